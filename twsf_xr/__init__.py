@@ -1,0 +1,1 @@
+"""Two-Way Synthetic Forecasting on labelled panels."""

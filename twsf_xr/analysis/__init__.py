@@ -1,0 +1,1 @@
+"""Labels to a plan, the plan to tasks, arrays to a Dataset."""

@@ -1,0 +1,1 @@
+"""Panels in files and in zarr stores."""
