@@ -1,0 +1,95 @@
+"""Find columns by name, and units by label."""
+
+from collections.abc import Hashable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from twsf_xr.errors import TwsfError, listed
+
+
+def column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    """The column, or level of the index, that ``argument`` names."""
+    if not isinstance(name, Hashable):
+        raise TwsfError(f"`{argument}` must name one column; it is a {type(name).__name__}.")
+    if name in table.columns:
+        if isinstance(found := table[name], pd.DataFrame):
+            raise TwsfError(f"More than one column is named {name!r}. Rename or drop the others.")
+        return found
+    if name is not None and name in table.index.names:
+        return pd.Series(table.index.get_level_values(name), name=name)
+    raise no_such_column(name, argument, list(table.columns))
+
+
+def no_such_column(name: object, argument: str, names: list[Any]) -> TwsfError:
+    close = get_close_matches(str(name), [str(other) for other in names], n=1)
+    return TwsfError(
+        f"There is no column {name!r} for `{argument}`. The columns are {listed(names, 12)}."
+        + (f" Did you mean {close[0]!r}?" if close else "")
+    )
+
+
+def coded(values: pd.Series, argument: str) -> tuple[NDArray[np.intp], pd.Index]:
+    """Each row's place among the distinct labels, and those labels. None may be missing."""
+    codes, labels = pd.factorize(values)
+    missing = codes < 0
+    if labels.dtype.kind == "O":
+        blank = [isinstance(label, str) and not label.strip() for label in labels.tolist()]
+        missing |= np.array([*blank, True])[codes]
+    if missing.any():
+        raise TwsfError(
+            f"Column {values.name!r} has no {argument} in {missing.sum():,} row(s), first in row "
+            f"{listed(values.index[missing][:1])}. Fill in the label, or drop the row."
+        )
+    return codes, labels
+
+
+def plain_labels(labels: pd.Index) -> pd.Index:
+    """The same labels in a type that sorts and that zarr stores: numbers, dates or objects."""
+    values = np.asarray(labels)
+    if values.dtype == object and pd.api.types.infer_dtype(values) in ("integer", "floating"):
+        values = np.array(values.tolist())
+    if values.dtype.kind == "f" and ((values == values.round()) & (abs(values) < 2**53)).all():
+        values = values.astype(np.int64)
+    if values.dtype.kind in "iufM":
+        return pd.Index(values.astype(np.int64) if values.dtype.kind == "i" else values)
+    if pd.api.types.infer_dtype(values) != "string":
+        values = np.array([label_text(label) for label in values.tolist()], object)
+    return pd.Index(values, dtype=object)
+
+
+def label_text(label: object) -> str:
+    """A label as text, in which 7, 7.0 and "7" are the same."""
+    return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
+
+
+def by_unit(given: object, units: pd.Index, argument: str) -> tuple[NDArray[np.intp], pd.Series]:
+    """The values of a mapping or Series, with the position of the unit that each belongs to."""
+    if isinstance(given, xr.DataArray) and given.dims == ("unit",):
+        given = given.to_series() if "unit" in given.xindexes else given.to_numpy()
+    if isinstance(given, np.ndarray) and given.shape == units.shape:
+        return np.arange(len(units)), pd.Series(given)
+    if isinstance(given, Mapping):
+        keys = pd.Index(list(given), tupleize_cols=False)
+        given = pd.Series(list(given.values()), keys, dtype=object)
+    if not isinstance(given, pd.Series):
+        raise TwsfError(
+            f"`{argument}` must be a column's name, or a mapping or Series from unit to value, "
+            f"not a {type(given).__name__}."
+        )
+    if given.index.equals(units):
+        return np.arange(len(units)), given
+    owners = units.get_indexer(given.index)
+    if (owners < 0).any():
+        texts = pd.Index([label_text(unit) for unit in units])
+        owners = texts.get_indexer([label_text(key) for key in given.index])
+    if (owners < 0).any():
+        raise TwsfError(
+            f"`{argument}` names units that are not in the data: {listed(given.index[owners < 0])}."
+            f" The units are {listed(units)}. Correct or remove those entries."
+        )
+    return owners, given

@@ -1,0 +1,217 @@
+"""When each unit adopts and what, from treatment flags or from adoption times."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.layout import CONTROL
+from twsf_xr.panel.limits import MOST_ARMS
+from twsf_xr.panel.times import TimeStyle, parse_times
+from twsf_xr.panel.zones import show_times
+
+TREATED = "treated"
+UNSTATED = -1
+Positions = NDArray[np.intp]
+
+# With the words that spreadsheets in other languages write for FALSE and TRUE.
+_NO = "0 false f no n off none control untreated falsch faux falso onwaar nein non nee não"
+_YES = "1 true t yes y on x ✓ treated wahr vrai verdadero verdadeiro vero waar ja oui si sí sim"
+_STATE_OF_FLAG = dict.fromkeys(_NO.split(), CONTROL) | dict.fromkeys(_YES.split(), TREATED)
+_NEVER_WORDS = frozenset({"", "never", "none", "nan", "nat", "inf", "na", "n/a", "null", "-"})
+_FIRST_YEAR = 1000
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The labels of a panel that is being built."""
+
+    units: pd.Index
+    times: NDArray[Any]
+    style: TimeStyle
+
+    def unit(self, position: Any) -> str:
+        return f"Unit {listed([self.units[position]])}"
+
+    def time(self, position: Any) -> str:
+        return show_times(self.times[position], self.style.zone)[0]
+
+
+@dataclass(frozen=True)
+class Rollout:
+    adopted: NDArray[Any]
+    """Each unit's first treated time, with NaT or NaN for never."""
+    arm: Positions
+    """Position in ``states`` of what each unit adopts."""
+    states: tuple[str, ...] = (CONTROL, TREATED)
+
+
+def no_rollout(axes: Axes) -> Rollout:
+    return Rollout(_never(axes, len(axes.units)), np.zeros(len(axes.units), np.intp))
+
+
+def _never(axes: Axes, count: int) -> NDArray[Any]:
+    dated = axes.times.dtype.kind == "M"
+    return np.full(count, "NaT", axes.times.dtype) if dated else np.full(count, np.nan)
+
+
+def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Positions, tuple[str, ...]]:
+    """Each value's position among the states that the values name, or ``UNSTATED``."""
+    codes, labels = pd.factorize(values)
+    if len(labels) > 10 * MOST_ARMS:
+        raise _not_states(labels, what)
+    texts = [label_text(label).strip() for label in labels]
+    numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
+    if flags and ((numbers < 0) | (numbers != numbers.round()) & ~np.isnan(numbers)).any():
+        raise _not_states(labels, what)
+    words = [
+        text.lower() if np.isnan(number) else label_text(number)
+        for text, number in zip(texts, numbers, strict=True)
+    ]
+    meant = [_STATE_OF_FLAG.get(word) for word in words]
+    if flags and all(state or not word for state, word in zip(meant, words, strict=True)):
+        names = [state or "" for state in meant]
+    else:  # among arms, a single letter is an arm's name and no flag
+        names = [
+            CONTROL if state == CONTROL and word not in ("f", "n") else text
+            for text, word, state in zip(texts, words, meant, strict=True)
+        ]
+    arms = sorted(set(names) - {CONTROL, ""}) or [TREATED]
+    if len(arms) > MOST_ARMS:
+        raise _not_states(labels, what)
+    states = (CONTROL, *arms)
+    positions = [states.index(name) if name else UNSTATED for name in names]
+    return np.array([*positions, UNSTATED])[codes], states
+
+
+def _not_states(labels: pd.Index, what: str) -> TwsfError:
+    return TwsfError(
+        f"{what} must hold 0/1 flags or the labels of up to {MOST_ARMS} arms, but it holds "
+        f"{len(labels):,} different values: {listed(labels)}. Name another column, or recode it."
+    )
+
+
+def rollout_from_states(
+    axes: Axes, held: NDArray[np.int8], seen: NDArray[np.bool_], states: tuple[str, ...], what: str
+) -> Rollout:
+    """From the state of each (unit, time), given where an outcome was ``seen``."""
+    if (unstated := seen & (held == UNSTATED)).any():
+        if (held == 0).any():
+            unit, time = np.unravel_index(unstated.argmax(), held.shape)
+            raise TwsfError(
+                f"{axes.unit(unit)} has an outcome at {axes.time(time)}, but {what} is empty "
+                "there. Fill it in, or give each unit's first treated time as `adoption`."
+            )
+        held = np.where(unstated, np.int8(0), held)  # only the treated rows were marked
+    treated = held > 0
+    adopts, first = treated.any(axis=1), treated.argmax(axis=1)
+    arm = np.where(adopts, held[np.arange(len(held)), first], 0).astype(np.intp)
+    strays = (np.arange(held.shape[1]) > first[:, None]) & (held != arm[:, None]) & (held >= 0)
+    if strays.any():
+        unit, time = np.unravel_index(strays.argmax(), held.shape)
+        was, now = states[arm[unit]], states[held[unit, time]]
+        fault = "leaves treatment" if now == CONTROL else f"changes arm from {was!r} to {now!r}"
+        raise TwsfError(
+            f"{axes.unit(unit)} {fault} at {axes.time(time)}, after adopting at "
+            f"{axes.time(first[unit])}. Adoption must last: drop the unit, or its rows from then "
+            f"on. In {what}, untreated is written 0, 'no' or 'control'."
+        )
+    return Rollout(np.where(adopts, axes.times[first], _never(axes, 1)), arm, states)
+
+
+def rollout_from_times(axes: Axes, owners: Positions, values: pd.Series, never: object) -> Rollout:
+    """From adoption times, each belonging to the unit at that position of ``owners``."""
+    codes, labels = pd.factorize(values)
+    times = _adoption_times(labels, axes, never)
+    ranks, distinct = pd.factorize(times)
+    shown = [
+        text or "never"
+        for text in show_times(np.append(distinct, _never(axes, 1)), axes.style.zone)
+    ]
+    # An empty cell says nothing, so that a time need be written on only one of a unit's rows.
+    blank = [isinstance(label, str) and not label.strip() for label in labels]
+    ranks = np.where(blank, UNSTATED, np.where(ranks < 0, len(distinct), ranks)).astype(np.intp)
+    chosen = _one_per_unit(axes, owners, np.append(ranks, UNSTATED)[codes], shown, "adoption time")
+    adopted = np.append(distinct, _never(axes, 1))[chosen]
+    return Rollout(adopted, (~pd.isna(adopted)).astype(np.intp))
+
+
+def with_arms(rollout: Rollout, axes: Axes, owners: Positions, values: pd.Series) -> Rollout:
+    """Give each adopter the arm that ``values`` name for it."""
+    if rollout.states != (CONTROL, TREATED):
+        raise TwsfError("`treatment` names the arms already. Leave `arm` out.")
+    codes, states = coded_states(values, "`arm`", flags=False)
+    arm = _one_per_unit(axes, owners, np.where(codes > 0, codes, UNSTATED), list(states), "arm")
+    adopts = rollout.arm > 0
+    if (lacking := adopts & (arm == UNSTATED)).any():
+        raise TwsfError(
+            f"{axes.unit(lacking.argmax())} adopts, but `arm` gives it no arm. Give every adopter "
+            "one, other than 'control'."
+        )
+    return replace(rollout, arm=np.where(adopts, arm, 0), states=states)
+
+
+def _one_per_unit(
+    axes: Axes, owners: Positions, codes: Positions, shown: list[str], noun: str
+) -> Positions:
+    owners, codes = owners[codes != UNSTATED], codes[codes != UNSTATED]
+    chosen = np.full(len(axes.units), UNSTATED)
+    chosen[owners] = codes
+    if (clash := chosen[owners] != codes).any():
+        unit, code = owners[clash.argmax()], codes[clash.argmax()]
+        raise TwsfError(
+            f"{axes.unit(unit)} has more than one {noun}: {shown[code]} and "
+            f"{shown[chosen[unit]]}. Give each unit one."
+        )
+    return chosen
+
+
+def _adoption_times(labels: pd.Index, axes: Axes, never: object) -> NDArray[Any]:
+    dated = axes.times.dtype.kind == "M"
+    words = np.array([_word(label) for label in labels], object)
+    nevers = _NEVER_WORDS | {_word(never)}
+    zero = (words == "0") | (words == "0.0")
+    if zero.any() and "0" not in nevers and not dated and 0 < axes.times[0] < _FIRST_YEAR:
+        raise TwsfError(
+            f"An adoption time of 0 is ambiguous when time starts at {axes.time(0)}. If it means "
+            f"never, pass never=0; if it means treated throughout, write {axes.time(0)}."
+        )
+    if dated or axes.times[0] > 0:
+        nevers |= {"0", "0.0"}
+    adopts = np.array([word not in nevers for word in words], bool)
+    times = _never(axes, len(labels))
+    if not adopts.any():
+        return times
+    parsed, style = parse_times(labels[adopts], axes.style, "`adoption`")
+    if (parsed.dtype.kind == "M") != dated:
+        raise TwsfError(
+            f"`adoption` holds {listed(labels[adopts], 3)}, but time runs from {axes.time(0)} to "
+            f"{axes.time(-1)}. Give each unit's first treated time in the same form; a column of "
+            "flags goes in `treatment`."
+        )
+    if style.zone != axes.style.zone:
+        raise TwsfError("`adoption` has a time zone and time has none. Pass timezone, or drop it.")
+    if not dated and axes.times[0] >= _FIRST_YEAR and (parsed == 1).all():
+        raise TwsfError("`adoption` holds flags rather than times. Pass it as `treatment`.")
+    times[adopts] = _in_resolution(parsed, times.dtype) if dated else parsed
+    return times
+
+
+def _word(label: object) -> str:
+    return label_text(label).strip().lower().removesuffix(" 00:00:00")
+
+
+def _in_resolution(dates: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    unit: Any = np.datetime_data(dtype)[0]
+    try:
+        return pd.DatetimeIndex(dates).ceil(unit).as_unit(unit).to_numpy()
+    except (pd.errors.OutOfBoundsDatetime, OverflowError) as error:
+        first, last = show_times([dates.min(), dates.max()], None)
+        raise TwsfError(
+            f"`adoption` runs from {first} to {last}, further than {dtype} can hold. Correct it, "
+            "or pass the date that means never as `never`."
+        ) from error
