@@ -120,7 +120,7 @@ def test_several_outcomes_add_a_dimension():
 
 
 def edited(row, **values):
-    df = table().astype({name: object for name in values})
+    df = table().astype(dict.fromkeys(values, object))
     df.loc[row, list(values)] = list(values.values())
     return df
 

@@ -28,8 +28,20 @@ def test_numbers_in_text_are_not_sorted_as_text(form):
 
 @pytest.mark.parametrize(
     "form",
-    "%d/%m/%Y|%m/%d/%Y|%d.%m.%y|%m-%d-%y|%Y/%m/%d|%Y%m%d|%d-%b-%y|%B %d, %Y|%a, %d %B %Y|"
-    "%m/%d/%Y 12:00:00 AM|%Y-%m-%dT%H:%M:%S.%f|%Y年%m月%d日".split("|"),
+    [
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%m-%d-%y",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%a, %d %B %Y",
+        "%m/%d/%Y 12:00:00 AM",
+        "%Y-%m-%dT%H:%M:%S.%f",
+        "%Y年%m月%d日",
+    ],
 )
 def test_days_in_text(form):
     assert_read_as(NEW_YEAR.strftime(form), NEW_YEAR)

@@ -73,7 +73,9 @@ def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Position
         for text, number in zip(texts, numbers, strict=True)
     ]
     meant = [_STATE_OF_FLAG.get(word) for word in words]
-    if flags and all(state or not word for state, word in zip(meant, words, strict=True)):
+    letters = set(words) & {"t", "x", "y"}
+    lettered_arms = len(letters) + (CONTROL in words) > 1
+    if flags and not lettered_arms and set(words) <= {*_STATE_OF_FLAG, ""}:
         names = [state or "" for state in meant]
     else:  # among arms, a single letter is an arm's name and no flag
         names = [
