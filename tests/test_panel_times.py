@@ -123,7 +123,7 @@ def test_the_zone_is_kept_and_adoption_is_read_in_it(zone, frequency):
 
 
 def test_local_times_that_a_clock_change_repeats_are_refused():
-    with pytest.raises(TwsfError, match="02:00:00 in Column 't' is skipped or repeated"):
+    with pytest.raises(TwsfError, match="02:00:00 in `time` is skipped or repeated"):
         panel_over(pd.date_range("2021-10-31", periods=5, freq="h"), timezone="Europe/Paris")
     with pytest.raises(TwsfError, match="Unknown time zone"):
         panel_over(NEW_YEAR, timezone="Europe/Atlantis")

@@ -64,7 +64,8 @@ def from_frame(
     never
         A value of ``adoption`` that means never. Beside dates or years, 0 does already.
     date_format
-        How times in text are written, for ``strptime``, if that cannot be told.
+        How times in text are written, for ``strptime``, if that cannot be told. Or "excel" for
+        a spreadsheet's serial numbers, or "number" to keep 20210131 a number.
     dayfirst
         Whether 01/02/2021 is in February, if no other date shows it.
     timezone
@@ -100,13 +101,13 @@ def from_frame(
     ranks, units = pd.factorize(plain_labels(unit_labels).to_numpy(), sort=True)
     time_codes, time_labels = coded(labels[1], "time")
     style = TimeStyle(date_format, dayfirst, timezone)
-    times, slots, style = time_axis(time_labels, style, f"Column {time!r}", allow_gaps=allow_gaps)
+    times, slots, style = time_axis(time_labels, style, "`time`", allow_gaps=allow_gaps)
     axes = Axes(pd.Index(units, dtype=units.dtype), times, style)
     owners = ranks[unit_codes]
     cells = owners * len(times) + slots[time_codes]
 
     def check_room(states: int) -> None:
-        check_size(len(df), axes.units, len(times), states * len(names), f"Column {unit!r}")
+        check_size(len(df), axes.units, len(times), states * len(names))
 
     def per_unit(given: object, argument: str) -> tuple[Positions, pd.Series]:
         if isinstance(given, str):
@@ -118,7 +119,7 @@ def from_frame(
     observed = np.stack(grids, axis=-1) if several else grids[0]
     if treatment is not None:
         flags, what = column(df, treatment, "treatment"), f"column {treatment!r}"
-        codes, states = coded_states(flags, f"Column {treatment!r}", flags=True)
+        codes, states = coded_states(flags, "`treatment`", flags=True)
         held = _grid(codes.astype(np.int8), cells, axes, UNSTATED, flags)
         seen = ~np.isnan(observed).reshape(*held.shape, -1).all(axis=-1)
         rollout = rollout_from_states(axes, held, seen, states, what)

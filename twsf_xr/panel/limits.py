@@ -11,15 +11,14 @@ _MOST_CELLS_PER_ROW = 50
 _FEW_UNITS = 20
 
 
-def check_size(rows: int, units: pd.Index, periods: int, values_per_cell: int, what: str) -> None:
-    """``what`` names the unit column."""
+def check_size(rows: int, units: pd.Index, periods: int, values_per_cell: int) -> None:
     cells = len(units) * periods
     row_per_unit = rows == len(units) > _FEW_UNITS and periods > 1
     if row_per_unit or cells > max(_HARMLESS_CELLS, _MOST_CELLS_PER_ROW * rows):
         raise TwsfError(
-            f"{what} has {len(units):,} different labels ({listed(units, 2)}) in {rows:,} rows, so "
+            f"`unit` has {len(units):,} different labels ({listed(units, 2)}) in {rows:,} rows, so "
             f"a panel over {periods:,} periods would be {1 - rows / cells:.1%} empty. Check that "
-            "`unit` names the places or people, not a timestamp or a row number, and that `time` "
+            "it names the places or people, not a timestamp or a row number, and that `time` "
             "names periods that they share."
         )
     if (values := cells * values_per_cell) > MOST_VALUES:

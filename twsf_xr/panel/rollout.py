@@ -192,8 +192,8 @@ def _adoption_times(labels: pd.Index, axes: Axes, never: object) -> NDArray[Any]
     if (parsed.dtype.kind == "M") != dated:
         raise TwsfError(
             f"`adoption` holds {listed(labels[adopts], 3)}, but time runs from {axes.time(0)} to "
-            f"{axes.time(-1)}. Give each unit's first treated time in the same form; a column of "
-            "flags goes in `treatment`."
+            f"{axes.time(-1)}. Give each unit's first treated time in the same form (serial "
+            "numbers for dates need date_format='excel'); a column of flags goes in `treatment`."
         )
     if style.zone != axes.style.zone:
         raise TwsfError("`adoption` has a time zone and time has none. Pass timezone, or drop it.")

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.labels import label_text
 from twsf_xr.panel.spellings import in_iso
 from twsf_xr.panel.zones import to_utc, to_wall_clock, zone_name
 
 _OFFSET = r"T[\d:.]+(Z|[+-][\d:]+)$"
-_NUMBERED = re.compile(r"(?!jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([^\W\d]+ ?)(\d+)")
+NUMBERED = re.compile(r"(?!jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([^\W\d]+ ?)(\d+)")
 
 
 @dataclass(frozen=True)
@@ -37,28 +38,32 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
         labels = labels.to_timestamp()
     if labels.dtype.kind == "M":
         return _held(pd.DatetimeIndex(labels), style, what)
+    if style.date_format == "excel":
+        labels = pd.Index([_from_serial(label) for label in labels], dtype=object)
     if labels.dtype.kind in "iuf" and style.date_format is None:
         return _from_numbers(np.asarray(labels.to_numpy(float)), style, what)
-    texts = [_text(label) for label in labels]
-    if style.date_format is not None:
-        return _from_iso(_by_format(labels, texts, style.date_format, what), texts, style, what)
+    texts = [label_text(label).strip() for label in labels]
+    if style.date_format not in (None, "excel", "number"):
+        return _from_iso(
+            _by_format(labels, texts, str(style.date_format), what), texts, style, what
+        )
     if (numbers := _as_numbers(texts)) is not None:
         return _from_numbers(numbers, style, what)
     iso, dayfirst = in_iso(texts, style.dayfirst, what)
     return _from_iso(iso, texts, replace(style, dayfirst=dayfirst), what)
 
 
-def _text(label: object) -> str:
-    if isinstance(label, float):
-        return str(label).removesuffix(".0")
-    return str(label).strip()
+def _from_serial(label: Any) -> object:
+    with suppress(ValueError, TypeError, OverflowError):
+        return datetime(1899, 12, 30) + timedelta(seconds=round(float(label) * 86_400))
+    return label
 
 
 def _as_numbers(texts: list[str]) -> NDArray[np.float64] | None:
     """Plain numbers, or numbers after one word, as in "week 12"."""
     with suppress(ValueError):
         return np.array(texts, object).astype(float)
-    found = [match for text in texts if (match := _NUMBERED.fullmatch(text.lower()))]
+    found = [match for text in texts if (match := NUMBERED.fullmatch(text.lower()))]
     if len(found) == len(texts) and len({match[1] for match in found}) == 1:
         return np.array([float(match[2]) for match in found])
     return None
@@ -67,8 +72,8 @@ def _as_numbers(texts: list[str]) -> NDArray[np.float64] | None:
 def _from_numbers(
     numbers: NDArray[np.float64], style: TimeStyle, what: str
 ) -> tuple[NDArray[Any], TimeStyle]:
-    if numbers.size and ((numbers > 1800_00_00) & (numbers < 2200_00_00)).all():
-        texts = [_text(number) for number in numbers.tolist()]
+    if style.date_format is None and ((numbers > 1800_00_00) & (numbers < 2200_00_00)).all():
+        texts = [label_text(number) for number in numbers.tolist()]
         dates = pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
         if dates.notna().mean() > 0.9:
             return _from_iso(dates.strftime("%Y-%m-%d").tolist(), texts, style, what)

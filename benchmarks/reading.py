@@ -1,0 +1,79 @@
+"""How reading scales with the rows of a file, and how soon an absurd one is refused."""
+
+import tempfile
+import timeit
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from twsf_xr.errors import TwsfError
+from twsf_xr.io.read import read_panel
+
+DAYS = pd.date_range("2023-01-01", periods=250)
+LONG = {"unit": "store", "time": "date", "outcome": "sales", "treatment": "promo"}
+
+
+def sales(rows: int) -> pd.DataFrame:
+    store, day = np.divmod(np.arange(rows), len(DAYS))
+    return pd.DataFrame(
+        {
+            "store": [f"store {number}" for number in store],
+            "date": DAYS[day],
+            "sales": np.random.default_rng(0).lognormal(7, 1, rows).round(2),
+            "promo": ((store % 5 == 0) & (day >= 200)).astype(int),
+        }
+    )
+
+
+def long_csv(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, index=False)
+
+
+def wide_csv(table: pd.DataFrame, path: Path) -> None:
+    table.pivot(index="store", columns="date", values="sales").to_csv(path)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=3))
+
+
+def refusal(path: Path) -> None:
+    with suppress(TwsfError):
+        read_panel(path, **LONG)
+        raise AssertionError("A date in the year 2920 was accepted.")
+
+
+def run() -> list[tuple[str, str, str]]:
+    """Rows of (work, target, measured)."""
+    small, large = sales(100_000), sales(1_000_000)
+    formats = [
+        ("a long CSV", long_csv, LONG),
+        ("a wide CSV", wide_csv, {"unit": "store"}),
+        ("Parquet", pd.DataFrame.to_parquet, LONG),
+    ]
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "sales"
+        for name, write, arguments in formats:
+            times = []
+            for table in (small, large):
+                write(table, path)
+                times.append(seconds(partial(read_panel, path, **arguments)))
+            measured = f"{times[1] / times[0]:.1f}× ({times[1]:.2f} s over {times[0]:.2f} s)"
+            rows.append((f"Reading {name}: 1,000,000 values over 100,000", "about 10×", measured))
+        long_csv(small, path)
+        path.write_text(path.read_text().replace("2023", "2920", 1))
+        measured = f"{seconds(partial(refusal, path)):.2f} s"
+        rows.append(
+            ("Refusing 100,000 rows with a date in 2920", "no longer than reading", measured)
+        )
+    return rows
+
+
+if __name__ == "__main__":
+    for row in run():
+        print(" | ".join(row))

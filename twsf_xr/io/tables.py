@@ -1,0 +1,154 @@
+"""Load a file of any supported format as a table, with its cells as they were saved."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+
+import pandas as pd
+
+from twsf_xr._extras import require
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.io.cells import name_key
+from twsf_xr.io.decode import decoded
+from twsf_xr.io.delimited import delimited_table
+from twsf_xr.io.header import ROWS_SEARCHED, find_header, table_in
+from twsf_xr.io.unpack import unpacked
+from twsf_xr.panel.labels import no_such_column
+
+_EXCEL_ENGINES = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under their headings, indexed by their row in the file."""
+
+    cells: pd.DataFrame
+    name: str
+    sep: str | None = None
+
+    def find(self, heading: object) -> int | None:
+        """The position of a column, whatever its letter case and spacing."""
+        if heading is None:
+            return None
+        headings, key = self.cells.columns.tolist(), name_key(heading)
+        alike = [i for i, other in enumerate(headings) if name_key(other) == key]
+        found = [i for i in alike if headings[i] == heading] or alike
+        if len(found) > 1:
+            raise TwsfError(f"{self.name} has {len(found)} columns named {heading!r}. Keep one.")
+        return found[0] if found else None
+
+    def position(self, heading: object, argument: str) -> int:
+        if (found := self.find(heading)) is None:
+            raise TwsfError(f"{self.name}: {no_such_column(heading, argument, list(self.cells))}")
+        return found
+
+    def column(self, heading: object, argument: str) -> pd.Series:
+        return self.cells.iloc[:, self.position(heading, argument)]
+
+
+def load_table(
+    path: Path,
+    names: Sequence[object],
+    *,
+    encoding: str | None = None,
+    sep: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    sheet_argument: str = "sheet",
+) -> Table:
+    """The table in ``path`` whose header holds most of ``names``. ``header`` counts from 0."""
+    content, name = unpacked(path), path.name
+    if engine := _EXCEL_ENGINES.get(content[:4]):
+        cells = _sheet(content, engine, names, name, sheet, sheet_argument)
+        row = _header_of(cells, names)[0] if header is None else header
+        return Table(table_in(cells, row, name), name)
+    if sheet is not None:
+        raise TwsfError(f"{name} is not a workbook. Leave `{sheet_argument}` out.")
+    if content.startswith(b"PAR1"):
+        return Table(_numbered(_parquet(content, name)), name)
+    if content.startswith(b"<stata_dta>") or ".dta" in map(str.lower, path.suffixes[-2:]):
+        return Table(_numbered(_stata(content, name)), name)
+    cells, sep = delimited_table(decoded(content, encoding, name), names, name, sep, header)
+    return Table(cells, name, sep)
+
+
+@contextmanager
+def _reading(name: str, kind: str) -> Iterator[None]:
+    """The readers raise all manner of errors on a damaged file, and warn of styles they skip."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
+    except (TwsfError, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise TwsfError(
+            f"Cannot read {name} as {kind}: {error}. Save it again, without a password, or as CSV."
+        ) from error
+
+
+def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
+def _header_of(cells: pd.DataFrame, names: Sequence[object]) -> tuple[int, int]:
+    return find_header(cells.head(ROWS_SEARCHED).to_numpy().tolist(), names)
+
+
+def _sheet(
+    content: bytes,
+    engine: str,
+    names: Sequence[object],
+    name: str,
+    sheet: str | int | None,
+    argument: str,
+) -> pd.DataFrame:
+    require(engine, "excel", "Reading an Excel workbook")
+    with _reading(name, "a workbook"), pd.ExcelFile(BytesIO(content), engine=engine) as book:
+
+        def read(title: object, rows: int | None = None) -> pd.DataFrame:
+            return pd.read_excel(
+                book, title, header=None, dtype=object, na_filter=False, nrows=rows
+            )
+
+        titles = book.sheet_names
+        if sheet is not None:
+            chosen = [title for title in titles if name_key(title) == name_key(sheet)]
+            chosen = chosen or [title for i, title in enumerate(titles) if i == sheet]
+        elif len(titles) > 1:
+            heads = {title: read(title, ROWS_SEARCHED) for title in titles}
+            scores = {t: _header_of(head, names)[1] for t, head in heads.items() if head.size}
+            chosen = [title for title, score in scores.items() if score == max(scores.values())]
+        else:
+            chosen = titles
+        if len(chosen) != 1:
+            fault = "no such sheet" if sheet is not None else "no one sheet that is plainly meant"
+            raise TwsfError(f"{name} has {fault}. Pass `{argument}`, one of {listed(titles, 12)}.")
+        return read(chosen[0])
+
+
+def _parquet(content: bytes, name: str) -> pd.DataFrame:
+    require("pyarrow", "parquet", "Reading Parquet")
+    with _reading(name, "Parquet"):
+        cells = pd.read_parquet(BytesIO(content))
+    named = [level for level in cells.index.names if level is not None and level not in cells]
+    return cells.reset_index(named) if named else cells
+
+
+def _stata(content: bytes, name: str) -> pd.DataFrame:
+    with _reading(name, "a Stata file"):
+        cells = pd.read_stata(BytesIO(content))
+        raw = pd.read_stata(BytesIO(content), convert_dates=False, convert_categoricals=False)
+    # Years stay years, and flags stay flags whatever their values are labelled.
+    for heading, shown in cells.items():
+        stored = raw[heading].dropna()
+        if shown.dtype.kind == "M":
+            keep_stored = (shown.dropna().dt.year == stored).all()
+        else:
+            keep_stored = shown.dtype == "category" and stored.isin([0, 1]).all()
+        if keep_stored:
+            cells[heading] = raw[heading]
+    return cells
