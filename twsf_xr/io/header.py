@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.cells import name_key, tidy
+from twsf_xr.io.cells import each_distinct, name_key, tidy
 
 ROWS_SEARCHED = 200
 _NOTE = re.compile(r"```|#\s|\*|(sources?|notes?)\s*:", re.IGNORECASE)
@@ -33,8 +33,10 @@ def table_in(cells: pd.DataFrame, header: int, name: str) -> pd.DataFrame:
     names = ["" if (cell := tidy(raw)) is None else cell for raw in cells.iloc[header]]
     body = cells.iloc[header + 1 :]
     values = body.to_numpy(object)
-    blank = [isinstance(cell, str) and not cell.strip() for cell in values.ravel().tolist()]
-    filled = pd.notna(values) & ~np.array(blank, bool).reshape(values.shape)
+    filled = pd.notna(values) & (values != "")
+    # Looking for cells of spaces is slow, so it is done only in rows that may hold nothing else.
+    doubtful = each_distinct(body.iloc[:, 0], tidy).isna().to_numpy()
+    filled[doubtful] = pd.notna(np.frompyfunc(tidy, 1, 1)(values[doubtful]))
     counts = filled.sum(axis=1)
     rows = np.flatnonzero(counts[: _end_of_data(body, counts)])
     columns = np.flatnonzero(filled[rows].any(axis=0) | np.array([label != "" for label in names]))
