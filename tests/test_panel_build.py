@@ -146,6 +146,7 @@ def edited(row, **values):
         (table(), {"adoption": "d"}, "goes in `treatment`"),
         (table(range(2001, 2007)), {"adoption": "d"}, "Pass it as `treatment`"),
         (table(), {"adoption": {}, "treatment": "d"}, "only one"),
+        (table(), {"adoption": {"a": list(DAYS)}}, "one value"),
         (table(), {"adoption": ["a"]}, "mapping or Series"),
         (table(), {"arm": {"a": "X"}}, "'b' adopts, but"),
     ],

@@ -33,9 +33,17 @@ def no_such_column(name: object, argument: str, names: list[Any]) -> TwsfError:
     )
 
 
+def factorized(values: pd.Series, what: str) -> tuple[NDArray[np.intp], pd.Index]:
+    """Each value's place among the distinct values, or -1 if it is missing; and those values."""
+    try:
+        return pd.factorize(values)
+    except TypeError as error:
+        raise TwsfError(f"{what} holds lists or the like. Give one value in each place.") from error
+
+
 def coded(values: pd.Series, argument: str) -> tuple[NDArray[np.intp], pd.Index]:
     """Each row's place among the distinct labels, and those labels. None may be missing."""
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values, f"`{argument}`")
     missing = codes < 0
     if labels.dtype.kind == "O":
         blank = [isinstance(label, str) and not label.strip() for label in labels.tolist()]

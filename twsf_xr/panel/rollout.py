@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.labels import factorized, label_text
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.limits import MOST_ARMS
 from twsf_xr.panel.times import TimeStyle, parse_times
@@ -61,7 +61,7 @@ def _never(axes: Axes, count: int) -> NDArray[Any]:
 
 def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Positions, tuple[str, ...]]:
     """Each value's position among the states that the values name, or ``UNSTATED``."""
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values, what)
     if len(labels) > 10 * MOST_ARMS:
         raise _not_states(labels, what)
     texts = [label_text(label).strip() for label in labels]
@@ -127,7 +127,7 @@ def rollout_from_states(
 
 def rollout_from_times(axes: Axes, owners: Positions, values: pd.Series, never: object) -> Rollout:
     """From adoption times, each belonging to the unit at that position of ``owners``."""
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values, "`adoption`")
     times = _adoption_times(labels, axes, never)
     ranks, distinct = pd.factorize(times)
     shown = [
