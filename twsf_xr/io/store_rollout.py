@@ -1,0 +1,140 @@
+"""The ``adopted`` and ``arm`` coordinates of a store: supplied at a save, kept true by appends."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.io.store_chunks import unit_slabs
+from twsf_xr.io.store_encoding import numpy_variable
+from twsf_xr.panel.calendar import Calendar, held_times, show_times
+from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, layout_of
+
+ROLLOUT = ("adopted", "arm")
+SAVE_ANEW = "To change what is stored, save the whole panel with overwrite=True."
+Rollout = tuple[NDArray[Any], NDArray[Any]]
+
+
+def is_regular(times: NDArray[Any], zone: str | None) -> bool:
+    """Whether a panel could have these times."""
+    try:
+        Calendar.of(xr.DataArray(times, {"time": ("time", times, {"timezone": zone})}, "time"))
+    except TwsfError:
+        return False
+    return True
+
+
+def with_rollout(panel: xr.DataArray) -> xr.DataArray:
+    """The panel with both coordinates. If one must be inferred, the outcomes are read in slabs."""
+    if all(name in panel.coords for name in ROLLOUT):
+        return panel
+    index, zone = held_times(panel)
+    times, states = index.to_numpy(), panel["state"].to_numpy().astype(object)
+    found = {}
+    if "adopted" in panel.coords and len(states) == 2 and CONTROL in states:
+        never = panel["adopted"].isnull().to_numpy()
+        found["arm"] = states[np.where(never, *np.argsort(states != CONTROL))]
+    else:
+        bare = panel.drop_vars(ROLLOUT, errors="ignore")
+        if not is_regular(times, zone):  # A few periods to append may not show their calendar.
+            bare = bare.assign_coords(time=np.arange(len(times)))
+        layouts = [layout_of(bare.isel(unit=units)) for units in unit_slabs(panel.sizes)]
+        first = np.concatenate([layout.adopted for layout in layouts])
+        first[first == NEVER] = -1
+        found["adopted"] = pd.api.extensions.take(times, first, allow_fill=True)
+        found["arm"] = states[np.concatenate([layout.arm for layout in layouts])]
+    lacking = (name for name in ROLLOUT if name not in panel.coords)
+    return panel.assign_coords({name: numpy_variable("unit", found[name], {}) for name in lacking})
+
+
+def join_rollout(stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64]) -> Rollout:
+    """``adopted`` and ``arm`` for all stored units, after ``new`` with its units at ``places``."""
+    times = stored["time"].to_numpy()
+    adopted, arm = _rollout(stored, times.dtype)
+    claimed, claimed_arm = _rollout(new, times.dtype)
+    held, held_arm = adopted[places], arm[places]
+    begun = (held <= times[-1]) & (held_arm != CONTROL)
+    adopts = ~pd.isna(claimed) & (claimed_arm != CONTROL)
+    if (switches := begun & adopts & (claimed_arm != held_arm)).any():
+        unit = switches.argmax()
+        raise TwsfError(
+            f"Unit {listed([new.indexes['unit'][unit]])} changes arm, from {held_arm[unit]!r} in "
+            f"the store to {claimed_arm[unit]!r}. TWSF needs adoption to last: keep its arm, or "
+            "leave the unit out of the new periods."
+        )
+    # Built from the new periods alone, an earlier adopter seems to adopt at the first of them.
+    taken = adopts & ~(begun & (claimed >= held))
+    if (backdated := np.flatnonzero(taken & (claimed <= times[-1]))).size:
+        _check_backdating(stored, places[backdated], claimed[backdated])
+    adopted[places[taken]], arm[places[taken]] = claimed[taken], claimed_arm[taken]
+    return adopted, arm
+
+
+def _rollout(panel: xr.DataArray, time_dtype: np.dtype[Any]) -> Rollout:
+    """Copies of the two coordinates, in types that can hold any adoption, or none."""
+    dated = time_dtype.kind == "M"
+    adopted, arm = (panel.coords.variables[name] for name in ROLLOUT)
+    never = pd.isna(adopted.values).all()
+    fits = never or adopted.dtype.kind in ("M" if dated else "fiu")
+    if not fits or {adopted.dims, arm.dims} != {("unit",)}:
+        raise TwsfError(
+            "`adopted` and `arm` must lie along unit alone, and `adopted` hold times like the "
+            f"store's ({time_dtype}), with NaT or NaN for never. Correct them, or drop both."
+        )
+    dtype = time_dtype if dated else np.dtype(float)
+    if never:
+        return np.full(adopted.size, None, dtype), arm.values.astype(object)
+    exact = np.array_equal(adopted.values.astype(dtype), adopted.values, equal_nan=True)
+    return adopted.values.astype(dtype if exact else adopted.dtype), arm.values.astype(object)
+
+
+def _check_backdating(stored: xr.DataArray, places: NDArray[np.int64], since: NDArray[Any]) -> None:
+    """An adoption may fall among stored times only if the unit went unobserved from then on."""
+    control = stored.sel(state=CONTROL, time=slice(since.min(), None))
+    for units in unit_slabs(dict(control.sizes, unit=len(places))):
+        rows = control.isel(unit=places[units])
+        clash = rows.notnull() & (rows["time"] >= xr.Variable("unit", since[units]))
+        if (cells := clash.transpose(*rows.dims).to_numpy()).any():
+            raise TwsfError(
+                f"The store has {name_cell(rows, cells)} as untreated, and the new periods say "
+                f"that it had adopted by then. Correct its adoption. {SAVE_ANEW}"
+            )
+
+
+def check_states(block: xr.DataArray, adopted: NDArray[Any], arm: NDArray[Any]) -> None:
+    """Refuse new outcomes that were observed under another state than the unit was in."""
+    block = block.transpose(*DIMS, ...)
+    seen = ~np.isnan(block.to_numpy()).all(axis=tuple(range(len(DIMS), block.ndim)))
+    times, states = block["time"].to_numpy(), block.indexes["state"]
+
+    # A simulation may fill several states; its coordinates then say which one counts.
+    claimed, _ = _rollout(block, times.dtype)
+    treated = (times >= adopted[:, None]) & (arm != CONTROL)[:, None]
+    untreated = seen[..., states.get_loc(CONTROL)] & ~(times >= claimed[:, None])
+    if (leaves := treated & untreated).any():
+        raise TwsfError(
+            f"A unit leaves treatment: the new periods have {name_cell(block, leaves)} as "
+            "untreated, after its adoption in the store. TWSF needs adoption to last: set those "
+            f"outcomes to NaN, or if it has yet to adopt, give it a later adoption. {SAVE_ANEW}"
+        )
+    astray = seen.any(axis=-1)
+    for position, state in enumerate(states):
+        held = ~treated if state == CONTROL else treated & (arm == state)[:, None]
+        astray &= ~(held & seen[..., position])
+    if astray.any():
+        raise TwsfError(
+            f"The outcome of {name_cell(block, astray)} is under another state than its adoption "
+            "and arm give: it leaves treatment, changes arm, or adopts unrecorded. Correct the "
+            "`adopted` and `arm` coordinates, or set that outcome to NaN."
+        )
+
+
+def name_cell(panel: xr.DataArray, cells: NDArray[np.bool_]) -> str:
+    """The unit and time of the first of ``cells``, which lie along the panel's first dimensions."""
+    place = dict(zip(panel.dims, np.unravel_index(cells.argmax(), cells.shape), strict=False))
+    times, zone = held_times(panel)
+    time = show_times(times.to_numpy()[[place["time"]]], zone)[0]
+    return f"unit {listed([panel.indexes['unit'][place['unit']]])} at {time}"
