@@ -113,6 +113,7 @@ def test_further_dimensions_coordinates_and_attributes_survive(path):
         price=(("unit", "time"), np.arange(60.0).reshape(5, 12)),
         wait=("unit", np.arange(5).astype("m8[s]")),
         source="survey",
+        selected=np.array("one label", object),
         drawn=np.datetime64("2020-01-01T00:00:00.000000001"),
     )
     panel.name = "outcome"

@@ -41,7 +41,7 @@ WRITES = {
 def processes():
     """Forked from a server that has the imports done, and none of the test run's threads."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["pytest", "distributed", "twsf_xr.io.store"])
+    context.set_forkserver_preload(["pytest", "twsf_xr.io.store"])
     return context
 
 

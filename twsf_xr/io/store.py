@@ -229,5 +229,7 @@ def _assemble(
         held = pd.Index(labels.values, dtype=text, copy=False)
         indexes[dim] = PandasIndex(held, dim, coord_dtype=labels.dtype)
         coordinates = coordinates | dict(indexes[dim].create_variables({dim: labels}))
-    labelled = xr.Coordinates(coordinates, indexes)
-    return xr.DataArray(outcomes, labelled, name=name, attrs=outcomes.attrs)
+    # Given to the constructor, coordinates are deep-copied, which takes a second a million labels.
+    panel = xr.DataArray(outcomes).assign_coords(xr.Coordinates(coordinates, indexes))
+    panel.name = name
+    return panel

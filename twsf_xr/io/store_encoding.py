@@ -48,14 +48,14 @@ def encode_labels(name: Hashable, values: NDArray[Any]) -> tuple[NDArray[Any], J
 def decode_labels(stored: NDArray[Any], notes: Json) -> NDArray[Any]:
     """Undo ``encode_labels``."""
     dtype = np.dtype(notes["dtype"])
-    if stored.dtype.kind != "T":
+    if dtype.kind not in "OU":
         return stored.view(dtype)
-    if dtype.kind != "O":
+    if dtype.kind == "U":
         return stored.astype(dtype)
     # Most of `arm` is one word, which is then one object and not a million.
     values = np.empty(stored.shape, object)
-    values.fill(stored.flat[-1])
-    others = stored != stored.flat[-1]
+    values.fill(stored.item(-1))
+    others = stored != stored.item(-1)
     values[others] = stored[others].astype(object)
     if "missing" in notes:
         values[stored == notes["missing"]] = np.nan

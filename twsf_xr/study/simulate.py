@@ -134,15 +134,12 @@ def simulate(
         return assemble(partial(_under_each_state, outcomes, len(names) + 1, future), future)
 
     labels = _labels(draw.latent, names, n)
-    panel = xr.DataArray(
-        assemble(partial(draw.observed, n=n), history),
-        labels.assign(time=np.array(history) + 1),
-        name="outcome",
-    )
-    truth = xr.DataArray(
-        over_future(draw.latent.signal), labels.assign(time=np.array(future) + 1), name="expected"
-    )
-    return panel, truth.assign_coords(realised=over_future(draw.outcomes))
+    panel = xr.DataArray(assemble(partial(draw.observed, n=n), history), name="outcome")
+    truth = xr.DataArray(over_future(draw.latent.signal), name="expected")
+    truth = truth.assign_coords(time=np.array(future) + 1, realised=over_future(draw.outcomes))
+    # Given to the constructor, labels would be deep-copied one by one.
+    panel = panel.assign_coords(time=np.array(history) + 1).assign_coords(labels)
+    return panel, truth.assign_coords(labels)
 
 
 def _arm_names(arms: int | Sequence[str]) -> list[str]:
