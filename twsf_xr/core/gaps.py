@@ -1,0 +1,82 @@
+"""Filling missing values from what the other units and the neighbouring times show."""
+
+import numpy as np
+
+from twsf_xr.core.arrays import Bools, Floats, Ints, Texts, rms, squares
+from twsf_xr.core.features import OK, all_ok, mark
+from twsf_xr.core.spectral import all_factors, rank_by_rule
+
+_SWEEPS = 8
+_MOST_FACTORS = 8
+_LONGEST_SILENCE = 7
+# A filled cell pulls this little towards its last value, so a bare row or column stays put.
+_INERTIA = 0.03
+
+
+def interpolate(rows: Floats) -> Floats:
+    """Join the observed values of each row by straight lines, and hold them at the ends."""
+    seen = ~np.isnan(rows)
+    times, last = np.arange(rows.shape[1]), rows.shape[1] - 1
+    before = np.maximum.accumulate(np.where(seen, times, -1), axis=1)
+    after = np.minimum.accumulate(np.where(seen, times, last + 1)[:, ::-1], axis=1)[:, ::-1]
+    before, after = np.where(before < 0, after, before), np.where(after > last, before, after)
+    low = np.take_along_axis(rows, before.clip(0, last), axis=1)
+    high = np.take_along_axis(rows, after.clip(0, last), axis=1)
+    return low + (high - low) * (times - before) / np.maximum(after - before, 1)
+
+
+def weighted_fit(rows: Floats, weights: Floats, basis: Floats, ridge: Floats | float) -> Floats:
+    """Each row's least-squares coefficients on ``basis``, under its own weights."""
+    size = basis.shape[1]
+    grams = weights @ (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    grams = grams.reshape(-1, size, size) + np.eye(size) * ridge
+    return np.linalg.solve(grams, ((rows * weights) @ basis)[..., None])[..., 0]
+
+
+def complete(matrix: Floats) -> Floats:
+    """Fill the gaps by a low-rank fit. Every row must hold a value."""
+    missing = np.isnan(matrix)
+    if not missing.any():
+        return matrix
+    size = rms(matrix)[:, None]
+    size = np.where(size > 0, size, 1.0)
+    filled = interpolate(matrix / size)
+    left, values, _ = all_factors(filled)
+    most = min(min(matrix.shape) // 2, _MOST_FACTORS, len(values))
+    rank = min(max(rank_by_rule("gavish-donoho", values, filled.shape), 1), most)
+    if rank:
+        weights, loadings = np.where(missing, _INERTIA, 1.0), left[:, :rank]
+        for _ in range(_SWEEPS):
+            factors = np.linalg.qr(weighted_fit(filled.T, weights.T, loadings, 0.0))[0]
+            loadings = weighted_fit(filled, weights, factors, 0.0)
+            filled = np.where(missing, loadings @ factors.T, filled)
+            loadings = np.linalg.qr(loadings)[0]
+    return np.where(missing, filled * size, matrix)
+
+
+def trailing_absence(observed: Bools) -> int:
+    """How many periods at the end no row has a value for."""
+    return int(observed.any(axis=0)[::-1].argmax())
+
+
+def mend_recent(history: Floats, lags: int, fill: bool) -> tuple[Floats, Texts, Ints]:
+    """Ready targets' own histories for a rule that reads the last ``lags`` values.
+
+    Returns them with no gap left, each one's status, and how many of those values were filled.
+    """
+    status, filled = all_ok(len(history)), np.zeros(len(history), int)
+    faulty = np.flatnonzero(~np.isfinite(squares(history)))
+    if not faulty.size:
+        return history, status, filled
+    rows, history = history[faulty], history.copy()
+    missing = np.isnan(rows)
+    mark(status, faulty[np.isinf(rows).any(axis=1)], "an infinity in its history")
+    if not fill:
+        reason = "a gap in its latest periods; pass fill_gaps=True to fill it"
+        mark(status, faulty[missing[:, -lags:].any(axis=1)], reason)
+    mark(status, faulty[missing[:, -_LONGEST_SILENCE:].all(axis=1)], "no recent outcomes")
+    sound = status[faulty] == OK
+    history[faulty] = 0.0
+    history[faulty[sound]] = interpolate(rows[sound])
+    filled[faulty] = missing[:, -lags:].sum(axis=1) * sound
+    return history, status, filled

@@ -1,0 +1,109 @@
+"""Covariances across leads, estimated from placebo errors."""
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from twsf_xr.core.arrays import Floats, ratio, squares
+from twsf_xr.core.spectral import all_factors, rank_by_rule
+
+_LEAST_ORIGINS = 8
+# Noise is what a series forgets within this many periods.
+_LONGEST_MEMORY = 12
+# With fewer placebos than this, a common factor cannot be told from one unit's drift.
+_LEAST_FOR_FACTORS = 8
+# Subtracting noise is itself noisy, so this share of any error is always left.
+_LEAST_LEFT = 0.2
+
+
+def positive(kernel: Floats) -> Floats:
+    """The nearest covariance matrix."""
+    values, vectors = np.linalg.eigh(kernel)
+    return (vectors * values.clip(min=0)) @ vectors.T
+
+
+def larger(first: Floats, second: Floats) -> Floats:
+    """A covariance that is at least each of the two, in every direction."""
+    return second + positive(first - second)
+
+
+def whole_paths(errors: Floats) -> Floats:
+    """Error paths (origin, series, lead) that reach the horizon.
+
+    Where too few do, the longest are carried on from their last lead, growing like a random walk
+    that never turns back. That errs wide.
+    """
+    reach = (~np.isnan(errors[:, 0])).sum(axis=1)
+    used = reach >= np.sort(reach)[::-1][:_LEAST_ORIGINS][-1]
+    leads = np.arange(1, errors.shape[-1] + 1)
+    last = np.minimum(leads, reach[used, None])[:, None, :]
+    return np.take_along_axis(errors[used], last - 1, axis=-1) * np.sqrt(leads / last)
+
+
+def tamed(energies: Floats) -> Floats:
+    """Factors that stop the wildest tenth of the placebos from setting everyone's interval."""
+    return np.sqrt(ratio(np.quantile(energies, 0.9), energies, 1.0).clip(max=1))
+
+
+def second_moment(paths: Floats) -> Floats:
+    flat = paths.reshape(-1, paths.shape[-1])
+    return flat.T @ flat / len(flat)
+
+
+def common_part(paths: Floats) -> Floats:
+    """The covariance between the errors of two different series, from (origin, series, lead)."""
+    count = paths.shape[1]
+    if count == 1:
+        return second_moment(paths)
+    return positive(
+        (count * second_moment(paths.mean(axis=1)) - second_moment(paths)) / (count - 1)
+    )
+
+
+def split_noise(gaps: Floats, horizon: int) -> tuple[Floats, float, Floats]:
+    """Split series (placebo, time) into what moves them together, what lasts, and noise.
+
+    Returns the covariance across leads of the first, the variance of the second, and the covariance
+    of the third.
+    """
+    count, periods = gaps.shape
+    common = np.zeros_like(gaps)
+    if min(count, periods) >= _LEAST_FOR_FACTORS:
+        size = np.sqrt(squares(np.diff(gaps)))[:, None]
+        left, values, right = all_factors(ratio(gaps, size))
+        rank = min(rank_by_rule("gavish-donoho", values, gaps.shape), count // 4)
+        common = size * (left[:, :rank] * values[:rank]) @ right[:, :rank].T
+    own = gaps - common
+    memory = int(np.clip(periods // 4, 1, _LONGEST_MEMORY))
+    apart = np.array([_half_square(own, lag) for lag in range(memory + 1)])
+    # The later lags are averaged, since one alone is noisy and may fall on a season.
+    level = min(apart[(memory + 1) // 2 :].mean(), float(np.mean(own**2)))
+    noise = np.zeros(horizon)
+    noise[:memory] = np.minimum.accumulate((level - apart[:memory]).clip(min=0))[:horizon]
+    moving = np.array([_half_square(common, min(lag, periods // 2)) for lag in range(horizon)])
+    together = positive(toeplitz(np.mean(common**2) - moving))
+    return together, float(np.mean(own**2)) - level, positive(toeplitz(noise))
+
+
+def _half_square(series: Floats, lag: int) -> float:
+    """The variogram."""
+    if not 0 < lag < series.shape[1]:
+        return 0.0
+    return float(np.mean((series[:, lag:] - series[:, :-lag]) ** 2)) / 2
+
+
+def without_noise(paths: Floats, across: Floats, noise: Floats) -> Floats:
+    """A square root (coordinate, lead, term) of the covariance of ``paths``, less their noise.
+
+    The noise's covariance is ``across`` coordinates times ``noise`` across leads.
+    """
+    origins, size, horizon = paths.shape
+    scale = np.sqrt(np.mean(paths**2, axis=(0, 2)))[:, None]
+    flat = ratio(paths, scale).reshape(origins, -1) / np.sqrt(origins)
+    _, values, axes = np.linalg.svd(flat, full_matrices=False)
+    axes = axes.reshape(-1, size, horizon)
+    scaled = ratio(axes, scale)
+    along = ((across @ scaled @ noise) * scaled).sum(axis=(1, 2))
+    # A few origins crowd all the noise into their few directions.
+    along *= max(size * horizon / origins, 1)
+    left = np.maximum(values**2 - along, _LEAST_LEFT * values**2)
+    return (axes * scale * np.sqrt(left)[:, None, None]).transpose(1, 2, 0)

@@ -1,0 +1,111 @@
+"""Leading singular vectors, and the rules that say how many to keep."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from twsf_xr.core.arrays import Floats, Ints
+from twsf_xr.errors import InfeasibleError
+
+RANK_RULES = ("energy", "gavish-donoho", "universal")
+ENERGY = 0.99
+# The Gram route errs by about eps over the eigengap, relative to the top eigenvalue.
+_SAFE_GAP = 1e-6
+# Below this size a full eigendecomposition is as quick as a partial one.
+_PARTIAL_FROM = 24
+
+
+class Factors(NamedTuple):
+    """``matrix ≈ left @ diag(values) @ right.T``."""
+
+    left: Floats
+    values: Floats
+    right: Floats
+
+
+def top_eigenpairs(gram: Floats, count: int) -> tuple[Floats, Floats]:
+    """The ``count`` largest eigenvalues of a symmetric matrix, falling, with their vectors."""
+    size = len(gram)
+    count = min(count, size)
+    if size >= _PARTIAL_FROM and 4 * count <= size:
+        values, vectors, found, _, failed = lapack.dsyevr(
+            gram.T, range="I", il=size - count + 1, iu=size, lower=1
+        )
+        if not failed and found == count:
+            return values[:count][::-1], vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(gram)
+    return values[::-1][:count], vectors[:, ::-1][:, :count]
+
+
+def all_factors(matrix: Floats) -> Factors:
+    """The thin SVD, without the directions that are only rounding error."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = numerical_rank(values, max(matrix.shape))
+    return Factors(left[:, :kept], values[:kept], right[:kept].T)
+
+
+def top_factors(matrix: Floats, rank: int, argument: str | None = None) -> Factors:
+    """The ``rank`` leading factors, through the Gram matrix where that loses no accuracy.
+
+    If the matrix has fewer, that is an error in the ``argument`` named; with none, it gives those.
+    """
+    flipped = matrix.shape[0] > matrix.shape[1]
+    wide = matrix.T if flipped else matrix
+    energies, vectors = top_eigenpairs(wide @ wide.T, rank + 1)
+    following = max(energies[rank], 0.0) if rank < len(energies) else 0.0
+    if energies[rank - 1] - following > _SAFE_GAP * energies[0]:
+        values, short = np.sqrt(energies[:rank]), np.ascontiguousarray(vectors[:, :rank])
+        long = ((short / values).T @ wide).T
+        return Factors(long, values, short) if flipped else Factors(short, values, long)
+    left, values, right = all_factors(matrix)
+    if argument and rank > len(values):
+        raise InfeasibleError(rank_fault(argument, rank, len(values)))
+    return Factors(left[:, :rank], values[:rank], right[:, :rank])
+
+
+def rank_fault(argument: str, rank: int, found: int) -> str:
+    way_out = f"Use {argument}={found} or less." if found else "Check the data: it is all zero."
+    return f"{argument}={rank} is above the numerical rank of its matrix, {found}. {way_out}"
+
+
+def numerical_rank(values: Floats, longer_side: int | Ints) -> Ints:
+    return (values > values[..., :1] * longer_side * np.finfo(float).eps).sum(axis=-1)
+
+
+def noise_level(values: Floats, shape: tuple[int, int]) -> float:
+    """The noise's standard deviation, from the median of all the singular values."""
+    aspect = min(shape) / max(shape)
+    # The median of the Marchenko-Pastur law, to within 1% at every aspect.
+    typical = 1 - aspect / 3 - aspect**2 / 72
+    spectrum = np.pad(values, (0, min(shape) - len(values)))
+    return float(np.median(spectrum) / np.sqrt(typical * max(shape)))
+
+
+def noise_edge(values: Floats, shape: tuple[int, int]) -> float:
+    """The largest singular value that noise alone would give."""
+    return noise_level(values, shape) * float(np.sqrt(shape).sum())
+
+
+def rank_by_rule(rule: str | float, values: Floats, shape: tuple[int, int]) -> int:
+    """How many of the singular values a rule keeps; a number is a share of the energy."""
+    aspect = min(shape) / max(shape)
+    if rule == "gavish-donoho":
+        optimal = 2 * (aspect + 1) + 8 * aspect / (
+            aspect + 1 + np.sqrt(aspect**2 + 14 * aspect + 1)
+        )
+        return int((values > np.sqrt(optimal * max(shape)) * noise_level(values, shape)).sum())
+    if rule == "universal":
+        return int((values > 2.02 * np.sqrt(max(shape)) * noise_level(values, shape)).sum())
+    energy = np.cumsum(values**2)
+    share = ENERGY if isinstance(rule, str) else rule
+    return int(np.searchsorted(energy, share * energy[-1])) + 1 if len(values) else 0
+
+
+def resolve_rank(rank: int | float | str, matrix: Floats) -> int:
+    """``rank`` itself, or what that rule keeps of ``matrix``: at least one."""
+    if isinstance(rank, int):
+        return rank
+    values = np.linalg.svd(matrix, compute_uv=False)
+    values = values[: numerical_rank(values, max(matrix.shape))]
+    return max(rank_by_rule(rank, values, matrix.shape), 1)
