@@ -1,1 +1,37 @@
-"""Two-Way Synthetic Forecasting on labelled panels."""
+"""Two-Way Synthetic Forecasting on labelled panels. Importing it adds the ``.twsf`` accessor."""
+
+from twsf_xr import accessor as _accessor  # noqa: F401
+from twsf_xr._version import __version__
+from twsf_xr.analysis.backtest import backtest
+from twsf_xr.analysis.diagnose import diagnose
+from twsf_xr.analysis.forecast import effect, forecast
+from twsf_xr.analysis.rank import rank
+from twsf_xr.analysis.tune import tune
+from twsf_xr.errors import InfeasibleError, TwsfError, TwsfWarning
+from twsf_xr.io.read import read_panel
+from twsf_xr.io.store import append_panel, open_panel, save_panel
+from twsf_xr.panel.build import from_array, from_frame
+from twsf_xr.panel.example import example_panel, example_truth
+from twsf_xr.study.simulate import simulate
+
+__all__ = [
+    "InfeasibleError",
+    "TwsfError",
+    "TwsfWarning",
+    "__version__",
+    "append_panel",
+    "backtest",
+    "diagnose",
+    "effect",
+    "example_panel",
+    "example_truth",
+    "forecast",
+    "from_array",
+    "from_frame",
+    "open_panel",
+    "rank",
+    "read_panel",
+    "save_panel",
+    "simulate",
+    "tune",
+]

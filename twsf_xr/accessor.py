@@ -1,0 +1,51 @@
+"""``panel.twsf`` and ``result.twsf``: the package's functions, as methods."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import xarray as xr
+
+from twsf_xr.analysis.backtest import backtest
+from twsf_xr.analysis.diagnose import diagnose
+from twsf_xr.analysis.forecast import effect, forecast
+from twsf_xr.analysis.rank import rank
+from twsf_xr.analysis.tune import tune
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class _Accessor:
+    def __init__(self, subject: xr.DataArray | xr.Dataset) -> None:
+        self._subject = subject
+
+
+def _method(
+    function: Callable[Concatenate[Any, Arguments], Result],
+) -> Callable[Concatenate[_Accessor, Arguments], Result]:
+    """The function as a method, with its own signature and help."""
+
+    @functools.wraps(function)
+    def method(self: _Accessor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return function(self._subject, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataarray_accessor("twsf")
+class PanelAccessor(_Accessor):
+    """Two-Way Synthetic Forecasting on a panel."""
+
+    forecast = _method(forecast)
+    effect = _method(effect)
+    tune = _method(tune)
+    backtest = _method(backtest)
+    diagnose = _method(diagnose)
+
+
+@xr.register_dataset_accessor("twsf")
+class ResultAccessor(_Accessor):
+    """What can be done with a result."""
+
+    rank = _method(rank)
