@@ -128,7 +128,7 @@ def _trials(
     for origin in () if rolling is None else rolling[(rolling >= 0) & (rolling < last)].tolist():
         whole = planner.case(origin, contrast)
         fault = whole.fault or "There is only one donor."
-        donors = (
+        donors: Any = (
             whole.sides[0].donors if whole.sides and isinstance(whole.sides[0], ArmPlan) else []
         )
         held = adopters[np.isin(adopters, donors)]

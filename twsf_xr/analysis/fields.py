@@ -42,7 +42,7 @@ def target_fields(request: Request, contrast: bool) -> dict[str, Field]:
 
 def record_fields(contrasts: list[tuple[int, ...]], control: int) -> dict[str, Field]:
     """What there is for each fit."""
-    fields = {}
+    fields: dict[str, Field] = {}
     for contrast in contrasts:
         for prefix, state in zip(("", "reference_"), contrast, strict=False):
             if state == control:

@@ -126,8 +126,8 @@ def _within(grid: list[Candidate], periods: int) -> list[Candidate]:
     if fitting := [candidate for candidate in grid if candidate.lags <= periods]:
         return fitting
     raise InfeasibleError(
-        f"The rule needs {grid[0].lags} periods to forecast from, and only {periods} have outcomes. "
-        "Use fewer lags."
+        f"The rule needs {grid[0].lags} periods to forecast from, and only {periods} have "
+        "outcomes. Use fewer lags."
     )
 
 
@@ -191,7 +191,7 @@ def _shared(other: tuple[Side, tuple[Span, ...]] | None, pool: PoolEvidence) -> 
         or recent[1] != pool.end
     ):
         return None
-    return side.rule_choice.backs, history @ side.twins.projector @ side.rule_errors
+    return side.rule_choice.backs, side.rolling_errors(history @ side.twins.projector)
 
 
 def _linked(contrast: Contrast, spans: list[tuple[Span, ...]], pool: PoolEvidence) -> Contrast:

@@ -85,7 +85,8 @@ class Job:
         of its own dimensions that have one of the ``sizes``.
         """
         runner, variables = self.runner, {}
-        leading = dict(zip(runner.further, [(1,) * n for n in runner.shape], strict=True)) | axes
+        leading = dict(zip(runner.further, [(1,) * n for n in runner.shape], strict=True))
+        leading.update(axes)
         for name, field in fields.items():
             chunks = leading | {dim: (sizes[dim],) for dim in field.dims if dim in sizes}
             data = runner.array(blocks, name, list(chunks.values()), field.dtype)

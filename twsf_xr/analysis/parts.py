@@ -1,5 +1,6 @@
 """Splitting targets by the chunks that they are read in, and putting results back in order."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,4 +95,4 @@ def regroup(pick: Pick, *blocks: dict[str, Any]) -> dict[str, Any]:
 def _runs(keys: Ints) -> dict[int, slice]:
     """Where each of the sorted keys lies."""
     edges = [0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), len(keys)]
-    return {int(keys[a]): slice(a, b) for a, b in zip(edges, edges[1:], strict=False)}
+    return {int(keys[a]): slice(a, b) for a, b in pairwise(edges)}

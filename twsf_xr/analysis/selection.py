@@ -15,7 +15,7 @@ from twsf_xr.panel.layout import Layout
 
 @dataclass(frozen=True)
 class Membership:
-    """Target ``members[i]``, a position among the targets, is in ``groups[i]`` by ``weights[i]``."""
+    """The target at position ``members[i]`` is in ``groups[i]``, with ``weights[i]``."""
 
     names: pd.Index
     groups: Ints
@@ -134,9 +134,9 @@ def _refuse_treated(layout: Layout, targets: Ints, origins: Ints) -> None:
     if (treated := np.flatnonzero(layout.adopted[targets] <= origins)).size:
         first, show = targets[treated[0]], layout.calendar.show
         raise TwsfError(
-            f"Targets must be untreated at the origin, and {listed(layout.units[targets[treated]])} "
-            f"had already adopted: the first of them on {show(int(layout.adopted[first]))}, and its "
-            f"origin is {show(int(origins[treated[0]]))}. Leave them out, or use an earlier origin."
+            f"The targets {listed(layout.units[targets[treated]])} are already treated: the first "
+            f"adopted on {show(int(layout.adopted[first]))}, and its origin is "
+            f"{show(int(origins[treated[0]]))}. Leave them out, or use an earlier origin."
         )
 
 

@@ -76,6 +76,11 @@ class ArmForecaster:
             linear, squared = linear | shared, squared | own
         return Features(linear, squared, status, filled, checks.flag_bits(found), found)
 
+    def rolling_errors(self, coordinates: Floats) -> Floats:
+        """The time rule's errors for these twins, as (origin, target, lead)."""
+        assert self.rule_errors is not None
+        return coordinates @ self.rule_errors
+
     def _mend(self, history: Floats) -> tuple[Floats, Texts, Ints]:
         status, missing = all_ok(len(history)), np.isnan(history).sum(axis=1)
         mark(status, np.isinf(history).any(axis=1), "an infinity before adoption")

@@ -139,27 +139,27 @@ class Contrast:
 
 
 def error_link(sides: tuple[Side, ...], features: list[Features], pool: Floats) -> Floats | float:
-    """How the two sides' errors went together for the pool's units, at the origins that both had."""
+    """How the sides' errors went together for the pool's units, at the origins that both had."""
     origins, errors, variances = [], [], []
     for side, one in zip(sides, features, strict=True):
         assert not isinstance(side, PluginControl) and side.calibrated and side.rule_choice
         origins.append(side.rule_choice.backs)
         variances.append(side.calibrated.confidence(one, False))
         if isinstance(side, ArmForecaster):
-            errors.append(one["coordinates"] @ side.rule_errors)
+            errors.append(side.rolling_errors(one["coordinates"]))
         else:
             errors.append(side.rule_choice.errors(pool))
-    backs, first, second = np.intersect1d(*origins, return_indices=True)
+    backs, first, second = np.intersect1d(origins[0], origins[1], return_indices=True)
     errors = [errors[0][first], errors[1][second]]
     whole = np.isfinite(errors[0] + errors[1]).all(axis=(1, 2))
     if not whole.any():
         return 0.0
     eta = sides[0].settings.eta
     scales = [np.sqrt(variance.clip(min=0)) for variance in variances]
-    one, two = (ratio(e[whole] @ eta.T, scale) for e, scale in zip(errors, scales, strict=True))
+    ours, theirs = (ratio(e[whole] @ eta.T, scale) for e, scale in zip(errors, scales, strict=True))
     # Earlier origins may have had larger errors than are now expected. That is no correlation.
-    excess = [np.maximum(np.mean(e**2, axis=(0, 1)), 1) for e in (one, two)]
-    together = np.mean(one * two, axis=(0, 1))
+    excess = [np.maximum(np.mean(e**2, axis=(0, 1)), 1) for e in (ours, theirs)]
+    together = np.mean(ours * theirs, axis=(0, 1))
     count = independent_origins(backs[whole][::-1], eta.shape[1])
     bound = np.abs(ratio(together, np.sqrt(np.minimum(*excess))))
     return np.sign(together) * np.minimum(bound, 0.9) * count / (count + 2)

@@ -88,7 +88,7 @@ class PluginControl:
         return [Triangles.of(page_blocks(history, n, 0).reshape(1, -1, n)) for n in self.lengths]
 
     def measure(self, history: Floats, member: Bools, outside: list[Triangles]) -> Features:
-        """``member`` marks the targets that are controls, and ``outside`` holds all other controls."""
+        """``member`` marks the targets that are controls; ``outside`` holds all the others."""
         recent, status, filled = mend_recent(
             history[:, -self.lags :], self.lags, self.settings.fill_gaps
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.core.arrays import Bools, Floats, Ints, Texts
+from twsf_xr.core.arrays import Floats, Ints, Texts
 
 OK = "ok"
 
@@ -66,6 +66,6 @@ def all_ok(count: int) -> Texts:
     return status
 
 
-def mark(status: Texts, faulty: Bools | Ints, reason: str) -> None:
+def mark(status: Texts, faulty: Any, reason: str) -> None:
     """Give a reason to those of the ``faulty`` that have none yet."""
     status[faulty] = np.where(status[faulty] == OK, reason, status[faulty])
