@@ -13,6 +13,7 @@ from twsf_xr.io.store import append_panel, open_panel, save_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
 from twsf_xr.study.simulate import simulate
+from twsf_xr.study.sweep import sweep
 
 __all__ = [
     "InfeasibleError",
@@ -33,5 +34,6 @@ __all__ = [
     "read_panel",
     "save_panel",
     "simulate",
+    "sweep",
     "tune",
 ]

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twsf_xr.errors import TwsfError
+from twsf_xr.errors import InfeasibleError, TwsfError
 
 Floats = NDArray[np.float64]
 
@@ -43,6 +43,12 @@ def require_count(name: str, value: object, least: int) -> None:
     """Refuse anything but a whole number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise TwsfError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+
+
+def largest_size(n: int, n_max: int | None) -> int:
+    """The size that a panel of size ``n`` is cut from."""
+    require_count("n", n, _RANK)
+    return max(n, PAPER_SIZE) if n_max is None else n_max
 
 
 def treated_periods(n: int) -> int:
@@ -114,9 +120,9 @@ class Process:
         """The observed times at size ``n``. The first donor adopts after ``n`` of them."""
         require_count("n", n, _RANK)
         if n > self.n_max:
-            raise TwsfError(f"n = {n} is above n_max = {self.n_max}. Raise `n_max` to {n}.")
+            raise InfeasibleError(f"n = {n} is above n_max = {self.n_max}. Raise `n_max` to {n}.")
         if self.stagger >= treated_periods(n):
-            raise TwsfError(
+            raise InfeasibleError(
                 f"With stagger = {self.stagger} the last donor would adopt after the origin. "
                 f"At n = {n}, `stagger` can be at most {treated_periods(n) - 1}."
             )

@@ -13,21 +13,22 @@ from numpy.typing import ArrayLike
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.layout import CONTROL, DIMS
 from twsf_xr.study.process import (
-    PAPER_SIZE,
     TARGETS,
     Floats,
     Latent,
     Process,
     Replication,
+    largest_size,
     require_count,
 )
 
+DEFAULT_SIZE = 50
 # Small enough that the working arrays of a block stay small beside the panel.
 _EAGER_BLOCK = 1024
 
 
 def simulate(
-    n: int = 50,
+    n: int = DEFAULT_SIZE,
     *,
     horizon: int = 10,
     seed: int = 0,
@@ -104,12 +105,11 @@ def simulate(
     >>> truth.sel(unit="target_0", state="treated").realised.time.values
     array([1431, 1432, 1433])
     """
-    require_count("n", n, 4)
     if chunks is not None:
         require_count("chunks", chunks, 1)
     names = _arm_names(arms)
     process = Process(
-        n_max=max(n, PAPER_SIZE) if n_max is None else n_max,
+        n_max=largest_size(n, n_max),
         loadings=loadings,
         sigma=sigma,
         autocorrelation=autocorrelation,

@@ -1,0 +1,116 @@
+"""Scoring any process and any settings, through ``forecast`` and ``effect`` themselves."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr.analysis.forecast import effect, forecast
+from twsf_xr.analysis.selection import as_index
+from twsf_xr.core.arrays import Floats
+from twsf_xr.core.features import OK
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.study.case import FIELDS, Case, Scores
+
+
+def score_labelled(
+    process: Callable[..., Any], cases: Sequence[Case], seed: int, latent: int, replications: range
+) -> Scores:
+    """Score cases that share a design, on one panel for each replication."""
+    width = max(len(case.request.arm.eta) for case in cases)
+    scores = Scores.blank(len(cases), len(replications), width)
+    draw = {"horizon": max(case.horizon for case in cases), "seed": seed, "latent": latent}
+    for column, replication in enumerate(replications):
+        try:
+            panel, truth = _loaded(process(**cases[0].design, **draw, replication=replication))
+        except InfeasibleError as error:
+            scores.status[:, column] = str(error)
+            continue
+        for row, case in enumerate(cases):
+            try:
+                values, scores.status[row, column] = _score(case, panel, truth)
+            except InfeasibleError as error:
+                scores.status[row, column] = str(error)
+                continue
+            scores.make_room(len(values))
+            scores.values[row, column, : len(values), : values.shape[1]] = values
+    return scores
+
+
+def _loaded(drawn: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    pair = isinstance(drawn, tuple) and len(drawn) == 2
+    if not (pair and all(isinstance(part, xr.DataArray) for part in drawn)):
+        raise TwsfError(
+            "`process` must return (panel, truth), two DataArrays as from `simulate`; "
+            f"it returned a {type(drawn).__name__}."
+        )
+    # This is a task already, so it must not wait on the scheduler for others.
+    panel, truth = (part.compute(scheduler="sync") if part.chunks else part for part in drawn)
+    return panel, truth
+
+
+def _score(case: Case, panel: xr.DataArray, truth: xr.DataArray) -> tuple[Floats, str]:
+    """The fields over (target, estimand, field), and why any target has none."""
+    analysis: Any = effect if "reference" in case.options else forecast
+    result = analysis(panel, case.horizon, **case.options)
+    if extra := set(result["estimate"].dims) - {"unit", "group", "lead"}:
+        raise TwsfError(
+            f"A sweep scores one forecast for each target, and these vary over {listed(extra)}. "
+            "To vary a setting, give it as a list; a panel must have no further dimension."
+        )
+    true = _true_values(case, result, truth)
+    found = [result.variables[name].to_numpy().reshape(true.shape) for name in FIELDS[:-1]]
+    status = next((why for why in result.variables["status"].to_numpy() if why != OK), OK)
+    return np.stack([*found, true], axis=-1), status
+
+
+def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray) -> Floats:
+    if case.request.wanted.prediction:
+        if "realised" not in truth.coords:
+            raise TwsfError(
+                "Prediction intervals are scored against realised outcomes. Have the process give "
+                "its truth a coordinate `realised` that holds them, as `simulate` does."
+            )
+        truth = truth["realised"]
+    if set(truth.dims) != {"unit", "time", "state"}:
+        raise TwsfError(f"The truth must be over (unit, time, state), not {truth.dims}.")
+    if "unit" in result["time"].dims:
+        raise TwsfError("A sweep needs one `origin` for all targets. Give a single time.")
+    eta = case.request.arm.eta
+    last = _positions(truth, "time", result["time"].to_numpy().ravel()[-1:])[0]
+    times = np.arange(eta.shape[1]) + last - eta.shape[1] + 1
+    if times[0] < 0:
+        raise TwsfError("The truth must hold every period of the horizon, in order.")
+    values = truth.variable.transpose("state", "unit", "time").to_numpy()[..., times]
+    states = [result.attrs[name] for name in ("state", "reference") if name in result.attrs]
+    sides = values[_positions(truth, "state", states)]
+    true = (sides[0] - sides[1:].sum(axis=0)) @ eta.T
+    if "group" in result.dims:
+        mean = result.attrs["aggregate"] == "mean"
+        true = np.array([_joint(truth, true, g, mean) for g in case.options["groups"].values()])
+    else:
+        true = true[_positions(truth, "unit", result.indexes["unit"])]
+    if not np.isfinite(true).all():
+        raise TwsfError(f"The truth has gaps under {listed(states)}. Fill it for every target.")
+    return true
+
+
+def _joint(truth: xr.DataArray, true: Floats, members: Any, mean: bool) -> Floats:
+    if isinstance(members, Mapping | pd.Series):
+        units, weights = list(members.keys()), pd.Series(members).to_numpy(float)
+    else:
+        units = list(as_index(members))
+        weights = np.ones(len(units))
+    return weights @ true[_positions(truth, "unit", units)] / (weights.sum() if mean else 1.0)
+
+
+def _positions(truth: xr.DataArray, dim: str, labels: Any) -> Any:
+    positions = truth.get_index(dim).get_indexer(labels)
+    if (positions < 0).any():
+        raise TwsfError(
+            f"The truth has no {dim} {listed(np.asarray(labels)[positions < 0])}; it has "
+            f"{listed(truth.get_index(dim))}. It must cover whatever is forecast."
+        )
+    return positions

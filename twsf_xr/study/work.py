@@ -1,0 +1,143 @@
+"""Dividing a sweep into tasks, and running them on whichever scheduler the user has."""
+
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from typing import Any
+from uuid import uuid4
+
+import dask.base
+import dask.threaded
+import numpy as np
+from dask.task_spec import Task
+
+from twsf_xr.analysis.threads import one_blas_thread
+from twsf_xr.core.arrays import Bools
+from twsf_xr.errors import TwsfWarning
+from twsf_xr.study.case import Case, Scores
+from twsf_xr.study.fingerprint import fingerprint
+from twsf_xr.study.labelled import score_labelled
+from twsf_xr.study.quick import is_quick, score_quickly, shared_design
+from twsf_xr.study.simulate import simulate
+
+_lock = threading.Lock()
+_silencers: list[ExitStack] = []
+
+
+@dataclass(frozen=True)
+class Family:
+    """Cases that are scored on the same draws."""
+
+    cases: list[Case]
+    scorer: Callable[..., Scores]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One task: some replications of one latent panel, for one family."""
+
+    family: int
+    latent: int
+    replications: range
+
+
+def families_of(
+    by_design: list[list[Case]], process: Callable[..., Any], seed: int
+) -> list[Family]:
+    quick: dict[str, list[Case]] = defaultdict(list)
+    families = []
+    for cases in by_design:
+        rest = []
+        for case in cases:
+            if process is simulate and is_quick(case):
+                quick[fingerprint(shared_design(case))].append(case)
+            else:
+                rest.append(case)
+        if rest:
+            families.append(Family(rest, partial(score_labelled, process), seed))
+    return families + [Family(cases, score_quickly, seed) for cases in quick.values()]
+
+
+def batches_left(done: Bools, size: int) -> list[Batch]:
+    """Tasks for what is not ``done``, which is over (family, latent, replication)."""
+    batches = []
+    for latent, family in np.ndindex(done.shape[1], done.shape[0]):
+        start = 0
+        for finished, run in groupby(done[family, latent].tolist()):
+            span = range(start, start := start + len(list(run)))
+            if not finished:
+                batches += [
+                    Batch(family, latent, span[i : i + size]) for i in range(len(span))[::size]
+                ]
+    return batches
+
+
+def run_batches(
+    families: Sequence[Family], batches: Sequence[Batch], keep: Callable[[Batch, Scores], None]
+) -> None:
+    """Call ``keep`` in this thread with each result, as it arrives."""
+    token = uuid4().hex
+    # Within a partial, dask does not search the cases for collections.
+    scorers = [partial(_score, family) for family in families]
+    by_key = {(f"sweep-{token}", i): batch for i, batch in enumerate(batches)}
+    graph = {
+        key: Task(key, scorers[batch.family], batch.latent, batch.replications)
+        for key, batch in by_key.items()
+    }
+    get = dask.base.get_scheduler() or dask.threaded.get
+    # A worker sends its warnings here.
+    with _silence():
+        if (client := getattr(get, "__self__", None)) is not None:
+            _run_on_cluster(client, graph, lambda key, scores: keep(by_key[key], scores))
+        else:
+            hooks = (None, None, None, lambda key, scores, *_: keep(by_key[key], scores), None)
+            get(graph, list(graph), callbacks=[hooks])
+
+
+def _run_on_cluster(client: Any, graph: dict[Any, Task], keep: Callable[..., None]) -> None:
+    from distributed import as_completed
+
+    waiting = {future.key: future for future in client.get(graph, list(graph), sync=False)}
+    try:
+        for future, scores in as_completed(waiting.values(), loop=client.loop, with_results=True):
+            if isinstance(scores, BaseException):  # The task was cancelled.
+                raise scores
+            keep(future.key, scores)
+            waiting.pop(future.key).release()
+    finally:
+        for future in waiting.values():
+            future.release()
+
+
+def _score(family: Family, latent: int, replications: range) -> Scores:
+    with one_blas_thread(), _silence():
+        return family.scorer(family.cases, family.seed, latent, replications)
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Drop warnings about single forecasts, whose errors the sweep measures anyway.
+
+    Filters are process-wide, so the last thread to leave restores them.
+    """
+    with _lock:
+        if _silencers:
+            _silencers.append(_silencers[0])
+        else:
+            _silencers.append(ExitStack())
+            _silencers[0].enter_context(
+                warnings.catch_warnings(action="ignore", category=TwsfWarning)
+            )
+    try:
+        yield
+    finally:
+        with _lock:
+            silencer = _silencers.pop()
+            if not _silencers:
+                silencer.close()
