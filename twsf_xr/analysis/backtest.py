@@ -16,7 +16,7 @@ from twsf_xr.analysis.job import Job
 from twsf_xr.analysis.options import Options
 from twsf_xr.analysis.plan import Case
 from twsf_xr.analysis.request import count_of, parse_request
-from twsf_xr.analysis.scores import METHODS, with_scores
+from twsf_xr.analysis.scores import FORECASTERS, with_scores
 from twsf_xr.analysis.selection import is_many, unit_positions
 from twsf_xr.analysis.slab import Slab
 from twsf_xr.analysis.tune import arm_of
@@ -29,7 +29,7 @@ from twsf_xr.panel.layout import CONTROL, layout_of
 _MOST_DONORS, _MOST_ADOPTERS = 20, 200
 _FIELDS = {
     **dict.fromkeys(
-        ("estimate", "std_error", "lower", "upper", "actual", *METHODS[1:]),
+        ("estimate", "std_error", "lower", "upper", "actual", *FORECASTERS[1:]),
         Field(("lead",), np.nan),
     ),
     "status": TEXT,
@@ -68,7 +68,7 @@ def backtest(
         Over (case, lead): the forecast, the ``actual`` outcome, and two baselines: ``own_mean``,
         the target's mean over 7 periods, and ``twin_mean``, that of its twin. A case has a
         ``unit``, an ``origin`` and a ``role``. By lead: ``coverage``, ``width`` and
-        ``interval_score``, and for each ``method`` its ``mae``, ``rmse`` and ``bias``.
+        ``interval_score``, and for each ``forecaster`` its ``mae``, ``rmse`` and ``bias``.
     """
     refused = ("groups", "aggregate", "covariance")
     given = with_defaults("backtest", {"interval": "prediction", **options}, refused)
@@ -97,7 +97,7 @@ def backtest(
         "unit": ("case", np.asarray(layout.units[[trial.unit for trial in trials]])),
         "role": ("case", np.array([trial.role for trial in trials], object)),
         "origin": job.times(("case",), origins),
-        "method": pd.Index(METHODS, dtype=object),
+        "forecaster": pd.Index(FORECASTERS, dtype=object),
     }
     sizes = {"lead": request.arm.horizon} if request.by_lead else {}
     if request.by_lead:
@@ -172,7 +172,9 @@ def _try(context: Context, trial: Trial, last: int, slabs: Mapping[int, Slab]) -
             plan, slabs, context.control, context.names, context.request.arm
         ).donors
         levels = recent_mean(observed[:, :end]), twin_mean(donors.pre, donors.post, pre)
-        found |= {n: np.outer(x, eta.sum(axis=1)) for n, x in zip(METHODS[1:], levels, strict=True)}
+        found |= {
+            n: np.outer(x, eta.sum(axis=1)) for n, x in zip(FORECASTERS[1:], levels, strict=True)
+        }
     return found
 
 

@@ -125,7 +125,8 @@ class LazyRunner(Runner):
             self._before, self._tasks = Delayed(name, graph), {}
 
     def array(self, blocks: dict[Layer, Any], name: str, chunks: Chunks, dtype: Any) -> Any:
-        label, tasks = f"{name}-{self._token}-{self._names}", {}
+        label = f"{name}-{self._token}-{self._names}"
+        tasks: dict[Any, Task] = {}
         for position, block in blocks.items():
             position += (0,) * (len(chunks) - len(position))
             key, shape = (label, *position), [c[i] for c, i in zip(chunks, position, strict=True)]

@@ -2,14 +2,14 @@
 
 import xarray as xr
 
-METHODS = ("twsf", "own_mean", "twin_mean")
+FORECASTERS = ("twsf", "own_mean", "twin_mean")
 
 
 def with_scores(cases: xr.Dataset) -> xr.Dataset:
-    """Add the scores by lead, over the cases that every method has a forecast for."""
-    forecasts = cases[["estimate", *METHODS[1:]]].to_dataarray("method")
-    errors = (forecasts - cases["actual"]).assign_coords(method=cases["method"])
-    scored = errors.notnull().all("method")
+    """Add the scores by lead, over the cases that every forecaster has a value for."""
+    forecasts = cases[["estimate", *FORECASTERS[1:]]].to_dataarray("forecaster")
+    errors = (forecasts - cases["actual"]).assign_coords(forecaster=cases["forecaster"])
+    scored = errors.notnull().all("forecaster")
     count = scored.sum("case")
 
     def mean(values: xr.DataArray) -> xr.DataArray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twsf_xr.core.arrays import Floats, Ints, ratio, rms, spread_out
+from twsf_xr.core.arrays import Floats, Ints, ratio, rms, spread_out, squares
 from twsf_xr.core.twins import Twins, cautious_twins, normalise
 from twsf_xr.core.validation import states_and_outcomes
 
@@ -21,6 +21,7 @@ _MOST_ORIGINS = 48
 _EVIDENCE = 0.5
 # Drift beyond this many times its median size is taken for a passing spike.
 _SPIKE = 3.0
+_POOR_POOL = 4.0
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,19 @@ class Anchor:
 
 def untreated_components(
     twins: Twins, pool_pre: Floats, pool_recent: Floats, scaling: bool
-) -> Floats:
-    """Impute the components of the twins from the pool, as if they were its targets."""
-    pool = cautious_twins(pool_pre, scaling)
-    return twins.components @ pool.projector @ (pool.directions.T @ pool_recent)
+) -> Floats | None:
+    """Impute the components of the twins from the pool, as if they were its targets.
+
+    Returns None if the pool imputes twins much worse than twins fit its units: what looked like
+    drift would then be the pool's own error.
+    """
+    pool = cautious_twins(pool_pre, twins.kept, scaling)
+    loadings, coordinates = twins.components @ pool.projector, pool_pre @ twins.projector
+    misfit = squares(pool_pre - coordinates @ twins.components)
+    imputation = squares(coordinates @ (twins.components - loadings @ pool.components))
+    if np.mean(imputation >= _POOR_POOL * misfit) > 0.5:
+        return None
+    return loadings @ (pool.directions.T @ pool_recent)
 
 
 def tune_anchor(untreated: Floats, drift: Floats, elapsed: int, horizon: int) -> Anchor:

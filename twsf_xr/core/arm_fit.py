@@ -11,6 +11,7 @@ from twsf_xr.core.arrays import Floats, Ints, row_scales, squares
 from twsf_xr.core.blocks import training_blocks
 from twsf_xr.core.calibration import PoolDrift, calibrate_arm
 from twsf_xr.core.candidates import Candidate, Examples, damp
+from twsf_xr.core.kernels import growth_factors
 from twsf_xr.core.plugin import PluginErrors
 from twsf_xr.core.rules import TimeFit, fit_time_side
 from twsf_xr.core.settings import Settings
@@ -99,8 +100,10 @@ def fit_arm(
         if donors.missing is not None:
             gaps = gaps + donors.missing[:, donors.settled :]
         origins = independent_origins(choice.backs, settings.horizon)
+        gaps = gaps * growth_factors(post, np.arange(post.shape[1])[::-1] + settings.horizon / 2)
+        as_of_now = rule_errors * growth_factors(post, choice.backs)[:, None, None]
         calibrated = calibrate_arm(
-            twins, placebos, pre, gaps, rule_errors, origins, drift, eta, donors.elapsed
+            twins, placebos, pre, gaps, as_of_now, origins, drift, eta, donors.elapsed
         )
         found |= checks.placebos(len(pre) - 1, origins)
     record = {
@@ -192,18 +195,21 @@ def _drift(
     if pool is None or len(pool.pre) < LEAST_POOL:
         return None, None
     untreated = untreated_components(twins, pool.pre, pool.recent, settings.scaling)
+    if untreated is None:
+        return None, None
     coordinates = pool.pre @ twins.projector
     series = pool.recent - coordinates @ untreated
     anchor = tune_anchor(untreated, series, elapsed, settings.horizon)
     backs, leads = drift_origins(series.shape[1], elapsed), np.arange(settings.horizon)
     states, raw = states_and_outcomes(series, backs, len(anchor.weights), leads)
+    growth = growth_factors(pool.recent[:, -backs[0] - 1 :], backs)[:, None, None]
     drift = PoolDrift(
         coordinates=coordinates,
         misfit=squares(pool.pre - coordinates @ twins.components) / max(twins.dof, 1.0),
         size=squares(pool.pre) / pool.pre.shape[1],
         series=series[:, -len(raw) :],
-        raw=raw,
-        anchored=raw - settings.anchoring * anchor.lasting(states)[..., None],
+        raw=growth * raw,
+        anchored=growth * (raw - settings.anchoring * anchor.lasting(states)[..., None]),
         unrest=anchor.unrest(states[-1]),
     )
     return anchor, drift

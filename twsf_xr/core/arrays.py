@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -18,7 +18,7 @@ def squares(rows: Floats) -> Floats:
     return np.vecdot(rows, rows)
 
 
-def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide where the divisor is positive."""
     quotient = np.full(np.broadcast(top, bottom).shape, otherwise)
     return np.divide(top, bottom, out=quotient, where=np.greater(bottom, 0))

@@ -132,10 +132,10 @@ def calibrate_arm(
     gaps *= kernels.tamed(squares(gaps))[:, None]
     together, lasting, noise = kernels.split_noise(gaps, horizon)
     noise = ratio(noise, np.mean(ratio(noise_size, base, 1.0)))
-    # Drift keeps growing with the time since the unit window, as a random walk would.
+    # Drift grows with the time since the unit window: half-way between not at all and a walk.
     leads = np.arange(1, horizon + 1)
     age = max(elapsed - gaps.shape[1] / 2, 1.0)
-    own = drift = together + lasting * (elapsed + np.minimum.outer(leads, leads)) / age
+    own = drift = together + lasting * np.sqrt((elapsed + np.minimum.outer(leads, leads)) / age)
     units, per_unrest = len(gaps) - 1, 0.0
 
     if pool is not None:
@@ -184,11 +184,12 @@ def calibrate_control(
     variance, noise_size = scale(misfit, size)
     paths = ratio(kernels.whole_paths(errors), np.sqrt(variance)[:, None])
     paths *= kernels.tamed(squares(paths).sum(axis=0))[:, None]
-    total = kernels.second_moment(paths)
-    # The first lead's error is the new noise, and the old noise that the rule passes on.
-    noise = total[0, 0] / (1 + squares(weights[0]))
+    total, common = kernels.second_moment(paths), kernels.common_part(paths)
+    # A unit's own error at the first lead is new noise, and the old noise that the rule passes on.
+    noise = max(total[0, 0] - common[0, 0], 0.0) / (1 + squares(weights[0]))
     lasting = kernels.larger(total - noise * np.eye(len(total)), noise * weights @ weights.T)
-    own = kernels.positive(lasting - kernels.common_part(paths))
+    # One unit cannot show what two would share, so it is taken to be everything.
+    own = kernels.positive(lasting - common) * (len(misfit) > 1)
     return CalibratedErrors(
         own=eta @ own @ eta.T,
         common=eta @ kernels.positive(lasting - own) @ eta.T,

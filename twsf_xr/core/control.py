@@ -11,6 +11,7 @@ from twsf_xr.core.calibration import CalibratedErrors, calibrate_control
 from twsf_xr.core.candidates import LONGEST_LAGS, Candidate, Examples
 from twsf_xr.core.features import Features
 from twsf_xr.core.gaps import mend_recent
+from twsf_xr.core.kernels import growth_factors
 from twsf_xr.core.settings import Settings
 from twsf_xr.core.validation import RuleChoice, independent_origins, tune_rule
 
@@ -58,8 +59,9 @@ def fit_control(pool: Floats, choice: RuleChoice, settings: Settings) -> Control
     ]
     misfit, size = _misfit_and_size(pool[:, -len(surprises) :], surprises)
     origins = independent_origins(choice.backs, settings.horizon)
+    growth = growth_factors(pool[:, -choice.backs[0] - 1 :], choice.backs)[:, None, None]
     errors = calibrate_control(
-        choice.errors(pool), misfit, size, choice.weights, origins, settings.eta
+        growth * choice.errors(pool), misfit, size, choice.weights, origins, settings.eta
     )
     found = checks.growth(pool[:, -lags:] @ choice.weights.T, pool)
     found |= checks.placebos(np.inf, origins)

@@ -20,6 +20,10 @@ from twsf_xr.core.settings import Settings
 from twsf_xr.core.spectral import numerical_rank
 
 
+def _triangle(blocks: Floats) -> Any:
+    return np.linalg.qr(blocks, mode="r")
+
+
 @dataclass(frozen=True)
 class Triangles:
     """Sets of examples, each as its triangular factor and how many it stands for."""
@@ -31,11 +35,11 @@ class Triangles:
     @classmethod
     def of(cls, blocks: Floats) -> "Triangles":
         """From (set, example, length). An example with a gap is left out."""
-        whole = np.isfinite(blocks).all(axis=-1)
+        whole: Bools = np.isfinite(blocks.sum(axis=-1))
         blocks = np.where(whole[..., None], blocks, 0.0)
         sets, examples, length = blocks.shape
         if examples > length:
-            return cls(np.linalg.qr(blocks, mode="r"), whole.sum(axis=-1))
+            return cls(_triangle(blocks), whole.sum(axis=-1))
         padding = np.zeros((sets, length - examples, length))
         return cls(np.concatenate([blocks, padding], axis=1), whole.sum(axis=-1))
 
@@ -49,7 +53,7 @@ class Triangles:
 
     def __add__(self, other: "Triangles") -> "Triangles":
         both = np.concatenate([self.factors, other.factors], axis=1)
-        return Triangles(np.linalg.qr(both, mode="r"), self.counts + other.counts)
+        return Triangles(_triangle(both), self.counts + other.counts)
 
     def total(self) -> "Triangles":
         whole = Triangles.of(self.factors.reshape(1, -1, self.factors.shape[-1]))

@@ -6,7 +6,8 @@ from twsf_xr.core.arrays import Bools, Floats, Ints, Texts, rms, squares
 from twsf_xr.core.features import OK, all_ok, mark
 from twsf_xr.core.spectral import all_factors, rank_by_rule
 
-_SWEEPS = 8
+_SWEEPS = 4
+_FEW_GAPS = 0.15
 _MOST_FACTORS = 8
 _LONGEST_SILENCE = 7
 # A filled cell pulls this little towards its last value, so a bare row or column stays put.
@@ -41,22 +42,32 @@ def complete(matrix: Floats) -> Floats:
     size = rms(matrix)[:, None]
     size = np.where(size > 0, size, 1.0)
     filled = interpolate(matrix / size)
-    left, values, _ = all_factors(filled)
-    most = min(min(matrix.shape) // 2, _MOST_FACTORS, len(values))
-    rank = min(max(rank_by_rule("gavish-donoho", values, filled.shape), 1), most)
-    if rank:
-        weights, loadings = np.where(missing, _INERTIA, 1.0), left[:, :rank]
-        for _ in range(_SWEEPS):
-            factors = np.linalg.qr(weighted_fit(filled.T, weights.T, loadings, 0.0))[0]
-            loadings = weighted_fit(filled, weights, factors, 0.0)
-            filled = np.where(missing, loadings @ factors.T, filled)
-            loadings = np.linalg.qr(loadings)[0]
+    # The fullest rows give the factors, since a long straight line would pass for one.
+    gaps = missing.mean(axis=1)
+    full = filled[gaps <= max(np.median(gaps), _FEW_GAPS)]
+    _, values, factors = all_factors(full)
+    most = min(max(min(full.shape) // 2, 1), _MOST_FACTORS, len(values))
+    rank = min(max(rank_by_rule("gavish-donoho", values, full.shape), 1), most)
+    if not rank:
+        return filled * size
+    noise = squares(values[rank:]) / full.size
+    ridge = noise * len(full) / values[:rank] ** 2 + 1e-10
+    loadings = weighted_fit(filled, ~missing * 1.0, factors[:, :rank], ridge)
+    # Where no row has a value, there is only the straight line to go by.
+    told = missing & ~missing.all(axis=0)
+    filled = np.where(told, loadings @ factors[:, :rank].T, filled)
+    weights = np.where(missing, _INERTIA, 1.0)
+    for _ in range(_SWEEPS):
+        loadings = np.linalg.qr(loadings)[0]
+        factors = np.linalg.qr(weighted_fit(filled.T, weights.T, loadings, 0.0))[0]
+        loadings = weighted_fit(filled, weights, factors, 0.0)
+        filled = np.where(told, loadings @ factors.T, filled)
     return np.where(missing, filled * size, matrix)
 
 
 def trailing_absence(observed: Bools) -> int:
     """How many periods at the end no row has a value for."""
-    return int(observed.any(axis=0)[::-1].argmax())
+    return int(np.flip(observed.any(axis=0)).argmax())
 
 
 def mend_recent(history: Floats, lags: int, fill: bool) -> tuple[Floats, Texts, Ints]:

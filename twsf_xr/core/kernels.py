@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from twsf_xr.core.arrays import Floats, ratio, squares
+from twsf_xr.core.arrays import Floats, Ints, ratio, squares
 from twsf_xr.core.spectral import all_factors, rank_by_rule
 
 _LEAST_ORIGINS = 8
+_MOST_GROWTH = 4.0
 # Noise is what a series forgets within this many periods.
 _LONGEST_MEMORY = 12
 # With fewer placebos than this, a common factor cannot be told from one unit's drift.
@@ -39,9 +40,23 @@ def whole_paths(errors: Floats) -> Floats:
     return np.take_along_axis(errors[used], last - 1, axis=-1) * np.sqrt(leads / last)
 
 
+def growth_factors(series: Floats, backs: Ints) -> Floats:
+    """How much larger the outcomes are now than so many periods back, if they grow steadily.
+
+    Errors grow with the outcomes, so old ones are scaled up by this. They are never scaled down.
+    """
+    level = np.abs(ratio(series, np.abs(series).mean(axis=1, keepdims=True))).mean(axis=0)
+    if len(level) < 4 or not level.all() or not np.ptp(level):
+        return np.ones(len(backs))
+    times, logs = np.arange(len(level)) - (len(level) - 1) / 2, np.log(level)
+    rate = times @ logs / squares(times)
+    steadiness = ratio(rate**2 * squares(times), squares(logs - logs.mean()))
+    return np.exp(np.minimum(max(rate, 0.0) * steadiness * backs, np.log(_MOST_GROWTH)))
+
+
 def tamed(energies: Floats) -> Floats:
-    """Factors that stop the wildest tenth of the placebos from setting everyone's interval."""
-    return np.sqrt(ratio(np.quantile(energies, 0.9), energies, 1.0).clip(max=1))
+    """Factors that stop the wildest fifth of the placebos from setting everyone's interval."""
+    return np.sqrt(ratio(np.quantile(energies, 0.8), energies, 1.0).clip(max=1))
 
 
 def second_moment(paths: Floats) -> Floats:
@@ -53,7 +68,7 @@ def common_part(paths: Floats) -> Floats:
     """The covariance between the errors of two different series, from (origin, series, lead)."""
     count = paths.shape[1]
     if count == 1:
-        return second_moment(paths)
+        return np.zeros((paths.shape[-1],) * 2)
     return positive(
         (count * second_moment(paths.mean(axis=1)) - second_moment(paths)) / (count - 1)
     )

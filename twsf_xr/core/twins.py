@@ -100,12 +100,15 @@ def kept_shares(ranks: Ints, shares: Floats) -> Floats:
     return shares @ (ranks[:, None] > np.arange(ranks.max()))
 
 
-def cautious_twins(pre: Floats, scaling: bool) -> Twins:
-    """Twins from an average that leans to low ranks, where there is nothing to validate on."""
+def cautious_twins(pre: Floats, least: Floats, scaling: bool) -> Twins:
+    """Twins from an average that leans to low ranks, but keeps at ``least`` these shares."""
     ranks = rank_grid(*pre.shape)
+    kept = np.zeros(max(ranks.max(), len(least)))
+    kept[: ranks.max()] = kept_shares(ranks, 1 / ranks / (1 / ranks).sum())
+    kept[: len(least)] = np.maximum(kept[: len(least)], least)
     scales = row_scales(pre, scaling)
-    factors = top_factors(pre / scales[:, None], min(ranks.max(), *pre.shape))
-    return build_twins(factors, scales, kept_shares(ranks, ranks**-1.0 / (1 / ranks).sum()))
+    factors = top_factors(pre / scales[:, None], min(len(kept), *pre.shape))
+    return build_twins(factors, scales, kept)
 
 
 def tune_twins(

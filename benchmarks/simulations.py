@@ -1,0 +1,91 @@
+"""The defaults on simulations: their error, and whether their intervals cover."""
+
+import warnings
+from collections.abc import Callable
+
+import dask
+import numpy as np
+from scipy.stats import t
+
+import twsf_xr as tw
+
+Rows = list[tuple[str, str, str]]
+LOADINGS, DRAWS, HORIZON = 12, 60, 10
+NOISES = {
+    "independent": {},
+    "AR(1) at 0.5": {"autocorrelation": 0.5},
+    "heavy-tailed": {"tail_dof": 4},
+    "unequal": {"noise_spread": 0.5},
+}
+# The first lead, the last, and the horizon's mean.
+SUMMARIES = np.vstack([np.eye(HORIZON)[[0, -1]], np.full(HORIZON, 1 / HORIZON)])
+
+
+def oracle(n: int) -> dict[str, object]:
+    return {"lags": n, "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
+
+
+def trial(n: int, draw: int, design: dict) -> np.ndarray:
+    """(defaults or the paper's, error or half-width, summary)."""
+    panel, truth = tw.simulate(n, latent=draw, **design)
+    expected = truth.sel(unit="target_0", state="treated").values
+    found = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tw.TwsfWarning)
+        for settings in ({}, oracle(n)):
+            path = panel.twsf.forecast(HORIZON, covariance=True, **settings).isel(unit=0)
+            error = np.sqrt(np.diag(SUMMARIES @ path.covariance.values @ SUMMARIES.T))
+            reach = t.ppf(0.95, path.dof.item()) * error
+            found.append([SUMMARIES @ (path.estimate.values - expected), reach])
+    return np.array(found)
+
+
+def batch(function: Callable[..., np.ndarray], cases: list[tuple]) -> np.ndarray:
+    tasks = [dask.delayed(function)(*case) for case in cases]
+    return np.array(dask.compute(*tasks, scheduler="processes", chunksize=20))
+
+
+def triple(values: np.ndarray, form: str) -> str:
+    return " / ".join(format(value, form) for value in values)
+
+
+def random_loadings(draws: int = DRAWS) -> Rows:
+    rows = []
+    for name, noise in NOISES.items():
+        cases = [
+            (50, seed * draws + draw, {"loadings": seed + 1, **noise})
+            for seed in range(LOADINGS)
+            for draw in range(draws)
+        ]
+        trials = batch(trial, cases).reshape(LOADINGS, draws, 2, 2, -1)
+        error, reach = trials[..., 0, :], trials[..., 1, :]
+        covered = (np.abs(error) <= reach).mean(axis=1)
+        width = np.median(reach.mean(axis=1) / (1.645 * np.sqrt((error**2).mean(axis=1))), axis=0)
+        mean, worst = covered.mean(axis=0), covered.min(axis=0)
+        measured = (
+            f"{triple(mean[0], '.0%')}; worst {triple(worst[0], '.0%')}; width "
+            f"{triple(width[0], '.2f')} (the paper's: {triple(mean[1], '.0%')})"
+        )
+        rows.append(
+            (f"Random loadings, {name} noise", "85–96%; 70% or more; 1.5 or less", measured)
+        )
+    return rows
+
+
+def papers_design(draws: int = 200) -> Rows:
+    rows = []
+    for n in (25, 50, 150):
+        errors = batch(trial, [(n, draw, {}) for draw in range(draws)])[:, :, 0]
+        auto, true_ranks = np.sqrt((errors**2).mean(axis=0))
+        work = f"The paper's design, n = {n}: RMSE on auto over true ranks"
+        rows.append((work, "1.1 or less", triple(auto / true_ranks, ".2f")))
+    return rows
+
+
+def run() -> Rows:
+    return random_loadings() + papers_design()
+
+
+if __name__ == "__main__":
+    for row in run():
+        print(" | ".join(row))
