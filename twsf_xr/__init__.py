@@ -12,6 +12,9 @@ from twsf_xr.io.read import read_panel
 from twsf_xr.io.store import append_panel, open_panel, save_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
+from twsf_xr.report.frame import to_frame
+from twsf_xr.report.plot import plot
+from twsf_xr.report.summary import summary
 from twsf_xr.study.simulate import simulate
 from twsf_xr.study.sweep import sweep
 
@@ -30,10 +33,13 @@ __all__ = [
     "from_array",
     "from_frame",
     "open_panel",
+    "plot",
     "rank",
     "read_panel",
     "save_panel",
     "simulate",
+    "summary",
     "sweep",
+    "to_frame",
     "tune",
 ]

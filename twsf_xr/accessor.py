@@ -11,6 +11,9 @@ from twsf_xr.analysis.diagnose import diagnose
 from twsf_xr.analysis.forecast import effect, forecast
 from twsf_xr.analysis.rank import rank
 from twsf_xr.analysis.tune import tune
+from twsf_xr.report.frame import to_frame
+from twsf_xr.report.plot import plot
+from twsf_xr.report.summary import summary
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -49,3 +52,6 @@ class ResultAccessor(_Accessor):
     """What can be done with a result."""
 
     rank = _method(rank)
+    summary = _method(summary)
+    to_frame = _method(to_frame)
+    plot = _method(plot)

@@ -1,0 +1,164 @@
+"""Putting a drawing on a new figure or on the caller's axes, in one style."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr._extras import require
+from twsf_xr.report.wording import printable, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+MOST_COLOURS = len(_COLOURS)
+GREY, INK = "#8a8a8a", "#222222"
+_CHARACTERS_PER_INCH = 14
+
+
+@dataclass(frozen=True)
+class Drawing:
+    title: str
+    charts: Sequence[Callable[[Axes], None]]
+    notes: Sequence[str] = ()
+    """What is left out, or should be known to read it."""
+    columns: int = 2
+    size: tuple[float, float] = (5.0, 3.2)
+    """Of one chart among several, in inches."""
+    one_legend: bool = False
+
+
+@dataclass(frozen=True)
+class Views:
+    """The charts of one kind of result, by name. The first is the one to draw on given axes."""
+
+    prepare: Callable[[xr.Dataset], tuple[xr.Dataset, str, list[str]]]
+    """Gives what the charts draw from, the title and the notes."""
+    charts: Mapping[str, Callable[[Axes, xr.Dataset], None]]
+    one_legend: bool = False
+
+    def draw(self, result: xr.Dataset, names: Iterable[str]) -> Drawing:
+        result, title, notes = self.prepare(result)
+        charts = [partial(self._chart, name, result) for name in names]
+        return Drawing(title, charts, notes, one_legend=self.one_legend)
+
+    def _chart(self, name: str, result: xr.Dataset, ax: Axes) -> None:
+        self.charts[name](ax, result)
+
+
+def matplotlib(module: str) -> ModuleType:
+    return require(f"matplotlib.{module}", "plot", "Plotting")
+
+
+def colour(position: int) -> str:
+    return _COLOURS[position % MOST_COLOURS]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib takes neither for a formula nor for an entry to keep off the legend."""
+    plain = printable(text).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + plain if plain.startswith("_") else plain
+
+
+def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
+    ax.set_title(literal(title), loc="left", fontsize=10)
+    ax.set_xlabel(literal(x), fontsize=9)
+    ax.set_ylabel(literal(y), fontsize=9)
+
+
+def count_along(ax: Axes) -> None:
+    locator = matplotlib("ticker").MaxNLocator("auto", integer=True, min_n_ticks=1)
+    ax.xaxis.set_major_locator(locator)
+
+
+def time_along(ax: Axes, times: np.ndarray, zone: str | None) -> None:
+    if times.dtype.kind != "M":
+        return count_along(ax)
+    dates, tz = matplotlib("dates"), pd.Timestamp(0, tz=zone or "UTC").tz
+    locator = dates.AutoDateLocator(tz, minticks=2, maxticks=6)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz, show_offset=False))
+
+
+def name_rows(ax: Axes, labels: Sequence[str]) -> None:
+    """Label the rows 0, 1, ... from the top down."""
+    ax.set_yticks(range(len(labels)), [literal(label) for label in labels])
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def one_layer(result: xr.Dataset, dims: Iterable[Hashable]) -> tuple[xr.Dataset, list[str]]:
+    """The latest origin and the first along other ``dims``, with notes that say so."""
+    notes = []
+    for dim in dims:
+        count, at = result.sizes[dim], int(result[dim].argmax(...)[dim]) if dim == "origin" else 0
+        if count > 1:
+            label = shown(result[dim][at], result)[0]
+            notes.append(f"Only {dim} {label} is drawn, of {count:,}; choose another with .sel.")
+        result = result.isel({dim: at})
+    return result, notes
+
+
+def on_figure(drawing: Drawing) -> Figure:
+    count = len(drawing.charts)
+    columns = min(drawing.columns, count)
+    rows = -(-count // columns)
+    width, height = columns * drawing.size[0], rows * drawing.size[1]
+    width, height = max(width, 8.0), max(height, 3.8 if count == 1 else 3.0)
+    title, notes = _lines([drawing.title], 0.75 * width), _lines(drawing.notes, width)
+    above_notes = 0.14 + 0.22 * len(title)
+    header = above_notes + 0.17 * len(notes)
+    height += header + 0.35 * drawing.one_legend
+
+    figure = matplotlib("pyplot").figure(figsize=(width, height), layout="constrained")
+    figure.get_layout_engine().set(rect=(0, 0, 1, 1 - header / height))
+    left = 0.1 / width
+    figure.text(left, 1 - 0.1 / height, "\n".join(title), va="top", size=12, weight="bold")
+    figure.text(left, 1 - above_notes / height, "\n".join(notes), va="top", size=9, alpha=0.75)
+    for i, chart in enumerate(drawing.charts):
+        ax = figure.add_subplot(rows, columns, i + 1)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+        ax.grid(alpha=0.25, linewidth=0.5)
+        ax.set_axisbelow(True)
+        chart(ax)
+        if not drawing.one_legend:
+            _legend(ax, [ax])
+    if drawing.one_legend:
+        _legend(figure, figure.axes, loc="outside lower center", ncols=int(width // 2))
+    return figure
+
+
+def on_axes(drawing: Drawing, ax: Axes) -> Axes:
+    (chart,) = drawing.charts
+    chart(ax)
+    _legend(ax, [ax])
+    inches = ax.bbox.width / ax.figure.dpi
+    lines = _lines([drawing.title, *drawing.notes], 0.95 * inches)
+    ax.set_title("\n".join([*lines, ax.get_title("left")]).rstrip(), loc="left", fontsize=9)
+    return ax
+
+
+def _lines(texts: Iterable[str], inches: float) -> list[str]:
+    width = max(int(inches * _CHARACTERS_PER_INCH), 20)
+    return [literal(line) for text in texts for line in textwrap.wrap(printable(text), width)]
+
+
+def _legend(owner: Axes | Figure, axes: Iterable[Axes], **placing: Any) -> None:
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        style = {"fontsize": 8, "edgecolor": "none", "framealpha": 0.7}
+        owner.legend(list(entries.values()), list(entries), **style, **placing)

@@ -1,0 +1,94 @@
+"""``to_frame``: a result as one tidy table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from twsf_xr.analysis.fields import ARM_RECORD
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim
+
+# The variable whose cells are the rows of each kind's table.
+_ROWS = {"tuning": "score", "diagnosis": "verdict", "sweep": "rmse"}
+_COLUMNS = {
+    "tuning": ("candidate_rank", "score", "weight"),
+    "diagnosis": ("value", "limit", "passed", "verdict", "status"),
+    "backtest": (
+        *("estimate", "std_error", "lower", "upper", "actual", "own_mean", "twin_mean"),
+        *("status", "flags"),
+    ),
+}
+_OF_THE_FIT = {
+    *ARM_RECORD,
+    *(f"reference_{name}" for name in ARM_RECORD),
+    *("control_lags", "control_rank", "control_units", "dof"),
+}
+
+
+def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Lay a result out as one tidy table. A lazy result is computed.
+
+    Parameters
+    ----------
+    result
+        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``.
+    variables
+        The variables to tabulate, such as ``"unit_weights"`` or ``["mae", "coverage"]``. One of
+        them must have every dimension that the others have. By default a row is a target at a
+        lead, a candidate time rule, a target's check, a backtest case at a lead, or a grid point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Labels first and then values, all as plain columns. Times are in the panel's time zone.
+
+    Examples
+    --------
+    >>> import twsf_xr as tw
+    >>> list(tw.example_panel().twsf.forecast(14).twsf.to_frame().columns[:5])
+    ['unit', 'lead', 'origin', 'time', 'estimate']
+    """
+    kind = kind_of(result)
+    if variables is None:
+        names = _usual_columns(result, kind)
+    else:
+        names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables))
+    if not names:
+        raise TwsfError("There is nothing to tabulate. Name at least one of the `variables`.")
+    chosen = narrowed(result, names)
+    if all(chosen[name].ndim < len(chosen.sizes) for name in names):
+        raise TwsfError(
+            f"No one of {listed(names)} has all the dimensions {listed(chosen.sizes)}, so a table "
+            "of them would pair unrelated rows. Tabulate them one at a time."
+        )
+    frame = tidy(loaded(chosen), names)
+    if zone := result.attrs.get("timezone"):
+        for name in frame.select_dtypes("datetime"):
+            frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(zone)
+    return frame
+
+
+def _usual_columns(result: xr.Dataset, kind: str) -> list[str]:
+    if kind in _COLUMNS:
+        return [name for name in _COLUMNS[kind] if name in result]
+    rows = _ROWS.get(kind, "estimate")
+    dims = set(narrowed(result, [rows]).sizes)
+    return [
+        str(name)
+        for name, values in result.data_vars.items()
+        if set(values.dims) <= dims and (kind == "sweep" or name not in _OF_THE_FIT)
+    ]
+
+
+def tidy(result: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each cell of the widest of ``names``, with its labels. Times stay as held."""
+    sizes = dict(max((result[name] for name in names), key=lambda values: values.ndim).sizes)
+    labels = [name for name, held in result.coords.items() if set(held.dims) <= set(sizes)]
+    usual = ("case", target_dim(result), "lead", "origin", "time")
+    labels.sort(key=lambda name: usual.index(name) if name in usual else len(usual))
+    columns: dict[Any, Any] = {}
+    for name in (*sizes, *labels, *names):
+        columns[name] = result[name].variable.set_dims(sizes).to_numpy().ravel()
+    return pd.DataFrame(columns)

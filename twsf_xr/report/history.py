@@ -1,0 +1,98 @@
+"""What a panel knows of a result's targets: their past, their twins' past, and what happened."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.analysis.impute import imputed_history
+from twsf_xr.core.arrays import Floats, Ints
+from twsf_xr.core.features import OK
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.layout import DIMS, layout_of
+from twsf_xr.report.results import estimand_of, further_dims
+
+
+class Record(NamedTuple):
+    """One unit's outcomes, under whichever state it was in."""
+
+    times: np.ndarray
+    outcomes: Floats
+    adopted: int
+    arm: str
+
+    def position(self, origin: Any) -> int:
+        at = int(self.times.searchsorted(origin))
+        if at == len(self.times) or self.times[at] != origin:
+            raise TwsfError(
+                f"The panel lacks the result's origin, {origin}. Pass the panel that the result "
+                "was made from, or a later one."
+            )
+        return at
+
+    def happened(self, result: xr.Dataset) -> tuple[Floats, str]:
+        """What came of the one series in ``result``, at its leads, and under which state."""
+        start = self.position(result["origin"].to_numpy()) + 1
+        ahead = np.full(result.attrs["horizon"], np.nan)
+        known = self.outcomes[start : start + len(ahead)]
+        ahead[: len(known)] = known
+        if estimand_of(result) == "weighted":
+            weights = np.ravel(result.attrs["estimand"])
+            values = ahead[weights != 0] @ weights[weights != 0]
+        else:
+            values = running(ahead, estimand_of(result))[result["lead"].to_numpy() - 1]
+        if self.adopted >= start + len(known):
+            return values, "what happened, untreated"
+        return values, f"what happened, {'partly ' * (self.adopted > start)}under '{self.arm}'"
+
+
+def running(values: Floats, estimand: str) -> Floats:
+    if estimand == "path":
+        return values
+    return values.cumsum() / (np.arange(1, len(values) + 1) if estimand == "mean" else 1)
+
+
+def matching(panel: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """The layer of ``panel`` that ``result``, itself of one layer, was made from."""
+    for dim in further_dims(panel, *DIMS) if isinstance(panel, xr.DataArray) else ():
+        label = result[dim].to_numpy()[()] if dim in result.coords else None
+        if label is None or label not in panel.get_index(dim):
+            raise TwsfError(
+                f"The panel has a dimension {dim!r}, and none of its labels is the result's. "
+                "Select the layer that the result was made from, with panel.sel or panel.isel."
+            )
+        panel = panel.isel({dim: panel.get_index(dim).get_loc(label)})
+    return panel
+
+
+def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
+    """Those of the units of ``result``, read at once from a panel of one layer."""
+    layout, units = layout_of(panel), np.ravel(result["unit"])
+    rows: Ints = layout.units.get_indexer(units)
+    if (rows < 0).any():
+        raise TwsfError(
+            f"The panel has no unit {listed(units[rows < 0])}. Pass the panel that the result was "
+            "made from, or a later one."
+        )
+    times = layout.calendar.times.to_numpy()
+    if (times.dtype.kind == "M") != (result["origin"].dtype.kind == "M"):
+        raise TwsfError(
+            f"The panel's times are {times.dtype} and the result's are {result['origin'].dtype}. "
+            "Pass the panel that the result was made from."
+        )
+    values = panel.isel(unit=rows).transpose("unit", "state", "time").to_numpy()
+    found = []
+    for under, adopted, arm in zip(values, layout.adopted[rows], layout.arm[rows], strict=True):
+        treated = under[arm] if arm >= 0 else np.nan
+        outcomes = np.where(np.arange(len(times)) < adopted, under[layout.control], treated)
+        outcomes = np.where(np.isinf(outcomes), np.nan, outcomes)
+        found.append(Record(times, outcomes, int(adopted), layout.states[arm] if arm >= 0 else "?"))
+    return found
+
+
+def twins(panel: xr.DataArray, result: xr.Dataset) -> Floats | None:
+    """The imputed history, as (unit, time), for a result of one state, origin and layer."""
+    if "donors" not in result or not (result["status"] == OK).any():
+        return None
+    imputed = imputed_history(result, panel)
+    return None if imputed is None else imputed.to_numpy()

@@ -1,0 +1,105 @@
+"""``plot``: a result as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.report import canvas
+from twsf_xr.report.plot_diagnosis import DIAGNOSIS
+from twsf_xr.report.plot_paths import draw_paths
+from twsf_xr.report.plot_scores import BACKTEST, SWEEP, TUNING
+from twsf_xr.report.plot_targets import draw_intervals, draw_spread
+from twsf_xr.report.results import kind_of, require_rows, target_dim
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
+
+
+def plot(
+    result: xr.Dataset,
+    panel: xr.DataArray | None = None,
+    *,
+    ax: Axes | None = None,
+    view: str | None = None,
+    history: int | None = None,
+) -> Any:
+    """Draw a result with matplotlib. Where not all of it can be drawn, the picture says so.
+
+    Parameters
+    ----------
+    result
+        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``.
+        Choose what to draw with ``.sel``. If it is lazy, what is needed is computed once.
+    panel
+        The panel that a forecast or an effect was made from, or a later one. It adds the observed
+        history, the imputed treated history, and what happened after the origin.
+    ax
+        Draw one chart on these axes. By default a new figure holds as many as are needed.
+    view
+        What to draw. Of a forecast: ``"paths"``, ``"intervals"`` (a row for each target, at the
+        last lead) or ``"spread"`` (of all targets' estimates). An effect has ``"difference"``
+        too, which is its default without a ``panel``. Of other results, one of their charts:
+
+        - diagnosis: ``"checks"``, ``"fit"``, ``"unit_weights"``, ``"time_weights"``,
+          ``"spectra"``, ``"variance"``
+        - tuning: ``"time_rules"``, ``"unit_ranks"``
+        - backtest: ``"error"``, ``"coverage"``, ``"bias"``, ``"cases"``
+        - sweep: ``"rmse"``, ``"coverage"``, ``"bias"``, ``"length"``
+    history
+        How many periods to draw up to the origin. By default three horizons and at least 28, or
+        one horizon beside a cumulative forecast.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+        The new figure, or ``ax`` if it was given. Either has ``.figure.savefig``.
+    """
+    kind, alone = kind_of(result), ax is not None
+    require_rows(result)
+    axes = canvas.matplotlib("axes").Axes
+    if alone and not isinstance(ax, axes):
+        raise TwsfError(
+            f"`ax` must be one matplotlib Axes, not a {type(ax).__name__}. To fill a grid, call "
+            "plot for each of its axes, with a `view` or a selection of the result."
+        )
+    if history is not None and (not isinstance(history, Integral) or history < 0):
+        raise TwsfError(f"`history` must be a whole number of periods from 0 up, not {history!r}.")
+    if views := _VIEWS.get(kind):
+        _check_view(view, views.charts, kind)
+        names = [view] if view else list(views.charts)[: 1 if alone else None]
+        drawing = views.draw(result, names)
+    else:
+        drawing = _draw_estimates(result, panel, view, history, alone)
+    return canvas.on_figure(drawing) if ax is None else canvas.on_axes(drawing, ax)
+
+
+def _draw_estimates(
+    result: xr.Dataset, panel: xr.DataArray | None, view: str | None, past: int | None, alone: bool
+) -> canvas.Drawing:
+    kind, views = result.attrs["kind"], ["intervals", "spread"]
+    if "lead" in result.dims:
+        views.insert(0, "paths")
+        if kind == "effect":
+            views.insert(int(panel is not None), "difference")
+    _check_view(view, views, kind)
+    crowded = alone and result.sizes.get(target_dim(result), 1) > canvas.MOST_COLOURS
+    view = view or ("spread" if crowded and "paths" in views and panel is None else views[0])
+    if view == "spread":
+        return draw_spread(result)
+    if view == "intervals":
+        return draw_intervals(result, panel, alone)
+    return draw_paths(result, panel, past, alone, sides=view == "paths")
+
+
+def _check_view(view: object, views: Collection[str], kind: str) -> None:
+    if view is not None and (not isinstance(view, str) or view not in views):
+        raise TwsfError(
+            f"This {kind} has no view {view!r}. Use one of {listed(views, len(views))}."
+        )

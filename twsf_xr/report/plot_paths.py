@@ -1,0 +1,229 @@
+"""Forecasts and effects along time: a chart for each target, or a few targets in one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.core.arrays import Floats
+from twsf_xr.core.features import OK
+from twsf_xr.errors import TwsfError
+from twsf_xr.panel.layout import CONTROL
+from twsf_xr.report import canvas, history, wording
+from twsf_xr.report.canvas import GREY, INK, Drawing, literal
+from twsf_xr.report.results import (
+    BOUNDS,
+    estimand_of,
+    further_dims,
+    is_effect,
+    loaded,
+    narrowed,
+    states_of,
+    target_dim,
+    with_dims,
+)
+from twsf_xr.report.tables import evenly
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CHARTS = 24
+_EXAMPLES = 12
+_MOST_ORIGINS = 8
+_SIDES = tuple(
+    tuple(side + end for end in ("", "_lower", "_upper"))
+    for side in ("under_state", "under_reference")
+)
+
+
+@dataclass
+class _Target:
+    """All that is drawn of one target in one layer."""
+
+    name: str
+    result: xr.Dataset
+    record: history.Record | None = None
+    twins: dict[int, Floats] = field(default_factory=dict)
+    """By the position of the state."""
+
+
+def draw_paths(
+    result: xr.Dataset, panel: xr.DataArray | None, past: int | None, alone: bool, sides: bool
+) -> Drawing:
+    """``alone`` puts all in one chart. ``sides`` draws an effect's two sides, not their gap."""
+    label, sides = target_dim(result), sides and is_effect(result)
+    needed = (*BOUNDS, "status", "time", "origin", *(sum(_SIDES, ()) if sides else ()))
+    result = with_dims(narrowed(result, needed, ("flags", "donors")), label)
+    result = result if label in result.dims else result.expand_dims(label)
+    result, notes = _legible(result, canvas.MOST_COLOURS if alone else MOST_CHARTS, alone)
+    if panel is not None and "unit" not in result.coords:
+        notes.append("No history is drawn: the result does not name its units.")
+        panel = None
+    difference = is_effect(result) and not sides
+    targets = _targets(result, None if difference else panel, notes)
+
+    title = wording.headline(result)
+    if sides:
+        title = f"Forecast of {wording.quantity_of(result)} under each state"
+    notes.insert(0, f"From {wording.origins_of(result)}. Shaded: {wording.interval_of(result)}.")
+    groups = [targets] if alone else [[target] for target in targets]
+    charts = [partial(_chart, targets=group, past=past, sides=sides) for group in groups]
+    columns = len(charts) if len(charts) < 4 else 2 if len(charts) == 4 else 3 + (len(charts) > 9)
+    size = (5.0, 3.0) if len(charts) in (2, 4) else (3.3, 2.1)
+    return Drawing(title, charts, notes, columns, size, one_legend=True)
+
+
+def _legible(result: xr.Dataset, most: int, alone: bool) -> tuple[xr.Dataset, list[str]]:
+    """No more than can be read, in memory, with notes on what is left out."""
+    label, notes = target_dim(result), []
+    layers = further_dims(result["estimate"], label, "lead", "state", "origin")
+    count = result.sizes[label]
+    if alone and count > 1 and "state" in result.dims:
+        layers.append("state")
+    if alone or count * np.prod([result.sizes[dim] for dim in layers]) > most:
+        result, notes = canvas.one_layer(result, layers)
+    if "origin" in result.dims:
+        origins = result.sizes["origin"]
+        result = result.sortby("origin").isel(origin=evenly(origins, _MOST_ORIGINS))
+        if origins > _MOST_ORIGINS:
+            notes.append(f"Only {_MOST_ORIGINS} of {origins:,} origins are drawn, evenly spaced.")
+    result = loaded(result)
+    if count > most:
+        ends = result["estimate"].isel(lead=-1)
+        ends = ends.reduce(np.fmax.reduce, further_dims(ends, label)) if ends.ndim > 1 else ends
+        known = int(ends.count())
+        order = np.argsort(ends.to_numpy(), kind="stable")[: known or None]
+        result = result.isel({label: order[evenly(len(order), min(most, _EXAMPLES))]})
+        notes.append(
+            f"Only {result.sizes[label]} of {count:,} {label}s are drawn, evenly from the lowest "
+            "estimate to the highest. Choose others with .sel, or see all with view='spread'."
+        )
+        notes += [f"{count - known:,} have no estimate."] * (known < count)
+    return result, notes
+
+
+def _targets(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -> list[_Target]:
+    label = target_dim(result)
+    layers = further_dims(result["estimate"], label, "lead", "state", "origin")
+    found = []
+    for at in np.ndindex(*(result.sizes[dim] for dim in layers)):
+        layer = result.isel(dict(zip(layers, at, strict=True)))
+        where = [
+            f"{dim} {wording.shown(result[dim][i], result)[0]}".removeprefix("outcome ")
+            for dim, i in zip(layers, at, strict=True)
+        ]
+        names = wording.shown(layer[label], layer) if label in layer.coords else [""]
+        targets = [
+            _Target(", ".join([name, *where]), layer.isel({label: i}))
+            for i, name in enumerate(names)
+        ]
+        found += targets
+        if panel is None:
+            continue
+        source = history.matching(panel, layer)
+        for target, record in zip(targets, history.records(source, layer), strict=True):
+            target.record = record
+        for state in range(layer.sizes.get("state", 1)):
+            latest = layer.isel(origin=-1, state=state, missing_dims="ignore")
+            try:
+                imputed = history.twins(source, latest)
+            except TwsfError as error:
+                note = f"No imputed history is drawn, as it cannot be refitted here: {error}"
+                notes += [note] * (note not in notes)
+                continue
+            for target, twin in zip(targets, () if imputed is None else imputed, strict=False):
+                target.twins[state] = twin
+    return found
+
+
+def _chart(ax: Axes, targets: Sequence[_Target], past: int | None, sides: bool) -> None:
+    several = len(targets) > 1
+    for i, target in enumerate(targets):
+        own = canvas.colour(i) if several else None
+        if target.record is not None:
+            _history(ax, target, target.record, past, own)
+        _forecasts(ax, target, sides, own)
+    first = targets[0].result
+    if is_effect(first) and not sides:
+        ax.axhline(0, color=GREY, linewidth=0.8)
+    canvas.time_along(ax, first["time"].to_numpy(), first.attrs.get("timezone"))
+    canvas.caption(ax, "" if several else targets[0].name)
+    remarks = [
+        f"{target.name}: {remark}" if several else remark
+        for target in targets
+        if (remark := _remark(target.result))
+    ]
+    if remarks:
+        text = "\n".join(literal(wording.short(remark, 56)) for remark in remarks)
+        box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+        style = {"va": "top", "size": 7, "color": "#b03a00", "bbox": box, "in_layout": False}
+        ax.annotate(text, (0.02, 0.98), xycoords="axes fraction", **style)
+
+
+def _remark(result: xr.Dataset) -> str:
+    status = np.ravel(result["status"])
+    if not (status == OK).any():
+        return f"no estimate: {status[-1]}"
+    raised = np.ravel(result["flags"]) if "flags" in result else []
+    flags = [flag for text in raised if isinstance(text, str) and text for flag in text.split(", ")]
+    return ", ".join(dict.fromkeys(flags))
+
+
+def _forecasts(ax: Axes, target: _Target, sides: bool, own: str | None) -> None:
+    result, states = target.result, states_of(target.result)
+    for origin, state in np.ndindex(result.sizes.get("origin", 1), len(states)):
+        one = result.isel(origin=origin, state=state, missing_dims="ignore")
+        name = f"{'effect of' if is_effect(one) and not sides else 'forecast under'} "
+        name = target.name if own else f"{name}'{wording.short(states[state])}'"
+        _band(ax, one, _SIDES[0] if sides else BOUNDS, own or canvas.colour(state), name)
+        if sides and state == 0:
+            name = f"forecast under '{wording.short(one.attrs['reference'])}'"
+            _band(ax, one, _SIDES[1], own or GREY, name, "--")
+
+
+def _band(
+    ax: Axes, one: xr.Dataset, names: Sequence[str], colour: str, name: str, style: str = "-"
+) -> None:
+    times, middle, lower, upper = (one[n].to_numpy() for n in ("time", *names))
+    ax.fill_between(times, lower, upper, color=colour, alpha=0.22, linewidth=0)
+    ax.plot(times, middle, style, color=colour, linewidth=1.5, label=literal(name))
+    if len(times) == 1:
+        ax.vlines(times, lower, upper, color=colour, alpha=0.3, linewidth=6)
+        ax.plot(times, middle, "o", color=colour, markersize=4)
+
+
+def _history(
+    ax: Axes, target: _Target, record: history.Record, past: int | None, own: str | None
+) -> None:
+    result, times = target.result, record.times
+    origins = [record.position(origin) for origin in np.ravel(result["origin"])]
+    horizon, total = result.attrs["horizon"], estimand_of(result) == "cumulative"
+    # A total is set beside the total over as many periods before, which has its scale.
+    usual = horizon if total else max(3 * horizon, 28)
+    start = max(origins[0] + 1 - (usual if past is None else past), 0)
+    before = slice(start, origins[0 if total else -1] + 1)
+
+    def line(values: Floats, name: str, colour: str, style: str) -> None:
+        shown = history.running(values[before], "cumulative" if total else "path")
+        if not np.isnan(shown).all():
+            name += ", running total" * total
+            ax.plot(times[before], shown, style, color=colour, linewidth=1, label=literal(name))
+
+    line(record.outcomes, "observed", own or GREY, "-")
+    for state, twin in target.twins.items():
+        if (name := states_of(result)[state]) != CONTROL:
+            name = f"imputed under '{wording.short(name)}'"
+            line(twin, name, own or canvas.colour(state), ":")
+    ax.axvline(times[origins[-1]], color=GREY, linewidth=0.6, alpha=0.6)
+    for origin in range(len(origins)):
+        one = result.isel(origin=origin, missing_dims="ignore")
+        values, name = record.happened(one)
+        if not np.isnan(values).all():
+            marker = "x" if "untreated" in name else "+" if "partly" in name else "."
+            style = {"color": own or INK, "markersize": 3.5, "label": literal(name), "zorder": 3}
+            ax.plot(one["time"].to_numpy(), values, marker, **style)

@@ -1,0 +1,131 @@
+"""Many targets in one chart: a row for each at one lead, or their spread at every lead."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.report import canvas, history, wording
+from twsf_xr.report.canvas import GREY, INK, Drawing, literal
+from twsf_xr.report.results import (
+    BOUNDS,
+    further_dims,
+    is_effect,
+    loaded,
+    narrowed,
+    states_of,
+    target_dim,
+    with_dims,
+)
+from twsf_xr.report.tables import evenly
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS, _MOST_ROWS_ALONE = 30, 18
+
+
+def _by_state(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """One layer, in memory, along state and the targets."""
+    label = target_dim(result)
+    result, notes = canvas.one_layer(
+        result, further_dims(result["estimate"], label, "lead", "state")
+    )
+    result = with_dims(loaded(result), label, "state")
+    result = result.expand_dims([dim for dim in (label, "state") if dim not in result.dims])
+    return result.transpose("state", label, ...), notes
+
+
+def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) -> Drawing:
+    label, ranked = target_dim(result), result.attrs["kind"] == "ranking"
+    result = narrowed(result, BOUNDS, ("flags", "probability"))
+    result, notes = _by_state(result.isel(lead=-1, missing_dims="ignore"))
+    states, count = states_of(result), result.sizes[label]
+    merit = result["estimate"].to_numpy() * (-1 if result.attrs.get("ascending") else 1)
+    merit = np.fmax.reduce(merit)
+    order, known = np.argsort(-merit, kind="stable"), int((~np.isnan(merit)).sum())
+    most = _MOST_ROWS_ALONE if alone else _MOST_ROWS
+    if count > most:
+        order = order[:most] if ranked else order[evenly(known or count, most)]
+        which = "the best" if ranked else "evenly from the highest estimate to the lowest"
+        notes.append(f"Only {len(order)} of {count:,} {label}s are drawn: {which}.")
+    notes += [f"No estimate for {count - known:,} of {count:,}."] * (known < count)
+    result = result.isel({label: order})
+    flagged = xr.zeros_like(result["estimate"], bool).to_numpy()
+    if "flags" in result:
+        flagged = result["flags"].to_numpy().astype(bool)
+    key = f"Bars: {wording.interval_of(result)}." + " Hollow: fails a check." * bool(flagged.any())
+    if "probability" in result:
+        side = "below" if result.attrs["ascending"] else "above"
+        key += f" Right: the chance of being {side} {result.attrs['threshold']:,g}."
+    happened = []
+    if panel is not None and "unit" in result.coords and not is_effect(result):
+        for i, record in enumerate(history.records(history.matching(panel, result), result)):
+            happened.append(record.happened(result.isel(unit=i)))
+
+    def chart(ax: Axes) -> None:
+        rows = np.arange(len(order))
+        for i, state in enumerate(states):
+            middle, lower, upper = (result[name][i].to_numpy() for name in BOUNDS)
+            at, colour = rows + 0.6 * ((i + 0.5) / len(states) - 0.5), canvas.colour(i)
+            name = literal(wording.short(state)) if len(states) > 1 else None
+            ax.hlines(at, lower, upper, color=colour, linewidth=2, alpha=0.55, label=name)
+            faces = np.where(flagged[i], "white", colour)
+            ax.scatter(middle, at, s=22, facecolors=faces, edgecolors=colour, zorder=3)
+        for row, (value, name) in enumerate(happened):
+            if not np.isnan(value):
+                marker = "x" if "untreated" in name else "+" if "partly" in name else "d"
+                ax.plot(value, row, marker, color=INK, markersize=4, label=literal(name), zorder=4)
+        if is_effect(result) or result.attrs.get("threshold"):
+            ax.axvline(result.attrs.get("threshold", 0), color=GREY, linewidth=0.8)
+        canvas.name_rows(
+            ax, wording.shown(result[label], result) if label in result.coords else [""]
+        )
+        if "probability" in result:
+            chances = zip(*map(wording.chances, result["probability"].to_numpy()), strict=True)
+            right = ax.secondary_yaxis("right")
+            right.set_yticks(rows, [" / ".join(each) for each in chances], fontsize=8)
+            right.tick_params(length=0)
+            right.spines["right"].set_visible(False)
+        canvas.caption(ax, "", wording.lead_of(result))
+
+    height = 1 + len(order) * (0.14 + 0.07 * min(len(states), 4))
+    return Drawing(wording.headline(result), [chart], [key, *notes], 1, (8, height), True)
+
+
+def draw_spread(result: xr.Dataset) -> Drawing:
+    label = target_dim(result)
+    result, notes = _by_state(narrowed(result, ["estimate"]))
+    result = with_dims(result, "lead")
+    estimates, states = result["estimate"], states_of(result)
+    by_lead = result.sizes.get("lead", 1) > 1
+    missing = int(estimates.isnull().any(further_dims(estimates, label)).sum())
+    key = f"How the estimates differ among all {wording.counted(result.sizes[label], label)}"
+    key += f", {missing:,} of which lack one" * bool(missing) + ". It is not their uncertainty."
+
+    def chart(ax: Axes) -> None:
+        for i, state in enumerate(states):
+            values = estimates[i].transpose(label, ...).to_numpy().reshape(result.sizes[label], -1)
+            values = values[np.isfinite(values).all(axis=1)]
+            colour, prefix = canvas.colour(i), f"{wording.short(state)}: " * (len(states) > 1)
+            if not len(values):
+                continue
+            if not by_lead:
+                name = literal(wording.short(state))
+                ax.hist(values, 40, color=colour, alpha=0.6, label=name)
+                continue
+            leads = result["lead"].to_numpy()
+            cuts = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+            ax.plot(leads, cuts[2], color=colour, label=literal(f"{prefix}median"))
+            for inner, (name, alpha) in enumerate([("middle 90%", 0.12), ("middle half", 0.25)]):
+                style = {"color": colour, "alpha": alpha, "label": literal(prefix + name)}
+                ax.fill_between(leads, cuts[inner], cuts[4 - inner], linewidth=0, **style)
+        if by_lead:
+            canvas.count_along(ax)
+            canvas.caption(ax, "", f"periods after {wording.origins_of(result)}")
+        else:
+            canvas.caption(ax, "", wording.lead_of(result), f"{label}s")
+
+    return Drawing(wording.headline(result), [chart], [key, *notes], one_legend=True)

@@ -1,0 +1,41 @@
+"""``summary``: a result in words."""
+
+import xarray as xr
+
+from twsf_xr.report import summary_checks as checks
+from twsf_xr.report.document import Summary
+from twsf_xr.report.results import kind_of, require_rows
+from twsf_xr.report.summary_forecast import summarise_forecast
+
+_WRITERS = {
+    "diagnosis": checks.summarise_diagnosis,
+    "tuning": checks.summarise_tuning,
+    "backtest": checks.summarise_backtest,
+    "sweep": checks.summarise_sweep,
+}
+
+
+def summary(result: xr.Dataset) -> Summary:
+    """Say what a result is of, what it rests on, how sure it is and what to beware of.
+
+    Parameters
+    ----------
+    result
+        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``,
+        whole or selected. If it is lazy, what the summary needs is computed once, here.
+
+    Returns
+    -------
+    Summary
+        A few sentences and a short table. It prints as text within 100 columns, and shows as
+        HTML in a notebook.
+
+    Examples
+    --------
+    >>> import twsf_xr as tw
+    >>> tw.example_panel().twsf.forecast(14).twsf.summary().title
+    "Forecast of sales under 'treated'"
+    """
+    write = _WRITERS.get(kind_of(result), summarise_forecast)
+    require_rows(result)
+    return write(result)

@@ -1,0 +1,36 @@
+"""The parts that the tables of summaries share."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr.report.document import MOST_ROWS, Column, Table
+from twsf_xr.report.wording import shown
+
+
+def label_columns(
+    rows: pd.DataFrame, names: Iterable[Hashable], result: xr.Dataset
+) -> list[Column]:
+    held = {name: rows[name].to_numpy() for name in names if name in rows}
+    return [
+        Column(str(name), shown(labels, result), labels.dtype.kind in "fiu")
+        for name, labels in held.items()
+    ]
+
+
+def text_column(heading: str, texts: Iterable[object]) -> Column:
+    return Column(heading, [text if isinstance(text, str) else "" for text in texts], False)
+
+
+def table(caption: str, columns: Sequence[Column], total: int = 0, rest: str = "") -> Table:
+    """Without its empty columns, and saying so if it has fewer rows than ``total``."""
+    if (count := len(columns[0].cells)) < total:
+        caption += f" ({count} of {total:,} rows; to_frame({rest}) has them all)"
+    return Table(caption + ":", [column for column in columns if any(column.cells)] or columns)
+
+
+def evenly(count: int, most: int = MOST_ROWS) -> np.ndarray:
+    """At most ``most`` positions, spread from the first to the last."""
+    return np.linspace(count - 1, 0, min(count, most)).round().astype(int)[::-1]

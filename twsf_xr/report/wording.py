@@ -1,0 +1,139 @@
+"""Labels, numbers and what a result is of, in words."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from twsf_xr.panel.zones import show_times
+from twsf_xr.report.results import estimand_of, is_effect, states_of
+
+FORECASTER_NAMES = {"twsf": "TWSF", "own_mean": "own mean", "twin_mean": "twin mean"}
+# Control characters, line separators, overrides of the writing direction, and lone surrogates.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LONGEST_LABEL = 40
+
+
+def printable(text: object) -> str:
+    """Spell out what a terminal would obey."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def short(label: object, most: int = _LONGEST_LABEL) -> str:
+    """Long labels often differ only at their ends, so the middle goes."""
+    text, half = printable(label), (most - 3) // 2
+    return text if len(text) <= most else f"{text[:half]}...{text[-half:]}"
+
+
+def shown(labels: ArrayLike, result: xr.Dataset) -> list[str]:
+    values = np.ravel(labels)
+    if values.dtype.kind in "Mf":
+        return show_times(values, result.attrs.get("timezone"))
+    return [short(label) for label in values.tolist()]
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def named(labels: Sequence[Any], most: int = 5) -> str:
+    """The first few, and how many more."""
+    first = [short(label) for label in islice(labels, most + (len(labels) == most + 1))]
+    rest = len(labels) - len(first)
+    return joined([*first, f"{rest:,} more"] if rest else first)
+
+
+def joined(parts: Iterable[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def extent(values: ArrayLike) -> str:
+    """Whole numbers, as their one value or their range."""
+    low, high = (f"{int(end(values)):,}" for end in (np.nanmin, np.nanmax))
+    return low if low == high else f"{low} to {high}"
+
+
+def number(value: float) -> str:
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else str(value)
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def numbers(values: ArrayLike, precision: ArrayLike | None = None) -> list[str]:
+    """A column with its points aligned, and enough decimals for two digits of each precision."""
+    held = np.asarray(values, float)
+    sizes = np.abs(held / 10 if precision is None else np.asarray(precision, float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    # One value that happens to lie near zero should not lengthen the rest.
+    finest = max(sizes.min(), np.median(sizes) / 10) if sizes.size else 10
+    decimals = max(1 - int(np.floor(np.log10(finest))), 0)
+    if decimals > 7 or (np.abs(held) >= 1e12).any():
+        return ["" if np.isnan(value) else f"{value:.4g}" for value in held]
+    return ["" if np.isnan(value) else f"{value:z,.{decimals}f}" for value in held]
+
+
+def percents(shares: ArrayLike, form: str = ".0%") -> list[str]:
+    return ["" if np.isnan(share) else format(share, form) for share in np.asarray(shares, float)]
+
+
+def chances(probabilities: ArrayLike) -> list[str]:
+    """Never rounded to a certainty."""
+    ends = {"100%": ">99%", "0%": "<1%"}
+    return [ends.get(text, text) for text in percents(probabilities)]
+
+
+def level_of(result: xr.Dataset) -> str:
+    return f"{100 * result.attrs['level']:g}%"
+
+
+def interval_of(result: xr.Dataset) -> str:
+    whole_path = result.attrs.get("band") == "simultaneous"
+    return f"{level_of(result)} {result.attrs['interval']} {'band' if whole_path else 'interval'}"
+
+
+def outcome_of(result: xr.Dataset) -> str:
+    if "outcome" in result.coords:
+        return named(shown(result["outcome"], result), 3)
+    return short(result.attrs.get("outcome", "the outcome"))
+
+
+def quantity_of(result: xr.Dataset) -> str:
+    forms = {"cumulative": "running total", "mean": "running mean", "weighted": "weighted sum"}
+    form = forms.get(estimand_of(result))
+    return f"the {form} of {outcome_of(result)}" if form else outcome_of(result)
+
+
+def headline(result: xr.Dataset) -> str:
+    """What a forecast, an effect or a ranking is of."""
+    states = named([f"'{state}'" for state in states_of(result)])
+    if is_effect(result):
+        against = short(result.attrs["reference"])
+        return f"Effect on {quantity_of(result)} of {states} against '{against}'"
+    return f"Forecast of {quantity_of(result)} under {states}"
+
+
+def origins_of(result: xr.Dataset) -> str:
+    if "origin" not in result.coords:
+        return "the origin"
+    origins = np.sort(pd.unique(np.ravel(result["origin"])))
+    first, last = shown(origins[[0, -1]], result)
+    zone = f" ({result.attrs['timezone']})" if "timezone" in result.attrs else ""
+    if len(origins) == 1:
+        return (first if origins.dtype.kind == "M" else f"time {first}") + zone
+    return f"{len(origins):,} origins, {first} to {last}{zone}"
+
+
+def lead_of(result: xr.Dataset) -> str:
+    """The one lead that ``result`` holds, with its time if all targets share it."""
+    if "lead" not in result.coords:
+        return "over the horizon" if estimand_of(result) == "weighted" else "at one lead"
+    times = pd.unique(np.ravel(result["time"])) if "time" in result.coords else np.array([])
+    when = f" ({shown(times, result)[0]})" if len(times) == 1 and times.dtype.kind == "M" else ""
+    word = "at" if estimand_of(result) == "path" else "through"
+    return f"{word} lead {result['lead'].item()}{when}"
