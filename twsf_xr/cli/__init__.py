@@ -1,0 +1,5 @@
+"""The ``twsf`` command."""
+
+from twsf_xr.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,89 @@
+"""What the library says, in the command line's terms."""
+
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+
+import click
+
+from twsf_xr.errors import TwsfError, TwsfWarning
+
+INTERRUPTED = 130
+# Quoted text is the user's own. It is matched first, and left as it is.
+_ARGUMENT = re.compile(
+    r"""(?<![\w=])(?:'[^'\n]*'|"[^"\n]*")(?!\w)"""
+    r"|`(?P<cited>\w+)`"
+    r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|[\w-]+)"
+    r"|(?<![\w/\\.-])(?P<bare>[a-z]+_[a-z]+)(?![\w/\\-]|\.\w)"
+)
+_FUNCTIONS = {"save_panel": "twsf convert", "append_panel": "twsf convert --append"}
+_WRAPPING = "[]'"
+
+
+def with_flags(message: str) -> str:
+    """Name the running command's flags where ``message`` names the library's arguments."""
+    flags = {flag.name: flag for flag in click.get_current_context().command.params}
+
+    def reworded(found: re.Match[str]) -> str:
+        name, value = found["cited"] or found["set"] or found["bare"], found["value"]
+        flag = flags.get(name)
+        if not isinstance(flag, click.Option):
+            return _FUNCTIONS.get(name, found[0])
+        if value == "False" and flag.secondary_opts:
+            return flag.secondary_opts[0]
+        if value in (None, "True", "..."):
+            return flag.opts[0]
+        return f"{flag.opts[0]} {shlex.quote(value.strip(_WRAPPING))}"
+
+    return _ARGUMENT.sub(reworded, message)
+
+
+def one_line(message: object) -> str:
+    """With no character that a terminal would act on."""
+    text = re.sub(r"\s*\n\s*", " ", str(message).strip())
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each warning once, without the line of code that gave it."""
+    context, seen = click.get_current_context(), set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            with context.scope(cleanup=False):  # dask warns from threads of its own
+                click.echo(f"Warning: {one_line(with_flags(str(message)))}", err=True)
+
+    with warnings.catch_warnings(action="always", category=TwsfWarning):
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def plain_failures() -> Iterator[None]:
+    """Exit with a short message on whatever is not a bug. A bug keeps its traceback."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted.", err=True)
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        raise  # As in `twsf ... | head`, which click ends quietly.
+    except TwsfError as error:
+        raise click.ClickException(one_line(with_flags(str(error)))) from error
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        raise click.ClickException(one_line(f"{where}{error.strerror or error}")) from error
+    except ImportError as error:
+        raise click.ClickException(one_line(error)) from error
+    except CancelledError as error:
+        raise click.ClickException("The scheduler was lost, or cancelled the work.") from error
+    except MemoryError as error:
+        raise click.ClickException(
+            "Out of memory. Convert the file to a store, and save the result as .zarr."
+        ) from error
