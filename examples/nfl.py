@@ -167,13 +167,14 @@ def table(result: xr.Dataset) -> str:
 
 
 def draw_market(ax: Axes, totals: xr.DataArray, market: xr.Dataset) -> None:
-    origin, days = pd.Timestamp(market["origin"].item()), market["time"].to_numpy()
+    origin = pd.Timestamp(market["origin"].item())
+    days = pd.date_range(origin, periods=HORIZON + 1)
     seen = totals.sel(unit=market["unit"], time=slice("2020-09-01", days[-1]))
     ax.plot(seen["time"], seen, color="black", label="observed", zorder=3)
     for day in (DONORS.min(), DONORS.max() + DAY, origin):
         ax.axvline(day, color="grey", linestyle=":", linewidth=1)
     curves = market[["estimate", "lower", "upper"]].pad(lead=(1, 0), constant_values=0)
-    curves, days = curves + market["before"], [origin, *days]
+    curves = curves + market["before"]
     for settings, (colour, dashes) in LOOKS.items():
         curve = curves.sel(settings=settings)
         ax.plot(days, curve["estimate"], dashes, color=colour, label=settings)
