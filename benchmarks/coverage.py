@@ -1,0 +1,88 @@
+"""Whether 90% intervals for effects, contrasts and groups, and 90% bands, cover as they claim.
+
+python benchmarks/coverage.py [--latents 30] [--only defaults] [--only contrast]
+"""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import twsf_xr as tw
+
+SIZE, TARGETS, HORIZON, LATENTS = 50, 20, 10, 120
+LEADS = [1, 5, 10]
+UNITS = [f"target_{i}" for i in range(TARGETS)]
+GROUPS = {"first": UNITS[: TARGETS // 2], "second": UNITS[TARGETS // 2 :]}
+
+GIVEN = {"lags": SIZE, "unit_rank": 4, "time_rank": 6, "inference": "plugin"}
+CONTROL_GIVEN = {"control_lags": SIZE, "control_rank": 6}
+# With the draws of the noise on each latent panel: plug-in intervals cost a tenth as much.
+INFERENCES = {"plug-in": (GIVEN, 3), "defaults": ({}, 1)}
+
+RUNNING, BAND = {"estimand": "cumulative"}, {"estimand": "path", "simultaneous": True}
+QUESTIONS: dict[str, dict[str, Any]] = {
+    "an effect": RUNNING | {"reference": "control"},
+    "a contrast of two arms": RUNNING | {"reference": "arm_2"},
+    "a group's total": RUNNING | {"groups": GROUPS},
+    "a group's total effect": RUNNING | {"reference": "control", "groups": GROUPS},
+    "a band for a forecast": BAND,
+    "a band for an effect": BAND | {"reference": "control"},
+}
+
+
+def design() -> dict[str, Any]:
+    """Every factor stands well clear of the noise, on both sides and under every state.
+
+    Each state has orthonormal loadings on the three quicker harmonic pairs. The slowest pair is
+    left out, since over a window of lags its sine and cosine can hardly be told apart.
+    """
+    draws = np.random.default_rng(0).standard_normal((3, 6, 4))
+    loadings = np.zeros((3, 4, 8))
+    loadings[..., 2:] = np.linalg.qr(draws).Q.swapaxes(1, 2)
+    return {"n": SIZE, "arms": 2, "targets": TARGETS, "sigma": 0.05, "loadings": loadings}
+
+
+def study(question: dict[str, Any], given: dict[str, Any], **draws: int) -> xr.Dataset:
+    settings = {"horizon": HORIZON, "state": "arm_1"} | question | given
+    if given and question.get("reference") == "control":
+        settings |= CONTROL_GIVEN
+    return tw.sweep(design(), settings, **draws)
+
+
+def described(result: xr.Dataset, band: bool) -> str:
+    if result.status.item() != "ok":
+        return result.status.item()
+    if band:
+        return f"{result.path_coverage.item():.1%} ± {result.path_coverage_se.item():.1%}"
+    at = result.sel(lead=LEADS)
+    coverage = " / ".join(f"{share:.1%}" for share in at.coverage.to_numpy())
+    # One is the width of an exact interval for normal errors of that size.
+    widths = " / ".join(f"{ratio:.2f}" for ratio in (at.length / at.rmse / 3.29).to_numpy())
+    return f"{coverage} ± {at.coverage_se.max().item():.1%}; relative width {widths}"
+
+
+def run(latents: int = LATENTS, only: Sequence[str] = ()) -> list[tuple[str, str, str]]:
+    rows = []
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster):
+        for inference, (given, noises) in INFERENCES.items():
+            for name, question in QUESTIONS.items():
+                band = "simultaneous" in question
+                leads = "" if band else f", summed through lead {' / '.join(map(str, LEADS))}"
+                work = f"Coverage of {name}{leads}: {inference}"
+                if all(word in work for word in only):
+                    result = study(question, given, n_latent=latents, n_noise=noises)
+                    rows.append((work, "85–95%", described(result, band)))
+    return rows
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--latents", type=int, default=LATENTS, help="latent panels to draw")
+    parser.add_argument("--only", action="append", default=[], help="rows with this text")
+    for row in run(**vars(parser.parse_args())):
+        print(" | ".join(row))
