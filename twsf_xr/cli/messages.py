@@ -17,7 +17,7 @@ INTERRUPTED = 130
 _ARGUMENT = re.compile(
     r"""(?<![\w=])(?:'[^'\n]*'|"[^"\n]*")(?!\w)"""
     r"|`(?P<cited>\w+)`"
-    r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|[\w-]+)"
+    r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|True|False|0\b)"
     r"|(?<![\w/\\.-])(?P<bare>[a-z]+_[a-z]+)(?![\w/\\-]|\.\w)"
 )
 _FUNCTIONS = {"save_panel": "twsf convert", "append_panel": "twsf convert --append"}

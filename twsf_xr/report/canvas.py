@@ -78,7 +78,9 @@ def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
 
 
 def count_along(ax: Axes) -> None:
-    locator = matplotlib("ticker").MaxNLocator("auto", integer=True, min_n_ticks=1)
+    locator = matplotlib("ticker").MaxNLocator(
+        "auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
+    )
     ax.xaxis.set_major_locator(locator)
 
 
@@ -86,15 +88,32 @@ def time_along(ax: Axes, times: np.ndarray, zone: str | None) -> None:
     if times.dtype.kind != "M":
         return count_along(ax)
     dates, tz = matplotlib("dates"), pd.Timestamp(0, tz=zone or "UTC").tz
-    locator = dates.AutoDateLocator(tz, minticks=2, maxticks=6)
+    locator = dates.AutoDateLocator(tz, minticks=2, maxticks=7)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz, show_offset=False))
+    formatter = dates.ConciseDateFormatter(locator, tz, show_offset=False)
+    # A bare day of the month says little in a small chart.
+    formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"
+    ax.xaxis.set_major_formatter(formatter)
 
 
 def name_rows(ax: Axes, labels: Sequence[str]) -> None:
     """Label the rows 0, 1, ... from the top down."""
     ax.set_yticks(range(len(labels)), [literal(label) for label in labels])
     ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def mark_outcomes(ax: Axes, x: Any, y: Any, under: str, shade: str = INK) -> None:
+    """Draw what happened, with a marker for whether it was untreated, partly treated or treated."""
+    marker = {"untreated": "x", "partly": "+"}.get(under.split()[0], ".")
+    label = literal(f"what happened, {under}")
+    ax.plot(x, y, marker, color=shade, markersize=4, label=label, zorder=4)
+
+
+def mark_level(ax: Axes, result: xr.Dataset) -> None:
+    """Make the chart one of coverage, with a line where it should be."""
+    for level in np.ravel(result["level"] if "level" in result.coords else result.attrs["level"]):
+        ax.axhline(level, color=GREY, linestyle="--", linewidth=1)
+    ax.yaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
 
 
 def one_layer(result: xr.Dataset, dims: Iterable[Hashable]) -> tuple[xr.Dataset, list[str]]:
@@ -120,11 +139,21 @@ def on_figure(drawing: Drawing) -> Figure:
     header = above_notes + 0.17 * len(notes)
     height += header + 0.35 * drawing.one_legend
 
-    figure = matplotlib("pyplot").figure(figsize=(width, height), layout="constrained")
+    pyplot = matplotlib("pyplot")
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
     figure.get_layout_engine().set(rect=(0, 0, 1, 1 - header / height))
     left = 0.1 / width
     figure.text(left, 1 - 0.1 / height, "\n".join(title), va="top", size=12, weight="bold")
     figure.text(left, 1 - above_notes / height, "\n".join(notes), va="top", size=9, alpha=0.75)
+    try:
+        _fill(figure, drawing, rows, columns)
+    except BaseException:
+        pyplot.close(figure)  # Or a notebook would show it, half drawn, under the error.
+        raise
+    return figure
+
+
+def _fill(figure: Figure, drawing: Drawing, rows: int, columns: int) -> None:
     for i, chart in enumerate(drawing.charts):
         ax = figure.add_subplot(rows, columns, i + 1)
         ax.spines[["top", "right"]].set_visible(False)
@@ -135,8 +164,10 @@ def on_figure(drawing: Drawing) -> Figure:
         if not drawing.one_legend:
             _legend(ax, [ax])
     if drawing.one_legend:
-        _legend(figure, figure.axes, loc="outside lower center", ncols=int(width // 2))
-    return figure
+        labels = [label for ax in figure.axes for label in ax.get_legend_handles_labels()[1]]
+        entry = 0.5 + max(map(len, labels), default=0) / (1.2 * _CHARACTERS_PER_INCH)
+        across = max(int(figure.get_figwidth() // entry), 1)
+        _legend(figure, figure.axes, loc="outside lower center", ncols=across)
 
 
 def on_axes(drawing: Drawing, ax: Axes) -> Axes:
@@ -144,7 +175,7 @@ def on_axes(drawing: Drawing, ax: Axes) -> Axes:
     chart(ax)
     _legend(ax, [ax])
     inches = ax.bbox.width / ax.figure.dpi
-    lines = _lines([drawing.title, *drawing.notes], 0.95 * inches)
+    lines = _lines([drawing.title, *drawing.notes], 1.1 * inches)
     ax.set_title("\n".join([*lines, ax.get_title("left")]).rstrip(), loc="left", fontsize=9)
     return ax
 
@@ -160,5 +191,5 @@ def _legend(owner: Axes | Figure, axes: Iterable[Axes], **placing: Any) -> None:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        style = {"fontsize": 8, "edgecolor": "none", "framealpha": 0.7}
-        owner.legend(list(entries.values()), list(entries), **style, **placing)
+        placing |= {"fontsize": 8, "edgecolor": "none", "framealpha": 0.7}
+        owner.legend(list(entries.values()), list(entries), **placing)

@@ -42,8 +42,8 @@ class Record(NamedTuple):
         else:
             values = running(ahead, estimand_of(result))[result["lead"].to_numpy() - 1]
         if self.adopted >= start + len(known):
-            return values, "what happened, untreated"
-        return values, f"what happened, {'partly ' * (self.adopted > start)}under '{self.arm}'"
+            return values, "untreated"
+        return values, f"{'partly ' * (self.adopted > start)}under '{self.arm}'"
 
 
 def running(values: Floats, estimand: str) -> Floats:
@@ -54,7 +54,7 @@ def running(values: Floats, estimand: str) -> Floats:
 
 def matching(panel: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
     """The layer of ``panel`` that ``result``, itself of one layer, was made from."""
-    for dim in further_dims(panel, *DIMS) if isinstance(panel, xr.DataArray) else ():
+    for dim in further_dims(panel, *DIMS):
         label = result[dim].to_numpy()[()] if dim in result.coords else None
         if label is None or label not in panel.get_index(dim):
             raise TwsfError(

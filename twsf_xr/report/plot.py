@@ -4,22 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import xarray as xr
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report import canvas
+from twsf_xr.report.plot_backtest import BACKTEST
 from twsf_xr.report.plot_diagnosis import DIAGNOSIS
 from twsf_xr.report.plot_paths import draw_paths
-from twsf_xr.report.plot_scores import BACKTEST, SWEEP, TUNING
+from twsf_xr.report.plot_sweep import SWEEP
 from twsf_xr.report.plot_targets import draw_intervals, draw_spread
+from twsf_xr.report.plot_tuning import TUNING
 from twsf_xr.report.results import kind_of, require_rows, target_dim
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
+
+
+@overload
+def plot(
+    result: xr.Dataset,
+    panel: xr.DataArray | None = None,
+    *,
+    ax: None = None,
+    view: str | None = None,
+    history: int | None = None,
+) -> Figure: ...
+
+
+@overload
+def plot(
+    result: xr.Dataset,
+    panel: xr.DataArray | None = None,
+    *,
+    ax: Axes,
+    view: str | None = None,
+    history: int | None = None,
+) -> Axes: ...
 
 
 def plot(
@@ -29,7 +54,7 @@ def plot(
     ax: Axes | None = None,
     view: str | None = None,
     history: int | None = None,
-) -> Any:
+) -> Figure | Axes:
     """Draw a result with matplotlib. Where not all of it can be drawn, the picture says so.
 
     Parameters
@@ -71,6 +96,11 @@ def plot(
         )
     if history is not None and (not isinstance(history, Integral) or history < 0):
         raise TwsfError(f"`history` must be a whole number of periods from 0 up, not {history!r}.")
+    if panel is not None and not isinstance(panel, xr.DataArray):
+        raise TwsfError(
+            f"`panel` must be the DataArray that the result was made from, not a "
+            f"{type(panel).__name__}. Axes go in `ax=`."
+        )
     if views := _VIEWS.get(kind):
         _check_view(view, views.charts, kind)
         names = [view] if view else list(views.charts)[: 1 if alone else None]

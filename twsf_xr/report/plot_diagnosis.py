@@ -25,9 +25,10 @@ _NEEDED = (
 def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     result = narrowed(result, _NEEDED)
     result, notes = canvas.one_layer(result, further_dims(result["largest_root"]))
-    result = with_dims(loaded(result), "unit", "check", "donor", "lag", "component", "lead", "term")
+    result = with_dims(loaded(result), "unit")
     result = result if "unit" in result.dims else result.expand_dims("unit")
-    count, missing = result.sizes["unit"], int(result["value"].isnull().all("check").sum())
+    count = result.sizes["unit"]
+    missing = int(with_dims(result, "check")["value"].isnull().all("check").sum())
     title = f"Diagnosis of the forecast of {wording.quantity_of(result)}"
     notes.insert(0, f"{wording.counted(count, 'unit')}, from {wording.origins_of(result)}.")
     notes += [f"No diagnosis for {missing:,} of them: see `status`."] * bool(missing)
@@ -50,6 +51,7 @@ def _worst(result: xr.Dataset) -> tuple[xr.Dataset, str]:
 
 
 def _checks(ax: Axes, result: xr.Dataset) -> None:
+    result = with_dims(result, "check")
     shares = (result["value"] / result["limit"]).transpose("check", "unit").to_numpy()
     failed = (result["value"] > result["limit"]).transpose("check", "unit").to_numpy()
     labels, ceiling = [], 3.0
@@ -79,6 +81,7 @@ def _fit(ax: Axes, result: xr.Dataset) -> None:
 
 def _unit_weights(ax: Axes, result: xr.Dataset) -> None:
     one, name = _worst(result)
+    one = with_dims(one, "donor")
     used = np.flatnonzero(one["donor_status"] == "used")
     weights = one["unit_weights"].to_numpy()
     order = used[np.argsort(-np.abs(weights[used]), kind="stable")[:_MOST_DONORS]]
@@ -99,10 +102,9 @@ def _spectra(ax: Axes, result: xr.Dataset) -> None:
     for i, side in enumerate(("unit", "time")):
         values, edge = (_shared(result[f"{side}_{n}"]) for n in ("spectrum", "noise_edge"))
         values = np.where(values > 0, values, np.nan)
-        style = {"color": colour(i), "linewidth": 1}
-        ax.plot(result["component"].to_numpy(), values, ".-", label=f"{side} side", **style)
+        ax.plot(result["component"].to_numpy(), values, ".-", color=colour(i), label=f"{side} side")
         if edge > 0:
-            ax.axhline(edge, linestyle="--", label=f"its noise edge ({side})", **style)
+            ax.axhline(float(edge), color=colour(i), linestyle="--", label=f"{side} noise edge")
     ax.set_yscale("log")
     canvas.count_along(ax)
     canvas.caption(ax, "Singular values", "component")
@@ -110,6 +112,7 @@ def _spectra(ax: Axes, result: xr.Dataset) -> None:
 
 def _variance(ax: Axes, result: xr.Dataset) -> None:
     one, name = _worst(result)
+    one = with_dims(one, "term")
     terms = one["variance_terms"].transpose("term", ...).to_numpy().reshape(one.sizes["term"], -1)
     leads = np.ravel(one["lead"]) if "lead" in one.coords else [result.attrs["horizon"]]
     for i, term in enumerate(one["term"].values):

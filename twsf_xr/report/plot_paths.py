@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -80,7 +81,8 @@ def draw_paths(
 
 def _legible(result: xr.Dataset, most: int, alone: bool) -> tuple[xr.Dataset, list[str]]:
     """No more than can be read, in memory, with notes on what is left out."""
-    label, notes = target_dim(result), []
+    label = target_dim(result)
+    notes: list[str] = []
     layers = further_dims(result["estimate"], label, "lead", "state", "origin")
     count = result.sizes[label]
     if alone and count > 1 and "state" in result.dims:
@@ -159,17 +161,20 @@ def _chart(ax: Axes, targets: Sequence[_Target], past: int | None, sides: bool) 
         if (remark := _remark(target.result))
     ]
     if remarks:
-        text = "\n".join(literal(wording.short(remark, 56)) for remark in remarks)
+        width = 80 if several else 56
+        lines = [line for remark in remarks for line in textwrap.wrap(remark, width, max_lines=3)]
+        text = "\n".join(map(literal, lines))
         box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-        style = {"va": "top", "size": 7, "color": "#b03a00", "bbox": box, "in_layout": False}
-        ax.annotate(text, (0.02, 0.98), xycoords="axes fraction", **style)
+        note = ax.text(0.02, 0.99, text, transform=ax.transAxes, va="top", size=7, bbox=box)
+        note.set(color="#b03a00", in_layout=False)
+        ax.margins(y=0.12)
 
 
 def _remark(result: xr.Dataset) -> str:
     status = np.ravel(result["status"])
     if not (status == OK).any():
         return f"no estimate: {status[-1]}"
-    raised = np.ravel(result["flags"]) if "flags" in result else []
+    raised = np.ravel(result["flags"]).tolist() if "flags" in result else []
     flags = [flag for text in raised if isinstance(text, str) and text for flag in text.split(", ")]
     return ", ".join(dict.fromkeys(flags))
 
@@ -224,6 +229,4 @@ def _history(
         one = result.isel(origin=origin, missing_dims="ignore")
         values, name = record.happened(one)
         if not np.isnan(values).all():
-            marker = "x" if "untreated" in name else "+" if "partly" in name else "."
-            style = {"color": own or INK, "markersize": 3.5, "label": literal(name), "zorder": 3}
-            ax.plot(one["time"].to_numpy(), values, marker, **style)
+            canvas.mark_outcomes(ax, one["time"].to_numpy(), values, name, own or INK)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.report import canvas, history, wording
-from twsf_xr.report.canvas import GREY, INK, Drawing, literal
+from twsf_xr.report.canvas import GREY, Drawing, literal
 from twsf_xr.report.results import (
     BOUNDS,
     further_dims,
@@ -70,14 +70,13 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
         for i, state in enumerate(states):
             middle, lower, upper = (result[name][i].to_numpy() for name in BOUNDS)
             at, colour = rows + 0.6 * ((i + 0.5) / len(states) - 0.5), canvas.colour(i)
-            name = literal(wording.short(state)) if len(states) > 1 else None
+            name = literal(wording.short(state)) if len(states) > 1 else ""
             ax.hlines(at, lower, upper, color=colour, linewidth=2, alpha=0.55, label=name)
             faces = np.where(flagged[i], "white", colour)
             ax.scatter(middle, at, s=22, facecolors=faces, edgecolors=colour, zorder=3)
         for row, (value, name) in enumerate(happened):
             if not np.isnan(value):
-                marker = "x" if "untreated" in name else "+" if "partly" in name else "d"
-                ax.plot(value, row, marker, color=INK, markersize=4, label=literal(name), zorder=4)
+                canvas.mark_outcomes(ax, value, row, name)
         if is_effect(result) or result.attrs.get("threshold"):
             ax.axvline(result.attrs.get("threshold", 0), color=GREY, linewidth=0.8)
         canvas.name_rows(
@@ -120,8 +119,8 @@ def draw_spread(result: xr.Dataset) -> Drawing:
             cuts = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
             ax.plot(leads, cuts[2], color=colour, label=literal(f"{prefix}median"))
             for inner, (name, alpha) in enumerate([("middle 90%", 0.12), ("middle half", 0.25)]):
-                style = {"color": colour, "alpha": alpha, "label": literal(prefix + name)}
-                ax.fill_between(leads, cuts[inner], cuts[4 - inner], linewidth=0, **style)
+                ends, name = (cuts[inner], cuts[4 - inner]), literal(prefix + name)
+                ax.fill_between(leads, *ends, color=colour, alpha=alpha, linewidth=0, label=name)
         if by_lead:
             canvas.count_along(ax)
             canvas.caption(ax, "", f"periods after {wording.origins_of(result)}")

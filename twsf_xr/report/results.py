@@ -54,7 +54,7 @@ def require_rows(result: xr.Dataset) -> None:
 
 
 def with_dims(result: xr.Dataset, *dims: str) -> xr.Dataset:
-    """Give back those of ``dims`` that were selected down to one label."""
+    """Give back those of ``dims`` that were selected down to one label, on every variable."""
     for dim in dims:
         if dim in result.coords and result[dim].ndim == 0:
             result = result.expand_dims(dim)

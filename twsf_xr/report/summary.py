@@ -2,16 +2,19 @@
 
 import xarray as xr
 
-from twsf_xr.report import summary_checks as checks
 from twsf_xr.report.document import Summary
 from twsf_xr.report.results import kind_of, require_rows
+from twsf_xr.report.summary_backtest import summarise_backtest
+from twsf_xr.report.summary_diagnosis import summarise_diagnosis
 from twsf_xr.report.summary_forecast import summarise_forecast
+from twsf_xr.report.summary_sweep import summarise_sweep
+from twsf_xr.report.summary_tuning import summarise_tuning
 
 _WRITERS = {
-    "diagnosis": checks.summarise_diagnosis,
-    "tuning": checks.summarise_tuning,
-    "backtest": checks.summarise_backtest,
-    "sweep": checks.summarise_sweep,
+    "diagnosis": summarise_diagnosis,
+    "tuning": summarise_tuning,
+    "backtest": summarise_backtest,
+    "sweep": summarise_sweep,
 }
 
 

@@ -31,8 +31,7 @@ def summarise_forecast(result: xr.Dataset) -> Summary:
     series = result["estimate"].size // leads
     # One target's path is worth showing. Of many, only the end is read.
     by_lead = leads > 1 and (series == 1 or series * leads <= MOST_ROWS)
-    shown = evenly(leads) if by_lead else -1
-    result = loaded(result.isel(lead=shown, missing_dims="ignore"))
+    result = loaded(result.isel(lead=evenly(leads) if by_lead else -1, missing_dims="ignore"))
     last = result.isel(lead=-1, missing_dims="ignore")
     names = [name for name in (*_NEEDED, *_EXTRAS) if name in result]
     rows = tidy(last, names)
@@ -68,8 +67,8 @@ def _subject(result: xr.Dataset) -> str:
     text = f"For {who}, over the {counted(result.attrs['horizon'], 'period')} after "
     text += wording.origins_of(result)
     further = further_dims(result["estimate"], label, "lead", "origin", "state")
-    if sizes := [f"{result.sizes[dim]:,} along {dim}" for dim in further]:
-        text += f", for each of {wording.joined(sizes)}"
+    if sizes := [f"{dim} ({result.sizes[dim]:,})" for dim in further]:
+        text += f", for each {wording.joined(sizes)}"
     text += "."
     if result.attrs["kind"] == "ranking":
         best, side = ("Lowest", "below") if result.attrs["ascending"] else ("Highest", "above")
@@ -96,7 +95,7 @@ def _certainty(last: xr.Dataset, rows: pd.DataFrame) -> str:
     half, size = (known["upper"] - known["lower"]) / 2, known["estimate"].abs()
     reach = [] if last.sizes.get("outcome", 1) > 1 else [number(half.median())]
     if np.isfinite(share := (half / size).median()) and not (effect and reach):
-        reach.append(f"{number(float(f'{100 * share:.2g}'))}% of the estimate")
+        reach.append(f"{wording.rough_percent(share)} of the estimate")
     when = wording.lead_of(last)
     if reach:
         text += f" {when[0].upper()}{when[1:]} it {'typically ' * (len(known) > 1)}reaches "

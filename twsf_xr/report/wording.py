@@ -65,6 +65,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
+def rough_percent(share: float) -> str:
+    return number(float(f"{100 * share:.2g}")) + "%"
+
+
 def numbers(values: ArrayLike, precision: ArrayLike | None = None) -> list[str]:
     """A column with its points aligned, and enough decimals for two digits of each precision."""
     held = np.asarray(values, float)
@@ -114,7 +118,7 @@ def headline(result: xr.Dataset) -> str:
     states = named([f"'{state}'" for state in states_of(result)])
     if is_effect(result):
         against = short(result.attrs["reference"])
-        return f"Effect on {quantity_of(result)} of {states} against '{against}'"
+        return f"Effect of {states} against '{against}' on {quantity_of(result)}"
     return f"Forecast of {quantity_of(result)} under {states}"
 
 
@@ -126,7 +130,14 @@ def origins_of(result: xr.Dataset) -> str:
     zone = f" ({result.attrs['timezone']})" if "timezone" in result.attrs else ""
     if len(origins) == 1:
         return (first if origins.dtype.kind == "M" else f"time {first}") + zone
+    if result["origin"].dims == ("unit",):
+        return f"each unit's own origin, {first} to {last}{zone}"
     return f"{len(origins):,} origins, {first} to {last}{zone}"
+
+
+def fit_of(result: xr.Dataset) -> str:
+    horizon = counted(result.attrs["horizon"], "period")
+    return f"{quantity_of(result)}, over the {horizon} after {origins_of(result)}"
 
 
 def lead_of(result: xr.Dataset) -> str:

@@ -1,0 +1,61 @@
+"""Charts of a tuning."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.report import canvas, wording
+from twsf_xr.report.canvas import Views, colour
+from twsf_xr.report.frame import tidy
+from twsf_xr.report.results import further_dims, loaded, narrowed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
+    result = narrowed(result, ("score", "weight", "unit_score", "unit_weight"))
+    result, notes = canvas.one_layer(result, further_dims(result["score"], "candidate"))
+    key = "Lower is better. A ring's area is the candidate's weight in the forecast."
+    title = f"Tuning for the forecast of {wording.quantity_of(result)}"
+    return loaded(result), title, [key, *notes]
+
+
+def _rings(ax: Axes, at: np.ndarray, scores: np.ndarray, weights: np.ndarray, shade: str) -> None:
+    ax.scatter(at, scores, s=900 * weights, facecolors="none", edgecolors=shade)
+
+
+def _score_axis(ax: Axes, scores: xr.DataArray) -> None:
+    if scores.min() > 0 and scores.max() > 10 * scores.min():
+        ax.set_yscale("log")
+    ax.margins(0.1)
+
+
+def _time_rules(ax: Axes, result: xr.Dataset) -> None:
+    rules = tidy(result, ["score", "weight"])
+    lags = np.unique(rules["candidate_lags"])
+    families = rules.groupby(["candidate_windows", "centred"])
+    for i, ((windows, centred), family) in enumerate(families):
+        at = lags.searchsorted(family["candidate_lags"]) + 0.6 * ((i + 0.5) / len(families) - 0.5)
+        name = f"{windows} windows" + ", centred" * bool(centred)
+        ax.plot(at, family["score"], ".", color=colour(i), label=name)
+        _rings(ax, at, family["score"].to_numpy(), family["weight"].to_numpy(), colour(i))
+    ax.set_xticks(range(len(lags)), wording.shown(lags, result))
+    _score_axis(ax, result["score"])
+    canvas.caption(ax, "Time rules: a dot for each rank", "lags", "validation error")
+
+
+def _unit_ranks(ax: Axes, result: xr.Dataset) -> None:
+    scores, weights = np.ravel(result["unit_score"]), np.ravel(result["unit_weight"])
+    at = np.arange(len(scores))
+    ax.plot(at, scores, ".-", color=colour(0), linewidth=1)
+    _rings(ax, at, scores, weights, colour(0))
+    ax.set_xticks(at, wording.shown(result["unit_candidate"], result))
+    _score_axis(ax, result["unit_score"])
+    canvas.caption(ax, "Unit ranks", "rank", "validation error")
+
+
+TUNING = Views(_prepare, {"time_rules": _time_rules, "unit_ranks": _unit_ranks})
