@@ -203,7 +203,6 @@ def test_each_step_has_its_own_switch_and_is_recorded(step):
 def test_an_explosive_rule_warns_and_damping_holds_it():
     values = outcomes(periods=56, noise=0.01)[1]
     values[1, :, 40:] *= 1.3 ** np.arange(16)
-    values[1, :, 50:] = values[1, :, 49:50]
     panel, call = panel_of(values, [40] * 8), PAPER | {"lags": 3, "time_rank": 1}
     with pytest.warns(tw.TwsfWarning, match="explodes"):
         wild = panel.twsf.forecast(40, **call)

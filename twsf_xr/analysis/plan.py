@@ -133,7 +133,7 @@ class Planner:
 
 
 def _contrasts(layout: Layout, state: Any, reference: Any) -> list[tuple[int, ...]]:
-    names = as_index(state).tolist()
+    names = [state] if isinstance(state, str) else as_index(state).tolist()
     if reference is not None and not isinstance(reference, str):
         raise TwsfError(f"`reference` must be one state, not {reference!r}.")
     asked = names + ([] if reference is None else [reference])

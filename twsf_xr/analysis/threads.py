@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 
 class _Limit:
-    """The limit is process-wide, so the first task to start sets it and the last to end lifts it."""
+    """The limit is process-wide: the first task to start sets it, and the last lifts it."""
 
     def __init__(self) -> None:
         self._lock, self._tasks = threading.Lock(), 0

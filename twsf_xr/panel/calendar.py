@@ -97,8 +97,9 @@ class Calendar:
 
     def show(self, position: int) -> str:
         """The time at ``position``, for a message. It may lie past the end."""
-        beyond = max(position + 1 - len(self.times), 0)
-        return show_times(self.extended(beyond)[[position]], self.zone)[0]
+        beyond = position + 1 - len(self.times)
+        times = self.extended(beyond) if beyond > 0 else self.times.to_numpy()
+        return show_times(times[[position]], self.zone)[0]
 
     def _range(self) -> str:
         return f"The panel runs from {self.show(0)} to {self.show(-1)}."
