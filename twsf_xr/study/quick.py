@@ -1,20 +1,20 @@
 """Scoring the paper's estimator on the paper's process, on plain arrays.
 
 One draw serves every size, and one factorisation every horizon, method and estimand that can
-share it. The numbers are those of ``forecast`` on ``simulate``.
+share it. What follows the factorisations is done for all of a task's replications at once. The
+numbers are those of ``forecast`` on ``simulate``.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from twsf_xr.core.arrays import Floats, squares
+from twsf_xr.core.arrays import Floats, diagonal, squares
 from twsf_xr.core.blocks import page_blocks
 from twsf_xr.core.intervals import quantile
-from twsf_xr.core.plugin import PluginErrors
 from twsf_xr.core.rules import TimeFit, fit_time_side
 from twsf_xr.core.twins import fit_twins
 from twsf_xr.errors import InfeasibleError
@@ -47,7 +47,7 @@ def shared_design(case: Case) -> dict[str, Any]:
     return options | {"n_max": largest_size(n, options.get("n_max"))}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Stack:
     """The estimands of the cases that share a time rule, one above the other."""
 
@@ -70,15 +70,20 @@ def score_quickly(cases: Sequence[Case], seed: int, latent: int, replications: r
     scores.make_room(process.targets)
     plans, expected = _plan(cases), factors.truth(horizon)
     predicts = any(case.request.wanted.prediction for case in cases)
+    realised = np.zeros((len(replications), *expected.shape))
+    fits: dict[_Stack, dict[int, _Fit]] = defaultdict(dict)
+    # Dask's workers hand freed memory straight back, so a fresh Page matrix would cost page faults.
+    scratch = np.empty(process.n_max * process.end)
     for column, replication in enumerate(replications):
         draw = Replication(factors, replication)
-        realised = draw.realised(horizon) if predicts else expected
+        if predicts:
+            realised[column] = draw.realised(horizon)
         for (n, *counts), stacks in plans.items():
-            fitted: _Fitted | None = None
+            fitter: _Fitter | None = None
             for stack in stacks:
                 try:
-                    fitted = fitted or _Fitted(draw.sample(n), *counts)
-                    values = fitted.score(stack, expected, realised)
+                    fitter = fitter or _Fitter(draw.sample(n), scratch, *counts)
+                    fits[stack][column] = fitter.fit(stack.steps)
                 except InfeasibleError:
                     # `forecast` words the reason, and has the last say on what is feasible.
                     for row in set(stack.rows):
@@ -87,8 +92,11 @@ def score_quickly(cases: Sequence[Case], seed: int, latent: int, replications: r
                         targets, places = slow.values.shape[2:4]
                         scores.values[row, column, :targets, :places] = slow.values[0, 0]
                         scores.status[row, column] = slow.status[0, 0]
-                else:
-                    scores.values[stack.rows, column, :, stack.places] = values
+    for stack, by_column in fits.items():
+        columns = np.array(list(by_column))
+        together = _Fit(*map(np.stack, zip(*by_column.values(), strict=True)))
+        values = _score(stack, together, expected, realised[columns])
+        scores.values[stack.rows, columns[:, None], :, stack.places] = values
     return scores
 
 
@@ -117,51 +125,72 @@ def _stack(cases: Sequence[Case], steps: int, rows: list[int]) -> _Stack:
     )
 
 
-class _Fitted:
+class _Fit(NamedTuple):
+    """The little that is kept of one sample, or of several along a leading axis."""
+
+    coordinates: Floats
+    """(target, rank): β along the donors' leading singular vectors, which are orthonormal."""
+    values: Floats
+    """The singular values that go with those."""
+    states: Floats
+    """(rank, lag): the donors' last observations along each."""
+    sigma2: Floats
+    rules: Floats
+    whitener: Floats
+
+
+class _Fitter:
     """What all estimands share on one sample: the unit side, the one-step rule and σ̂²."""
 
-    def __init__(self, sample: Sample, lags: int, unit_rank: int, time_rank: int) -> None:
+    def __init__(
+        self, sample: Sample, scratch: Floats, lags: int, unit_rank: int, time_rank: int
+    ) -> None:
         if unit_rank > min(sample.donors_pre.shape):
             raise InfeasibleError
         self._post, self._lags, self._time_rank = sample.donors_post, lags, time_rank
+        self._scratch = scratch
         self._one_step = self._rule(1)
-        self._twins = twins = fit_twins(sample.donors_pre, unit_rank)
-        self._dof = twins.dof + float(self._one_step.dof)
-        if self._dof <= 0:
+        twins = fit_twins(sample.donors_pre, unit_rank)
+        dof = twins.dof + float(self._one_step.dof)
+        if dof <= 0:
             raise InfeasibleError
-        self._coordinates = sample.targets_pre @ twins.projector
-        rss = squares(sample.targets_pre - self._coordinates @ twins.components)
-        self._sigma2 = ((rss + self._one_step.rss) / self._dof)[:, None]
-        self._states = twins.directions.T @ self._post[:, -lags:]
+        coordinates = sample.targets_pre @ twins.projector
+        rss = squares(sample.targets_pre - coordinates @ twins.components) + self._one_step.rss
+        states = twins.directions.T @ self._post[:, -lags:]
+        self._shared = (coordinates, twins.values, states, rss / dof)
+
+    def fit(self, steps: int) -> _Fit:
+        rule = self._one_step if steps == 1 else self._rule(steps)
+        return _Fit(*self._shared, rule.rules, rule.whitener)
 
     def _rule(self, steps: int) -> TimeFit:
-        blocks = page_blocks(self._post, self._lags + steps).reshape(-1, self._lags + steps)
+        by_donor = page_blocks(self._post, self._lags + steps)
+        blocks = self._scratch[: by_donor.size].reshape(-1, self._lags + steps)
+        blocks.reshape(by_donor.shape)[:] = by_donor
         if self._time_rank > min(len(blocks), self._lags):
             raise InfeasibleError
         return fit_time_side(blocks, self._lags, self._time_rank, "time_rank")
 
-    def score(self, stack: _Stack, expected: Floats, realised: Floats) -> Floats:
-        """The fields over (estimand, target, field)."""
-        eta, twins, horizon = stack.eta, self._twins, stack.eta.shape[1]
-        rule = self._one_step if stack.steps == 1 else self._rule(stack.steps)
-        by_lead = rule.weights(horizon)
-        weights = eta @ by_lead
-        ahead = self._states @ weights.T
-        time_dual, innovation = rule.errors(by_lead, eta, self._states)
-        errors = PluginErrors(
-            weights=weights,
-            unit_dual=(twins.projector @ ahead).T,
-            time_dual=time_dual,
-            innovation=innovation,
-            metric=twins.directions.T @ twins.directions,
-            time_rss=float(self._one_step.rss),
-            dof=self._dof,
-        )
-        features: Any = {"coordinates": self._coordinates, "count": np.ones(len(expected))}
-        factor = errors.factor(features, False) + stack.prediction * squares(eta)
-        estimate, error = self._coordinates @ ahead, np.sqrt(self._sigma2 * factor)
-        reach = error * stack.quantiles
-        truth = np.where(
-            stack.prediction, realised[:, :horizon] @ eta.T, expected[:, :horizon] @ eta.T
-        )
-        return np.array([estimate, error, estimate - reach, estimate + reach, truth]).T
+
+def _score(stack: _Stack, fit: _Fit, expected: Floats, realised: Floats) -> Floats:
+    """The fields over (replication, estimand, target, field)."""
+    eta, horizon = stack.eta, stack.eta.shape[1]
+    rule = TimeFit(fit.rules, fit.whitener, rss=np.empty(0), dof=np.empty(0))
+    by_lead = rule.weights(horizon)
+    weights = eta @ by_lead
+    ahead = weights @ fit.states.mT
+    time_dual, innovation = rule.errors(by_lead, eta, fit.states)
+    beta2 = squares(fit.coordinates)[:, None]
+    # The paper's Υ, term by term, and then the future's own noise.
+    factor = (
+        squares(weights)[..., None] * beta2
+        + squares(ahead / fit.values[:, None])[..., None] * (1 + beta2)
+        + squares(fit.coordinates[:, None] @ time_dual) * diagonal(innovation)[..., None]
+        + (stack.prediction * squares(eta))[:, None]
+    )
+    estimate, error = ahead @ fit.coordinates.mT, np.sqrt(fit.sigma2[:, None] * factor)
+    reach = error * stack.quantiles[:, None]
+    truth = np.where(
+        stack.prediction[:, None], eta @ realised[..., :horizon].mT, eta @ expected[:, :horizon].T
+    )
+    return np.stack([estimate, error, estimate - reach, estimate + reach, truth], axis=-1)
