@@ -25,9 +25,11 @@ _MANIFEST, _PARTS = "sweep.json", "parts"
 _PART_NAME = re.compile(r"(\d+)-(\d+)-(\d+)-(\d+)\.npz")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Checkpoint:
     permit: Permit
+    unwritten: dict[str, Any] | None
+    """The manifest waits for the first result, so that a mistaken call claims no store."""
 
     def finished(self) -> Iterator[tuple[Batch, Scores]]:
         location = self.permit.location
@@ -47,6 +49,9 @@ class Checkpoint:
         np.savez(content, values=scores.values, status=scores.status.astype(str))
         name = f"{batch.family}-{batch.latent}-{batch.replications.start}-{batch.replications.stop}"
         self.permit.check()
+        if self.unwritten is not None:
+            self.permit.location.write(_MANIFEST, json.dumps(self.unwritten, indent=1).encode())
+            self.unwritten = None
         self.permit.location.write(f"{_PARTS}/{name}.npz", content.getvalue())
 
 
@@ -55,10 +60,8 @@ def open_checkpoint(location: Location, study: dict[str, Any]) -> Iterator[Check
     """Hold the store of this ``study``, starting one if there is none."""
     _holds(location, study)  # Before the lock, which would write into a stranger's folder.
     with sole_writer(location) as permit:
-        if not _holds(location, study):
-            manifest = {"format_version": FORMAT_VERSION, "study": study}
-            location.write(_MANIFEST, json.dumps(manifest, indent=1).encode())
-        yield Checkpoint(permit)
+        manifest = {"format_version": FORMAT_VERSION, "study": study}
+        yield Checkpoint(permit, None if _holds(location, study) else manifest)
 
 
 def _holds(location: Location, study: dict[str, Any]) -> bool:

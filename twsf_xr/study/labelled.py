@@ -12,6 +12,8 @@ from twsf_xr.analysis.selection import as_index
 from twsf_xr.core.arrays import Floats
 from twsf_xr.core.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.panel.calendar import Calendar, held_times
+from twsf_xr.panel.layout import DIMS
 from twsf_xr.study.case import FIELDS, Case, Scores
 
 
@@ -60,13 +62,13 @@ def _score(case: Case, panel: xr.DataArray, truth: xr.DataArray) -> tuple[Floats
             f"A sweep scores one forecast for each target, and these vary over {listed(extra)}. "
             "To vary a setting, give it as a list; a panel must have no further dimension."
         )
-    true = _true_values(case, result, truth)
+    true = _true_values(case, result, truth, Calendar.of(panel))
     found = [result.variables[name].to_numpy().reshape(true.shape) for name in FIELDS[:-1]]
     status = next((why for why in result.variables["status"].to_numpy() if why != OK), OK)
     return np.stack([*found, true], axis=-1), status
 
 
-def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray) -> Floats:
+def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: Calendar) -> Floats:
     if case.request.wanted.prediction:
         if "realised" not in truth.coords:
             raise TwsfError(
@@ -74,15 +76,15 @@ def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray) -> Floats:
                 "its truth a coordinate `realised` that holds them, as `simulate` does."
             )
         truth = truth["realised"]
-    if set(truth.dims) != {"unit", "time", "state"}:
+    if set(truth.dims) != set(DIMS):
         raise TwsfError(f"The truth must be over (unit, time, state), not {truth.dims}.")
+    if bad := [d for d in DIMS if d not in truth.xindexes or not truth.get_index(d).is_unique]:
+        raise TwsfError(f"The truth needs distinct labels along {listed(bad)}, as the panel has.")
     if "unit" in result["time"].dims:
         raise TwsfError("A sweep needs one `origin` for all targets. Give a single time.")
     eta = case.request.arm.eta
-    last = _positions(truth, "time", result["time"].to_numpy().ravel()[-1:])[0]
-    times = np.arange(eta.shape[1]) + last - eta.shape[1] + 1
-    if times[0] < 0:
-        raise TwsfError("The truth must hold every period of the horizon, in order.")
+    first = calendar.times.get_loc(result["origin"].to_numpy()[()]) + 1
+    times = _positions(truth, "time", calendar.extended(eta.shape[1])[first:][: eta.shape[1]])
     values = truth.variable.transpose("state", "unit", "time").to_numpy()[..., times]
     states = [result.attrs[name] for name in ("state", "reference") if name in result.attrs]
     sides = values[_positions(truth, "state", states)]
@@ -107,10 +109,11 @@ def _joint(truth: xr.DataArray, true: Floats, members: Any, mean: bool) -> Float
 
 
 def _positions(truth: xr.DataArray, dim: str, labels: Any) -> Any:
-    positions = truth.get_index(dim).get_indexer(labels)
+    index = held_times(truth)[0] if dim == "time" else truth.get_index(dim)
+    positions = index.get_indexer(labels)
     if (positions < 0).any():
         raise TwsfError(
             f"The truth has no {dim} {listed(np.asarray(labels)[positions < 0])}; it has "
-            f"{listed(truth.get_index(dim))}. It must cover whatever is forecast."
+            f"{listed(index)}. It must cover whatever is forecast."
         )
     return positions
