@@ -14,6 +14,8 @@ _LONGEST_MEMORY = 12
 _LEAST_FOR_FACTORS = 8
 # Subtracting noise is itself noisy, so this share of any error is always left.
 _LEAST_LEFT = 0.2
+# The variance of a factor at the threshold of detection, over the noise's, times √(cells).
+_UNSEEN = 2.0
 
 
 def positive(kernel: Floats) -> Floats:
@@ -81,22 +83,36 @@ def split_noise(gaps: Floats, horizon: int) -> tuple[Floats, float, Floats]:
     of the third.
     """
     count, periods = gaps.shape
-    common = np.zeros_like(gaps)
-    if min(count, periods) >= _LEAST_FOR_FACTORS:
-        size = np.sqrt(squares(np.diff(gaps)))[:, None]
-        left, values, right = all_factors(ratio(gaps, size))
-        rank = min(rank_by_rule("gavish-donoho", values, gaps.shape), count // 4)
-        common = size * (left[:, :rank] * values[:rank]) @ right[:, :rank].T
+    factored = min(count, periods) >= _LEAST_FOR_FACTORS
+    common = _common_factors(gaps) if factored else np.zeros_like(gaps)
     own = gaps - common
     memory = int(np.clip(periods // 4, 1, _LONGEST_MEMORY))
     apart = np.array([_half_square(own, lag) for lag in range(memory + 1)])
     # The later lags are averaged, since one alone is noisy and may fall on a season.
     level = min(apart[(memory + 1) // 2 :].mean(), float(np.mean(own**2)))
-    noise = np.zeros(horizon)
-    noise[:memory] = np.minimum.accumulate((level - apart[:memory]).clip(min=0))[:horizon]
+    noise = np.zeros(max(horizon, memory))
+    noise[:memory] = np.minimum.accumulate((level - apart[:memory]).clip(min=0))
     moving = np.array([_half_square(common, min(lag, periods // 2)) for lag in range(horizon)])
     together = positive(toeplitz(np.mean(common**2) - moving))
-    return together, float(np.mean(own**2)) - level, positive(toeplitz(noise))
+    lasting = float(np.mean(own**2)) - level
+    if factored:
+        # A factor this weak cannot be told from the noise, so it cannot be ruled out.
+        lasting += _UNSEEN * (2 * noise.sum() - noise[0]) / np.sqrt(count * periods)
+    return together, lasting, positive(toeplitz(noise[:horizon]))
+
+
+def _common_factors(gaps: Floats) -> Floats:
+    size = np.sqrt(squares(np.diff(gaps)))[:, None]
+    scaled, most = ratio(gaps, size), len(gaps) // 4
+    # Persistent noise would pass for factors, so they are counted with its memory taken out.
+    left, values, right = all_factors(scaled)
+    found = min(rank_by_rule("gavish-donoho", values, gaps.shape), most)
+    rest = (left[:, found:] * values[found:]) @ right[:, found:].T
+    memory = max(float(ratio(np.vdot(rest[:, 1:], rest[:, :-1]), np.vdot(rest, rest))), 0.0)
+    fresh = scaled[:, 1:] - memory * scaled[:, :-1]
+    rank = rank_by_rule("gavish-donoho", all_factors(fresh).values, fresh.shape)
+    kept = min(rank, found)
+    return size * (left[:, :kept] * values[:kept]) @ right[:, :kept].T
 
 
 def _half_square(series: Floats, lag: int) -> float:
