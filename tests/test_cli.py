@@ -136,6 +136,20 @@ def test_the_work_runs_on_the_scheduler(panel, cluster):
     assert_same(found, tw.forecast(panel, 3))
 
 
+def test_a_summary_names_flags_and_leaves_labels_alone():
+    write_sales({8: "time_rank"})
+    text = success(f"forecast {READ} --horizon 1 {PAPER_FLAGS}").stdout
+    assert "--inference calibrated" in " ".join(text.split()) and "\ntime_rank " in text
+    text = success(f"forecast {READ} --horizon 30 --targets 9 {PAPER_FLAGS}").stdout
+    assert "24 of 30 rows; --output has them all" in text
+
+
+def test_a_view_chooses_what_is_drawn(tmp_path):
+    success(f"forecast {READ} --horizon 3 {PAPER_FLAGS} --plot out.svg --view spread")
+    assert "How the estimates differ" in (tmp_path / "out.svg").read_text("utf-8")
+    assert "Pass --plot" in failure(f"forecast {READ} --horizon 3 --view spread")
+
+
 def test_a_label_may_hold_a_comma():
     write_sales({8: "Portland, OR", 9: "Portland", 10: "OR"})
     command = f"forecast {READ} --horizon 1 {PAPER_FLAGS} --targets 'Portland, OR' --targets OR,11"

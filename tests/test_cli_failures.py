@@ -40,6 +40,7 @@ def contents():
         (f"{FORECAST} --unit-rank many", "--unit-rank must be"),
         (f"{FORECAST} --horizon 60 --method direct", "--method recursive is feasible"),
         (f"effect {READ} --horizon 3 --pool-residuals", "Pass --inference plugin too"),
+        (f"{FORECAST} --view checks --output a.csv", "Use one of 'paths'"),
         (f"{FORECAST} --output out.txt", "--output must end in one of"),
         (f"{FORECAST} --output absent/out.csv", "Cannot write in 'absent'"),
         (f"{FORECAST} --output sales.csv/out.csv", "Cannot write in 'sales.csv'"),
@@ -90,6 +91,17 @@ def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch, module,
     assert f"python -m pip install {module}" in failure(f"{FORECAST} {output}")
 
 
+@pytest.mark.parametrize(
+    ("module", "name", "extra"),
+    [("openpyxl", "sales.xlsx", "excel"), ("pyarrow", "sales.parquet", "parquet")],
+)
+def test_a_file_that_needs_a_missing_extra_says_so(monkeypatch, module, name, extra):
+    getattr(pd.read_csv("sales.csv"), f"to_{extra}")(name, index=False)
+    monkeypatch.setitem(sys.modules, module, None)
+    message = failure(f"forecast {name} {COLUMNS} --horizon 3")
+    assert f"python -m pip install {module}" in message and f'".[{extra}]"' in message
+
+
 def test_a_scheduler_that_does_not_answer():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -102,7 +114,7 @@ def test_a_scheduler_that_does_not_answer():
     [(KeyboardInterrupt(), 130, "Interrupted."), (OSError(28, "No space"), 1, "Error: No space")],
 )
 def test_a_fault_while_writing_keeps_the_old_files(monkeypatch, fault, status, said):
-    def fail(*_):
+    def fail(*_, **__):
         raise fault
 
     Path("a.csv").write_text("old")
@@ -134,3 +146,9 @@ def test_a_store_in_which_nothing_can_be_forecast_fails_as_a_file_does(panel):
 def test_a_warning_is_one_plain_line():
     (line,) = success(f"{FORECAST} --windows overlapping").stderr.splitlines()
     assert line.startswith("Warning: The plug-in") and "Use --inference calibrated" in line
+
+
+def test_characters_that_the_font_lacks_are_one_warning():
+    write_sales({8: "東京都"})
+    (line,) = success(f"{FORECAST} --targets 東京都 --plot a.png").stderr.splitlines()[:-1]
+    assert "font.family" in line

@@ -137,6 +137,11 @@ def test_what_is_left_out_is_said(draw, note):
     assert note in words(draw())
 
 
+def test_large_outcomes_are_ticked_in_full(ax):
+    tw.plot((panel_for("forecast") * 1e6).twsf.forecast(3, targets=["u08"], **PAPER), ax=ax)
+    assert "3,000,000" in [label.get_text() for label in ax.get_yticklabels()]
+
+
 def test_times_are_ticked_in_the_panels_zone(ax):
     tw.plot(result_of("zone").isel(unit=0), ax=ax)
     assert "01:00" in [label.get_text() for label in ax.get_xticklabels()]

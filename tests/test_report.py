@@ -61,9 +61,8 @@ def test_the_summary_says_what_from_whom_and_how_sure():
     panel = small_panel(adopted=(40,) * 7 + (119,)).rename("sales")
     result = panel.twsf.forecast(7, level=0.8)
     text, last = prose(result), result.sel(unit="u09", lead=7)
-    assert (
-        "Forecast of sales under 'treated' For 4 units, over the 7 periods after time 119" in text
-    )
+    assert text.startswith("Forecast of sales under 'treated' What would happen with the policy")
+    assert "for 4 units, over the 7 periods after time 119" in text
     assert "7 donors: u00, u01" in text and "Left out: u07 (too recent)" in text
     assert "80% confidence interval" in text
     shown = [float(cell) for cell in text.split(" u09 ")[-1].split()[:3]]
@@ -112,6 +111,12 @@ def test_a_diagnosis_gives_verdicts_and_names_who_fails():
     text = prose(panel.twsf.diagnose(3, **PAPER))
     assert "fit FAIL 1/4" in text and "u10: The donors do not reproduce" in text
     assert "growth pass" in text
+
+
+def test_the_worst_of_a_check_is_the_largest_share_of_its_limit():
+    result = result_of("diagnosis").sel(check=["fit"], unit=["u09", "u10"]).copy(deep=True)
+    result["value"][:], result["limit"][:] = [[0.01], [0.6]], [[0.05], [0.7]]
+    assert "fit pass 0.6 0.7" in prose(result)
 
 
 def test_a_backtest_is_scored_over_the_cases_that_are_left():

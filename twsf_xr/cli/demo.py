@@ -25,10 +25,11 @@ def beside_truth(result: xr.Dataset) -> str:
             "if not adopted": truth["control"].map(whole),
         }
     )
+    widths = dict.fromkeys(table, 8) | {"if not adopted": 16}
     return (
         f"In a simulated chain, {int(result['n_donors'])} stores have adopted a loyalty scheme.\n"
         f"What would the other {len(rows)} sell in the next {HORIZON} days if they did too?\n\n"
-        f"{table.rename_axis(None).to_string(col_space=8)}\n\n"
+        f"{table.rename_axis(None).to_string(col_space=widths)}\n\n"
         f"The forecasts miss the truth by {error.abs().mean():.1%} on average, and {inside.sum()} "
         f"of the {len(rows)} intervals hold it.\n"
         "For your own data, see: twsf forecast --help"

@@ -80,7 +80,7 @@ READING = [
     _column("--time", "The times. Leave it out if each time has a column."),
     _column("--outcome", "What to forecast. Repeat it for several.", multiple=True),
     _column("--treatment", "Flags such as 0 and 1, or the names of arms."),
-    _column("--adoption", "In its place, each unit's first treated time; or a file of them."),
+    _column("--adoption", "Or each unit's first treated time: a column, or a second file."),
     _column("--arm", "What each adopter adopts."),
     _column("--ignore", "In a wide table, one with no outcomes. May be repeated.", multiple=True),
     Flag(Section.COLUMNS, "--cumulative", None, "The outcome is a running total: take changes."),
@@ -127,10 +127,12 @@ _FORECASTING = [
     _window("--pre", "The times to learn the unit weights from."),
     _window("--post", "The times to learn the time rule from."),
     _size("--lags", "The time rule's length."),
-    _size("--unit-rank", "Or a share such as 0.95; or energy, gavish-donoho or universal."),
-    _size("--time-rank", "Likewise."),
-    _size("--control-lags", "The same for a forecast under control."),
-    _size("--control-rank", "Likewise."),
+    _size(
+        "--unit-rank", "The unit weights' rank: a number, a share such as 0.95, or a rule's name."
+    ),
+    _size("--time-rank", "The time rule's rank, in the same forms."),
+    _size("--control-lags", "The rule's length in a forecast under control."),
+    _size("--control-rank", "That rule's rank."),
     _step("own-spans", "Learn from each donor's own treated span."),
     _step("fill-gaps", "Fill missing outcomes."),
     _step("centring", "Try rules around the recent level."),
@@ -146,6 +148,7 @@ OUTPUT = [
         Section.OUTPUT, "--output", "PATH", "Save the result: .csv, .parquet or .zarr.", type=Path
     ),
     Flag(Section.OUTPUT, "--plot", "PATH", "Draw it: .png, .svg or .pdf.", type=Path),
+    Flag(Section.OUTPUT, "--view", "NAME", "What to draw, such as a forecast's spread."),
     OVERWRITE,
 ]
 CLUSTER = [

@@ -21,6 +21,9 @@ _ARGUMENT = re.compile(
     r"|(?<![\w/\\.-])(?P<bare>[a-z]+_[a-z]+)(?![\w/\\-]|\.\w)"
 )
 _FUNCTIONS = {"save_panel": "twsf convert", "append_panel": "twsf convert --append"}
+# matplotlib warns of each character in turn.
+_MISSING_GLYPH = re.compile(r"Glyph \d+ .*missing from ")
+_FONT_ADVICE = "The plot's font lacks some characters. Set font.family in a matplotlibrc file."
 _WRAPPING = "[]'"
 
 
@@ -54,10 +57,11 @@ def plain_warnings() -> Iterator[None]:
     context, seen = click.get_current_context(), set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
+        text = _FONT_ADVICE if _MISSING_GLYPH.match(str(message)) else str(message)
+        if text not in seen:
+            seen.add(text)
             with context.scope(cleanup=False):  # dask warns from threads of its own
-                click.echo(f"Warning: {one_line(with_flags(str(message)))}", err=True)
+                click.echo(f"Warning: {one_line(with_flags(text))}", err=True)
 
     with warnings.catch_warnings(action="always", category=TwsfWarning):
         warnings.showwarning = show

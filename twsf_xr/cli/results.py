@@ -14,17 +14,14 @@ import twsf_xr as tw
 from twsf_xr._extras import require
 from twsf_xr.cli.destinations import staged
 from twsf_xr.cli.flags import Section, typed
-from twsf_xr.cli.messages import one_line, with_flags
+from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.running import computed, connected, waiting
 from twsf_xr.cli.spreadsheet import write_csv
+from twsf_xr.cli.summary import summary_text
 from twsf_xr.core.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 
 _SUFFIXES = {"output": (".csv", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}
-
-
-def summary_text(result: xr.Dataset) -> str:
-    return with_flags(str(tw.summary(result)))
 
 
 @dataclass
@@ -34,6 +31,7 @@ class Delivery:
     client: Any
     output: Path | None = None
     plot: Path | None = None
+    view: str | None = None
     text: str = ""
 
     def take(
@@ -54,7 +52,7 @@ class Delivery:
                 tw.to_frame(result).to_parquet(self.output, index=False)
             self.text = describe(result)
         if self.plot is not None:
-            _draw(result, panel, self.plot)
+            _draw(result, panel, self.plot, self.view)
 
 
 @contextmanager
@@ -64,13 +62,15 @@ def delivery(*read: str | None) -> Iterator[Delivery]:
     What the command will ``read`` is never replaced.
     """
     paths = typed(Section.OUTPUT)
-    overwrite = paths.pop("overwrite", False)
+    overwrite, view = paths.pop("overwrite", False), paths.pop("view", None)
+    if view is not None and "plot" not in paths:
+        raise click.UsageError("--view chooses what --plot draws. Pass --plot too.")
     for flag, path in paths.items():
         _check(flag, path, [Path(name) for name in read if name])
     with ExitStack() as stack:
         drafts = {flag: stack.enter_context(staged(p, overwrite)) for flag, p in paths.items()}
         client = stack.enter_context(connected(**typed(Section.CLUSTER)))
-        made = Delivery(client, drafts.get("output"), drafts.get("plot"))
+        made = Delivery(client, drafts.get("output"), drafts.get("plot"), view)
         yield made
     click.echo(made.text)
     for path in paths.values():
@@ -113,13 +113,13 @@ def _refuse_all_missing(result: xr.Dataset) -> None:
         raise InfeasibleError(f"Nothing could be forecast: {status[0].rstrip('.')}.")
 
 
-def _draw(result: xr.Dataset, panel: xr.DataArray | None, path: Path) -> None:
+def _draw(result: xr.Dataset, panel: xr.DataArray | None, path: Path, view: str | None) -> None:
     import matplotlib
 
     matplotlib.use("agg")  # No window is wanted, and there may be no screen.
     from matplotlib import pyplot
 
     with waiting("Drawing"):
-        figure = tw.plot(result, panel)
+        figure = tw.plot(result, panel, view=view)
         figure.savefig(path, dpi=150)
         pyplot.close(figure)

@@ -40,7 +40,7 @@ class Addition:
 
     @property
     def shape(self) -> list[int]:
-        sizes = dict(self.fresh.sizes, unit=len(self.rows))
+        sizes = {**self.fresh.sizes, "unit": len(self.rows)}
         sizes["time"] += self.stored.sizes["time"]
         return list(sizes.values())
 
@@ -50,9 +50,9 @@ class Addition:
         if not fresh.size:
             return
         axis, start = dims.index("unit"), self.stored.sizes["time"]
-        for units in unit_slabs(dict(fresh.sizes, unit=len(self.rows)), units_per_chunk):
+        for units in unit_slabs({**fresh.sizes, "unit": len(self.rows)}, units_per_chunk):
             rows = self.rows[units]
-            shape = list(dict(fresh.sizes, unit=len(rows)).values())
+            shape = list({**fresh.sizes, "unit": len(rows)}.values())
             block = np.full(shape, np.nan, self.stored.dtype)
             given = fresh.isel(unit=rows[rows >= 0]).to_numpy()
             np.moveaxis(block, axis, 0)[rows >= 0] = np.moveaxis(given, axis, 0)

@@ -94,7 +94,7 @@ def _rollout(panel: xr.DataArray, time_dtype: np.dtype[Any]) -> Rollout:
 def _check_backdating(stored: xr.DataArray, places: NDArray[np.int64], since: NDArray[Any]) -> None:
     """An adoption may fall among stored times only if the unit went unobserved from then on."""
     control = stored.sel(state=CONTROL, time=slice(since.min(), None))
-    for units in unit_slabs(dict(control.sizes, unit=len(places))):
+    for units in unit_slabs({**control.sizes, "unit": len(places)}):
         rows = control.isel(unit=places[units])
         clash = rows.notnull() & (rows["time"] >= xr.Variable("unit", since[units]))
         if (cells := clash.transpose(*rows.dims).to_numpy()).any():

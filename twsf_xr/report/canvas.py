@@ -14,10 +14,11 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr._extras import require
-from twsf_xr.report.wording import printable, shown
+from twsf_xr.report.wording import number, printable, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -77,6 +78,23 @@ def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
     ax.set_ylabel(literal(y), fontsize=9)
 
 
+def spell_out(axis: Axis) -> None:
+    """Write large numbers in full: matplotlib's multiplier is easily missed, and hits the title."""
+    low, high = axis.get_view_interval()
+    if high - low >= 100 and 1000 <= max(-low, high) < 1e12:
+        axis.set_major_formatter(lambda value, _: f"{value:z,.0f}".replace("-", "\N{MINUS SIGN}"))
+
+
+def log_scale(ax: Axes) -> None:
+    """With plain numbers, at 1, 2 and 5 times a power of ten while there is room for those."""
+    ticker = matplotlib("ticker")
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
 def count_along(ax: Axes) -> None:
     locator = matplotlib("ticker").MaxNLocator(
         "auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
@@ -123,7 +141,7 @@ def one_layer(result: xr.Dataset, dims: Iterable[Hashable]) -> tuple[xr.Dataset,
         count, at = result.sizes[dim], int(result[dim].argmax(...)[dim]) if dim == "origin" else 0
         if count > 1:
             label = shown(result[dim][at], result)[0]
-            notes.append(f"Only {dim} {label} is drawn, of {count:,}; choose another with .sel.")
+            notes.append(f"Only {dim} {label} is drawn, of {count:,}; select another to see it.")
         result = result.isel({dim: at})
     return result, notes
 

@@ -57,10 +57,8 @@ class Summary:
             )
         parts += [_html_table(table) for table in self.tables]
         # The classes keep MathJax from reading a label's dollar signs as a formula.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em;line-height:1.4">'
-            f"{''.join(parts)}</div>"
-        )
+        style = "max-width:60em;line-height:1.4;overflow-x:auto"
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{"".join(parts)}</div>'
 
 
 def _width(text: str) -> int:

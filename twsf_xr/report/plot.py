@@ -79,7 +79,7 @@ def plot(
         - sweep: ``"rmse"``, ``"coverage"``, ``"bias"``, ``"length"``
     history
         How many periods to draw up to the origin. By default three horizons and at least 28, or
-        one horizon beside a cumulative forecast.
+        one horizon beside a cumulative forecast or several origins.
 
     Returns
     -------

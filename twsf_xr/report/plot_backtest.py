@@ -46,6 +46,7 @@ def _errors(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
             wording.FORECASTER_NAMES[forecaster],
         )
     ax.axhline(0, color=GREY, linewidth=0.8)
+    canvas.spell_out(ax.yaxis)
     canvas.caption(ax, title, "lead")
 
 
@@ -63,6 +64,11 @@ def _cases(ax: Axes, result: xr.Dataset) -> None:
         ax.plot(part["actual"], part["estimate"], ".", color=shade, alpha=0.5, label=f"{role}s")
     if cases["actual"].notna().any():
         ax.axline((cases["actual"].median(),) * 2, slope=1, color=GREY, linewidth=0.8)
+    # One range on both axes, so that a forecast that hardly varies looks it.
+    ends = (*ax.get_xlim(), *ax.get_ylim())
+    ax.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)))
+    canvas.spell_out(ax.xaxis)
+    canvas.spell_out(ax.yaxis)
     canvas.caption(ax, "Every case and lead", "what happened", "forecast")
 
 
@@ -74,4 +80,5 @@ BACKTEST = Views(
         "bias": partial(_errors, score="bias", title="Bias: forecast less outcome"),
         "cases": _cases,
     },
+    one_legend=True,
 )

@@ -76,6 +76,7 @@ def _fit(ax: Axes, result: xr.Dataset) -> None:
     ax.plot(times, one["observed"], color=GREY, linewidth=1, label="observed")
     ax.plot(times, one["fitted"], color=colour(0), linewidth=1, label="twin")
     canvas.time_along(ax, times, result.attrs.get("timezone"))
+    canvas.spell_out(ax.yaxis)
     canvas.caption(ax, f"Before adoption: {name}")
 
 
@@ -105,7 +106,7 @@ def _spectra(ax: Axes, result: xr.Dataset) -> None:
         ax.plot(result["component"].to_numpy(), values, ".-", color=colour(i), label=f"{side} side")
         if edge > 0:
             ax.axhline(float(edge), color=colour(i), linestyle="--", label=f"{side} noise edge")
-    ax.set_yscale("log")
+    canvas.log_scale(ax)
     canvas.count_along(ax)
     canvas.caption(ax, "Singular values", "component")
 
@@ -117,7 +118,8 @@ def _variance(ax: Axes, result: xr.Dataset) -> None:
     leads = np.ravel(one["lead"]) if "lead" in one.coords else [result.attrs["horizon"]]
     for i, term in enumerate(one["term"].values):
         ax.bar(leads, terms[i], bottom=terms[:i].sum(axis=0), color=colour(i), label=term)
-    ax.margins(y=0.35)
+    ax.set_ylim(0, 1.35 * ax.get_ylim()[1])  # Room for the legend.
+    canvas.spell_out(ax.yaxis)
     canvas.count_along(ax)
     canvas.caption(ax, f"Plug-in variance: {name}", "lead")
 

@@ -63,7 +63,7 @@ def draw_paths(
     result = result if label in result.dims else result.expand_dims(label)
     result, notes = _legible(result, canvas.MOST_COLOURS if alone else MOST_CHARTS, alone)
     if panel is not None and "unit" not in result.coords:
-        notes.append("No history is drawn: the result does not name its units.")
+        notes.append("No history is drawn, as the result does not name single units.")
         panel = None
     difference = is_effect(result) and not sides
     targets = _targets(result, None if difference else panel, notes)
@@ -76,6 +76,8 @@ def draw_paths(
     charts = [partial(_chart, targets=group, past=past, sides=sides) for group in groups]
     columns = len(charts) if len(charts) < 4 else 2 if len(charts) == 4 else 3 + (len(charts) > 9)
     size = (5.0, 3.0) if len(charts) in (2, 4) else (3.3, 2.1)
+    if result.sizes.get("origin", 1) > 1:  # Several forecasts side by side need a wider chart.
+        columns, size = (1, (10.0, 2.4)) if len(charts) < 4 else (2, (6.5, 2.1))
     return Drawing(title, charts, notes, columns, size, one_legend=True)
 
 
@@ -103,7 +105,7 @@ def _legible(result: xr.Dataset, most: int, alone: bool) -> tuple[xr.Dataset, li
         result = result.isel({label: order[evenly(len(order), min(most, _EXAMPLES))]})
         notes.append(
             f"Only {result.sizes[label]} of {count:,} {label}s are drawn, evenly from the lowest "
-            "estimate to the highest. Choose others with .sel, or see all with view='spread'."
+            "estimate to the highest. Select others, or see them all in the 'spread' view."
         )
         notes += [f"{count - known:,} have no estimate."] * (known < count)
     return result, notes
@@ -154,6 +156,7 @@ def _chart(ax: Axes, targets: Sequence[_Target], past: int | None, sides: bool) 
     if is_effect(first) and not sides:
         ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.time_along(ax, first["time"].to_numpy(), first.attrs.get("timezone"))
+    canvas.spell_out(ax.yaxis)
     canvas.caption(ax, "" if several else targets[0].name)
     remarks = [
         f"{target.name}: {remark}" if several else remark
@@ -209,7 +212,7 @@ def _history(
     origins = [record.position(origin) for origin in np.ravel(result["origin"])]
     horizon, total = result.attrs["horizon"], estimand_of(result) == "cumulative"
     # A total is set beside the total over as many periods before, which has its scale.
-    usual = horizon if total else max(3 * horizon, 28)
+    usual = horizon if total or len(origins) > 1 else max(3 * horizon, 28)
     start = max(origins[0] + 1 - (usual if past is None else past), 0)
     before = slice(start, origins[0 if total else -1] + 1)
 

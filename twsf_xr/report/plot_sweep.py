@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STYLES = ("o-", "s--", "^:")
+_MOST_TICKS = 8
 _MOST_LINES = len(_STYLES) * canvas.MOST_COLOURS
 
 
@@ -42,12 +43,14 @@ def _score(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
     if at.dtype.kind not in "fiu" or len(at) == 1:
         at = np.arange(len(at))
         ax.set_xticks(at, [literal(label) for label in wording.shown(result[along], result)])
+    elif len(at) <= _MOST_TICKS and np.diff(np.sort(at)).min() > np.ptp(at) / 15:
+        ax.set_xticks(at, [f"{value:g}" for value in at])
     elif at.dtype.kind != "f":
         canvas.count_along(ax)
     order, lines = np.argsort(at), list(np.ndindex(*result["rmse"].shape[1:]))
     for i, where in enumerate(lines):
         # Side by side, so that equal scores do not hide one another.
-        aside = 0.004 * np.ptp(at) * (i - (len(lines) - 1) / 2)
+        aside = min(0.012, 0.08 / len(lines)) * np.ptp(at) * (i - (len(lines) - 1) / 2)
         picks = dict(zip(others, where, strict=True))
         line = result.isel({along: order, **picks})
         name = ", ".join(f"{d} {wording.shown(result[d][j], result)[0]}" for d, j in picks.items())
@@ -64,6 +67,8 @@ def _score(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
         )
     if score == "coverage":
         canvas.mark_level(ax, result)
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, -0.02), min(high, 1.02))
     else:
         ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.caption(ax, title, str(along))

@@ -88,6 +88,7 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
             right.set_yticks(rows, [" / ".join(each) for each in chances], fontsize=8)
             right.tick_params(length=0)
             right.spines["right"].set_visible(False)
+        canvas.spell_out(ax.xaxis)
         canvas.caption(ax, "", wording.lead_of(result))
 
     height = 1 + len(order) * (0.14 + 0.07 * min(len(states), 4))
@@ -121,6 +122,7 @@ def draw_spread(result: xr.Dataset) -> Drawing:
             for inner, (name, alpha) in enumerate([("middle 90%", 0.12), ("middle half", 0.25)]):
                 ends, name = (cuts[inner], cuts[4 - inner]), literal(prefix + name)
                 ax.fill_between(leads, *ends, color=colour, alpha=alpha, linewidth=0, label=name)
+        canvas.spell_out(ax.yaxis if by_lead else ax.xaxis)
         if by_lead:
             canvas.count_along(ax)
             canvas.caption(ax, "", f"periods after {wording.origins_of(result)}")

@@ -30,7 +30,7 @@ def _rings(ax: Axes, at: np.ndarray, scores: np.ndarray, weights: np.ndarray, sh
 
 def _score_axis(ax: Axes, scores: xr.DataArray) -> None:
     if scores.min() > 0 and scores.max() > 10 * scores.min():
-        ax.set_yscale("log")
+        canvas.log_scale(ax)
     ax.margins(0.1)
 
 

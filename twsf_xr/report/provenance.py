@@ -125,6 +125,7 @@ def flags(rows: pd.DataFrame, label: str, noun: str) -> list[str]:
 
 def _share(rows: pd.DataFrame, concerned: pd.Series, label: str, noun: str) -> str:
     if concerned.all():
-        return f"the one {noun}" if len(rows) == 1 else f"all {counted(len(rows), noun)}"
+        few = {1: f"the one {noun}", 2: f"both {noun}s"}
+        return few.get(len(rows), f"all {counted(len(rows), noun)}")
     who = f" ({named(rows[label][concerned].unique(), 3)})" if label in rows else ""
     return f"{concerned.sum():,} of {counted(len(rows), noun)}{who}"

@@ -9,13 +9,14 @@ from twsf_xr.core.baselines import RECENT
 from twsf_xr.report import provenance, wording
 from twsf_xr.report.document import Column, Summary
 from twsf_xr.report.frame import tidy
-from twsf_xr.report.results import (
-    further_dims,
-    rescored,
-)
+from twsf_xr.report.results import further_dims, rescored
 from twsf_xr.report.tables import evenly, label_columns, table
 from twsf_xr.report.wording import FORECASTER_NAMES, counted, number, numbers, percents
 
+_ROLES = {
+    "donor": "a donor is forecast from the other donors",
+    "adopter": "a later adopter is forecast from the eve of its adoption",
+}
 _MOST_LAYERS = 3
 # Coverage this far below the level is more than a few cases' bad luck.
 _SHORTFALL = 0.1
@@ -25,15 +26,11 @@ def summarise_backtest(result: xr.Dataset) -> Summary:
     result = rescored(result)
     cases = tidy(result, ["status", "flags"])
     roles = pd.Series(np.ravel(result["role"])).value_counts()
-    kinds = {
-        "donor": "of a donor from the other donors",
-        "adopter": "of a later adopter from the eve of its adoption",
-    }
-    made = wording.joined(f"{counted(n, 'forecast')} {kinds[str(r)]}" for r, n in roles.items())
+    made = " ".join(f"In {count:,}, {_ROLES[str(role)]}." for role, count in roles.items())
     paragraphs = [
-        f"{made}, from {wording.origins_of(result)}, each against what then happened. The "
-        f"baselines carry forward the mean of the last {RECENT} periods: the target's own, and "
-        "its synthetic twin's."
+        f"{counted(result.sizes['case'], 'case')} from {wording.origins_of(result)}, each set "
+        f"against what then happened. {made} The baselines carry forward the mean of the last "
+        f"{RECENT} periods: the target's own, and its synthetic twin's."
     ]
     cautions = []
     layers = further_dims(result["coverage"], "lead")

@@ -6,10 +6,7 @@ from twsf_xr.core.checks import CHECKS
 from twsf_xr.report import provenance, wording
 from twsf_xr.report.document import Column, Summary
 from twsf_xr.report.frame import tidy
-from twsf_xr.report.results import (
-    loaded,
-    narrowed,
-)
+from twsf_xr.report.results import loaded, narrowed
 from twsf_xr.report.tables import table
 from twsf_xr.report.wording import counted, number
 
@@ -23,7 +20,7 @@ def summarise_diagnosis(result: xr.Dataset) -> Summary:
     rows = []
     for name, tested in checks.groupby("check", sort=False):
         failing, check = tested[~tested["passed"].astype(bool)], CHECKS[str(name)]
-        worst = tested.loc[(tested["value"] - tested["limit"]).idxmax()]
+        worst = tested.loc[(tested["value"] / tested["limit"]).fillna(0).idxmax()]
         verdict = check.failed if len(failing) else check.passed
         if 0 < len(failing) < len(tested):
             verdict = f"{wording.named(failing['unit'].unique(), 3)}: {verdict}"

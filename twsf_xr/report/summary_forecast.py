@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr.core.features import OK
+from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import provenance, wording
 from twsf_xr.report.document import MOST_ROWS, Column, Summary, Table
 from twsf_xr.report.frame import tidy
@@ -64,8 +65,8 @@ def _subject(result: xr.Dataset) -> str:
         who = f"{label} {wording.shown(result[label], result)[0]}"
     if label == "group":
         who = f"the {result.attrs['aggregate']} over {'each of ' * (count > 1)}{who}"
-    text = f"For {who}, over the {counted(result.attrs['horizon'], 'period')} after "
-    text += wording.origins_of(result)
+    text = f"{_question(result)}, for {who}, over the "
+    text += f"{counted(result.attrs['horizon'], 'period')} after {wording.origins_of(result)}"
     further = further_dims(result["estimate"], label, "lead", "origin", "state")
     if sizes := [f"{dim} ({result.sizes[dim]:,})" for dim in further]:
         text += f", for each {wording.joined(sizes)}"
@@ -75,6 +76,17 @@ def _subject(result: xr.Dataset) -> str:
         threshold = f"{result.attrs['threshold']:,g}"
         text += f" {best} first; the chance is that of being {side} {threshold}."
     return text
+
+
+def _question(result: xr.Dataset) -> str:
+    """The title's states, for a reader who does not know the method."""
+    states = states_of(result)
+    if is_effect(result):
+        adopting = result.attrs["reference"] == CONTROL
+        return "What the policy would change" if adopting else "How the states would differ"
+    if CONTROL not in states:
+        return "What would happen with the policy in place"
+    return f"What would happen {'with and ' * (len(states) > 1)}without the policy"
 
 
 def _certainty(last: xr.Dataset, rows: pd.DataFrame) -> str:
@@ -104,6 +116,7 @@ def _certainty(last: xr.Dataset, rows: pd.DataFrame) -> str:
         above, below = int((known["lower"] > 0).sum()), int((known["upper"] < 0).sum())
         counts = {"lies above": above, "lies below": below, "includes": len(known) - above - below}
         cases = f" in {{:,}} of {len(known):,}" if len(known) > 1 else ""
+        cases = " in every case" if cases and len(known) in counts.values() else cases
         sides = [f"{side} zero{cases.format(n)}" for side, n in counts.items() if n]
         text += f" It {wording.joined(sides)}."
     return text
@@ -126,6 +139,8 @@ def _estimates(result: xr.Dataset, rows: pd.DataFrame, total: int) -> Table:
     dims = [dim for dim in result["estimate"].dims if dim != "lead"]
     if "origin" in result.coords and result["origin"].dims == (target_dim(result),):
         dims.append("origin")
+    if by_lead and result["status"].size == 1:
+        dims = []  # The first sentence names the one target.
     columns = label_columns(rows, dims + ["lead", "time"] * by_lead, result)
     if ranked:
         columns.insert(0, Column("#", numbers(rows["position"], 10)))

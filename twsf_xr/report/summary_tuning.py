@@ -5,11 +5,7 @@ import xarray as xr
 from twsf_xr.report import provenance, wording
 from twsf_xr.report.document import Column, Summary, Table
 from twsf_xr.report.frame import tidy
-from twsf_xr.report.results import (
-    further_dims,
-    loaded,
-    narrowed,
-)
+from twsf_xr.report.results import further_dims, loaded, narrowed
 from twsf_xr.report.tables import label_columns, table
 from twsf_xr.report.wording import counted, numbers, percents
 

@@ -1,0 +1,139 @@
+"""The paper's whole study: its speed, how it scales, and its agreement with a replication."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import xarray as xr
+from baseline import literal_forecast
+from distributed import Client, LocalCluster
+
+import twsf_xr as tw
+from twsf_xr.study.process import Latent, Process, Replication
+
+SIZES, HORIZONS, METHODS = [25, 50, 75, 100, 125, 150], [1, 5, 10], ["direct", "recursive"]
+SETTINGS = {"horizon": HORIZONS, "method": METHODS, "estimand": ["average", "terminal"]}
+SETTINGS |= {"lags": "n", "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
+LATENTS, NOISES = 100, 10
+BASELINE_LATENTS = 6
+# mlsynth's independent replication: recursive, horizon average, at horizons 1, 5 and 10.
+REPLICATION = {
+    ("rmse", 50): (0.0195, 0.0242, 0.0265),
+    ("rmse", 150): (0.0103, 0.0131, 0.0131),
+    ("coverage", 50): (0.936, 0.914, 0.921),
+    ("coverage", 150): (0.908, 0.885, 0.892),
+}
+
+Row = tuple[str, str, str]
+
+
+def study(n_latent: int = LATENTS, n_noise: int = NOISES, batch_size: int = NOISES) -> xr.Dataset:
+    draws = {"n_latent": n_latent, "n_noise": n_noise, "batch_size": batch_size}
+    return tw.sweep({"n": SIZES}, SETTINGS, progress=False, **draws)
+
+
+def literal_study(latent: int, n_noise: int = NOISES) -> np.ndarray:
+    """One latent panel's estimates and standard errors, over (replication, size, call, 2).
+
+    It shares draws as the sweep does, and at horizon 1, where the methods and the estimands
+    coincide, it makes one call and not four.
+    """
+    etas = [eta for h in HORIZONS[1:] for eta in (np.full(h, 1 / h), np.eye(h)[-1])]
+    calls = [(np.ones(1), "recursive")] + [(eta, method) for method in METHODS for eta in etas]
+    factors, found = Latent(Process(), index=latent), []
+    for replication in range(n_noise):
+        draw = Replication(factors, replication)
+        for n in SIZES:
+            pre, targets, post = draw.sample(n)
+            found += [literal_forecast(pre, targets[0], post, e, n, 4, 8, m) for e, m in calls]
+    return np.reshape(found, (n_noise, len(SIZES), len(calls), 2))
+
+
+@contextmanager
+def workers(count: int) -> Iterator[Client]:
+    """Processes of one thread each, with their imports done."""
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+        client.run(literal_study, 0, 1)
+        study(n_latent=2 * count, n_noise=1)
+        yield client
+
+
+@contextmanager
+def clocks(client: Client) -> Iterator[dict[str, float]]:
+    """Seconds on the wall, of the workers' CPUs, and of this process, which has the scheduler."""
+
+    def read() -> dict[str, float]:
+        busy = sum(client.run(time.process_time).values())
+        return {"wall": time.perf_counter(), "workers": busy, "here": time.process_time()}
+
+    spent, before = {}, read()
+    yield spent
+    spent |= {name: now - before[name] for name, now in read().items()}
+
+
+def agreement(result: xr.Dataset) -> Iterator[Row]:
+    chosen = result.sel({"method": "recursive", "estimand": "average"})
+    for (measure, n), theirs in REPLICATION.items():
+        ours, errors = (chosen[name].sel(n=n).to_numpy() for name in (measure, f"{measure}_se"))
+        # The replication's own Monte Carlo error is taken to be as large as ours.
+        apart = np.abs(ours - theirs) / (np.sqrt(2) * errors)
+        digits, name = (4, "RMSE") if measure == "rmse" else (3, "coverage")
+        shown = (f"{x:.{digits}f} ± {se:.{digits}f}" for x, se in zip(ours, errors, strict=True))
+        yield (
+            f"The study against mlsynth's replication: {name} at n = {n}, h = 1 / 5 / 10",
+            " / ".join(f"{x:.{digits}f}" for x in theirs),
+            f"{' / '.join(shown)}; at most {apart.max():.1f} standard errors of the difference",
+        )
+
+
+def run() -> list[Row]:
+    with workers(1) as client, clocks(client) as one:
+        study()
+    with workers(2) as client:
+        with clocks(client) as two:
+            result = study()
+        with clocks(client) as part:
+            literal = np.array(client.gather(client.map(literal_study, range(BASELINE_LATENTS))))
+        tasks = LATENTS * 4
+        with clocks(client) as fine:
+            study(n_noise=4, batch_size=1)
+
+    last = result.sel({"horizon": 10, "method": "recursive", "estimand": "terminal"})
+    last = last.isel(latent=slice(BASELINE_LATENTS)).transpose("latent", "replication", "n")
+    np.testing.assert_allclose(literal[..., -1, 0], last.estimate, atol=1e-8)
+    np.testing.assert_allclose(literal[..., -1, 1], last.std_error, atol=1e-8)
+
+    baseline = {name: seconds * LATENTS / BASELINE_LATENTS for name, seconds in part.items()}
+    cpu_ratio = (baseline["workers"] + baseline["here"]) / (two["workers"] + two["here"])
+    return [
+        (
+            "The paper's whole study, both on two workers",
+            "15× the baseline",
+            f"{baseline['wall'] / two['wall']:.1f}× ({cpu_ratio:.1f}× in CPU time): "
+            f"{two['wall']:.1f} s against {baseline['wall']:.0f} s, "
+            f"scaled from {BASELINE_LATENTS / LATENTS:.0%} of the replications",
+        ),
+        (
+            "That study on two workers against one",
+            "1.6×",
+            f"{one['wall'] / two['wall']:.2f}×: {two['wall']:.1f} s against {one['wall']:.1f} s",
+        ),
+        (
+            "CPU time of scheduler and client for a task of that study",
+            "",
+            f"{1e3 * fine['here'] / tasks:.1f} ms, over {tasks} tasks",
+        ),
+        (
+            "CPU time of a worker for a replication of that study",
+            "",
+            f"{1e3 * two['workers'] / (LATENTS * NOISES):.0f} ms",
+        ),
+        *agreement(result),
+    ]
+
+
+if __name__ == "__main__":
+    for row in run():
+        print(" | ".join(row))
