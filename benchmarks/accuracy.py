@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 import panels
 import xarray as xr
+from harness import Row
 from panels import Case
 
 import twsf_xr as tw
-
-Rows = list[tuple[str, str, str]]
 
 
 def baseline(case: Case) -> np.ndarray:
@@ -72,7 +71,7 @@ def describe(scored: list[tuple[float, np.ndarray, float]]) -> str:
     return f"{geometric_mean(errors):.2f}, {coverage:.0%}, {geometric_mean(scores):.2f}"
 
 
-def forecasts() -> Rows:
+def forecasts() -> list[Row]:
     groups = {"real": dict(panels.real_rollouts()), "placebo": dict(panels.placebo_rollouts())}
     scored = {
         name: [score(cases, settings) for settings in (lambda case: {}, as_printed)]
@@ -102,7 +101,7 @@ def mean_effects(cases: list[Case]) -> xr.Dataset:
     return xr.concat([r.drop_vars(["origin", "unit"]) for r in kept], "unit")
 
 
-def effects(lift: float = 0.2) -> Rows:
+def effects(lift: float = 0.2) -> list[Row]:
     rows = []
     for name, series, horizon in (
         ("County", panels.county_cases(), 14),
@@ -126,14 +125,9 @@ def effects(lift: float = 0.2) -> Rows:
     return rows
 
 
-def run() -> Rows:
+def run() -> list[Row]:
     if not panels.DATA.is_dir():
         return [("Real panels", "", "not run: set TWSF_DATA to their folder")]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tw.TwsfWarning)
         return forecasts() + effects()
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(" | ".join(row))

@@ -1,17 +1,15 @@
 """How reading scales with the rows of a file, and how soon an absurd one is refused."""
 
 import tempfile
-import timeit
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from harness import Row, quickest
 
-from twsf_xr.errors import TwsfError
-from twsf_xr.io.read import read_panel
+from twsf_xr import TwsfError, read_panel
 
 DAYS = pd.date_range("2023-01-01", periods=250)
 LONG = {"unit": "store", "time": "date", "outcome": "sales", "treatment": "promo"}
@@ -37,18 +35,13 @@ def wide_csv(table: pd.DataFrame, path: Path) -> None:
     table.pivot(index="store", columns="date", values="sales").to_csv(path)
 
 
-def seconds(work: Callable[[], object]) -> float:
-    return min(timeit.repeat(work, number=1, repeat=3))
-
-
 def refusal(path: Path) -> None:
     with suppress(TwsfError):
         read_panel(path, **LONG)
         raise AssertionError("A date in the year 2920 was accepted.")
 
 
-def run() -> list[tuple[str, str, str]]:
-    """Rows of (work, target, measured)."""
+def run() -> list[Row]:
     small, large = sales(100_000), sales(1_000_000)
     formats = [
         ("a long CSV", long_csv, LONG),
@@ -62,18 +55,13 @@ def run() -> list[tuple[str, str, str]]:
             times = []
             for table in (small, large):
                 write(table, path)
-                times.append(seconds(partial(read_panel, path, **arguments)))
+                times += quickest(partial(read_panel, path, **arguments), rounds=3)
             measured = f"{times[1] / times[0]:.1f}× ({times[1]:.2f} s over {times[0]:.2f} s)"
             rows.append((f"Reading {name}: 1,000,000 values over 100,000", "about 10×", measured))
         long_csv(small, path)
         path.write_text(path.read_text().replace("2023", "2920", 1))
-        measured = f"{seconds(partial(refusal, path)):.2f} s"
+        measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
         rows.append(
             ("Refusing 100,000 rows with a date in 2920", "no longer than reading", measured)
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(" | ".join(row))

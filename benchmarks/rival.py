@@ -37,7 +37,7 @@ def rivals_python() -> Path:
 
 
 def output_of(python: Path, *arguments: object) -> str:
-    # Isolated, or coverage.py beside this file would pass for the package of that name.
+    # Isolated, so that nothing of ours can be imported in place of one of their packages.
     command = [str(python), "-I", *map(str, arguments)]
     done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
     if done.returncode:
@@ -121,8 +121,4 @@ def run() -> list[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps(rivals(sys.argv[1])))
-    else:
-        for row in run():
-            print(" | ".join(row))
+    print(json.dumps(rivals(sys.argv[1])))

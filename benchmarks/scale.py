@@ -15,7 +15,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import xarray as xr
-from timing import Row, quickest
+from harness import Row, quickest
 
 import twsf_xr as tw
 
@@ -68,7 +68,10 @@ def run() -> list[Row]:
         small, medium, large = (Path(folder) / name for name in ("small", "medium", "large"))
         for targets, store in ((10_000, small), (100_000, medium), (1_000_000, large)):
             apart(partial(save_stores, targets, store), rounds=1)
-        for name, settings, needed in (("settings given", PAPER, BEFORE), ("defaults", {}, PERIODS)):
+        for name, settings, needed in (
+            ("settings given", PAPER, BEFORE),
+            ("defaults", {}, PERIODS),
+        ):
             forecast = partial(analyse, "forecast", settings)
             (ours, reading), peak = apart(partial(forecast, large), partial(read, needed, large))
             rows += [

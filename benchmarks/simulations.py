@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import dask
 import numpy as np
+from harness import Row
 from scipy.stats import t
 
 import twsf_xr as tw
 
-Rows = list[tuple[str, str, str]]
 LOADINGS, DRAWS, HORIZON = 12, 60, 10
 NOISES = {
     "independent": {},
@@ -49,7 +49,7 @@ def triple(values: np.ndarray, form: str) -> str:
     return " / ".join(format(value, form) for value in values)
 
 
-def random_loadings(draws: int = DRAWS) -> Rows:
+def random_loadings(draws: int = DRAWS) -> list[Row]:
     rows = []
     for name, noise in NOISES.items():
         cases = [
@@ -72,7 +72,7 @@ def random_loadings(draws: int = DRAWS) -> Rows:
     return rows
 
 
-def papers_design(draws: int = 200) -> Rows:
+def papers_design(draws: int = 200) -> list[Row]:
     rows = []
     for n in (25, 50, 150):
         errors = batch(trial, [(n, draw, {}) for draw in range(draws)])[:, :, 0]
@@ -82,10 +82,5 @@ def papers_design(draws: int = 200) -> Rows:
     return rows
 
 
-def run() -> Rows:
+def run() -> list[Row]:
     return random_loadings() + papers_design()
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(" | ".join(row))

@@ -7,8 +7,8 @@ import numpy as np
 import panels
 import xarray as xr
 from baseline import literal_forecast
+from harness import Row, quickest
 from threadpoolctl import threadpool_limits
-from timing import Row, quickest
 
 import twsf_xr as tw
 
@@ -35,7 +35,7 @@ def against_the_baseline(targets: int, target: str) -> Row:
     np.testing.assert_allclose([last.estimate, last.std_error], theirs(), rtol=1e-8)
     fast, slow = quickest(ours, theirs, rounds=40)
     return (
-        f"{targets:,} target{'s' * (targets > 1)}, n = {N}, horizon {HORIZON}, through the accessor",
+        f"{targets:,} target{'s' * (targets > 1)}, n = {N}, horizon {HORIZON}, by the accessor",
         f"{target} the baseline",
         f"{slow * targets / fast:,.{int(targets == 1)}f}×: {1e3 * fast:.1f} ms, "
         f"against {1e3 * slow:.1f} ms a target",

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 import xarray as xr
 from baseline import literal_forecast
-from distributed import Client, LocalCluster
+from distributed import Client
+from harness import Row, workers
 
 import twsf_xr as tw
 from twsf_xr.study.process import Latent, Process, Replication
@@ -24,8 +25,6 @@ REPLICATION = {
     ("coverage", 50): (0.936, 0.914, 0.921),
     ("coverage", 150): (0.908, 0.885, 0.892),
 }
-
-Row = tuple[str, str, str]
 
 
 def study(n_latent: int = LATENTS, n_noise: int = NOISES, batch_size: int = NOISES) -> xr.Dataset:
@@ -51,10 +50,9 @@ def literal_study(latent: int, n_noise: int = NOISES) -> np.ndarray:
 
 
 @contextmanager
-def workers(count: int) -> Iterator[Client]:
-    """Processes of one thread each, with their imports done."""
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+def warm_workers(count: int) -> Iterator[Client]:
+    """With their imports done."""
+    with workers(count) as client:
         client.run(literal_study, 0, 1)
         study(n_latent=2 * count, n_noise=1)
         yield client
@@ -89,9 +87,9 @@ def agreement(result: xr.Dataset) -> Iterator[Row]:
 
 
 def run() -> list[Row]:
-    with workers(1) as client, clocks(client) as one:
+    with warm_workers(1) as client, clocks(client) as one:
         study()
-    with workers(2) as client:
+    with warm_workers(2) as client:
         with clocks(client) as two:
             result = study()
         with clocks(client) as part:
@@ -132,8 +130,3 @@ def run() -> list[Row]:
         ),
         *agreement(result),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(" | ".join(row))

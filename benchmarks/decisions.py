@@ -1,15 +1,10 @@
-"""Whether 90% intervals for effects, contrasts and groups, and 90% bands, cover as they claim.
+"""Whether 90% intervals for effects, contrasts and groups, and 90% bands, cover as they claim."""
 
-python benchmarks/coverage.py [--latents 30] [--only defaults] [--only contrast]
-"""
-
-import argparse
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from distributed import Client, LocalCluster
+from harness import Row, workers
 
 import twsf_xr as tw
 
@@ -21,7 +16,7 @@ GROUPS = {"first": UNITS[: TARGETS // 2], "second": UNITS[TARGETS // 2 :]}
 GIVEN = {"lags": SIZE, "unit_rank": 4, "time_rank": 6, "inference": "plugin"}
 CONTROL_GIVEN = {"control_lags": SIZE, "control_rank": 6}
 # With the draws of the noise on each latent panel: plug-in intervals cost a tenth as much.
-INFERENCES = {"plug-in": (GIVEN, 3), "defaults": ({}, 1)}
+INFERENCES = {"Plug-in": (GIVEN, 3), "Defaults": ({}, 1)}
 
 RUNNING, BAND = {"estimand": "cumulative"}, {"estimand": "path", "simultaneous": True}
 QUESTIONS: dict[str, dict[str, Any]] = {
@@ -65,24 +60,13 @@ def described(result: xr.Dataset, band: bool) -> str:
     return f"{coverage} ± {at.coverage_se.max().item():.1%}; relative width {widths}"
 
 
-def run(latents: int = LATENTS, only: Sequence[str] = ()) -> list[tuple[str, str, str]]:
+def run() -> list[Row]:
     rows = []
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as cluster, Client(cluster):
+    with workers():
         for inference, (given, noises) in INFERENCES.items():
             for name, question in QUESTIONS.items():
                 band = "simultaneous" in question
                 leads = "" if band else f", summed through lead {' / '.join(map(str, LEADS))}"
-                work = f"Coverage of {name}{leads}: {inference}"
-                if all(word in work for word in only):
-                    result = study(question, given, n_latent=latents, n_noise=noises)
-                    rows.append((work, "85–95%", described(result, band)))
+                result = study(question, given, n_latent=LATENTS, n_noise=noises)
+                rows.append((f"{inference}: {name}{leads}", "85–95%", described(result, band)))
     return rows
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--latents", type=int, default=LATENTS, help="latent panels to draw")
-    parser.add_argument("--only", action="append", default=[], help="rows with this text")
-    for row in run(**vars(parser.parse_args())):
-        print(" | ".join(row))

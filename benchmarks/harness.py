@@ -1,0 +1,29 @@
+"""What the benchmarks share: the form of their results, a clock, and a cluster."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from distributed import Client, LocalCluster
+
+Row = tuple[str, str, str]
+"""The work, its target, and what was measured."""
+
+
+def quickest(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The least seconds that each call takes. They take turns, so that all meet the same load."""
+    least = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            least[i] = min(least[i], time.perf_counter() - start)
+    return least
+
+
+@contextmanager
+def workers(count: int | None = None) -> Iterator[Client]:
+    """Processes of one thread each; by default, one for each core."""
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+        yield client
