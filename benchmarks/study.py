@@ -97,6 +97,8 @@ def run() -> list[Row]:
         tasks = LATENTS * 4
         with clocks(client) as fine:
             study(n_noise=4, batch_size=1)
+        with clocks(client) as idle:
+            time.sleep(10)
 
     last = result.sel({"horizon": 10, "method": "recursive", "estimand": "terminal"})
     last = last.isel(latent=slice(BASELINE_LATENTS)).transpose("latent", "replication", "n")
@@ -105,6 +107,7 @@ def run() -> list[Row]:
 
     baseline = {name: seconds * LATENTS / BASELINE_LATENTS for name, seconds in part.items()}
     cpu_ratio = (baseline["workers"] + baseline["here"]) / (two["workers"] + two["here"])
+    per_task = (fine["here"] - idle["here"] * fine["wall"] / idle["wall"]) / tasks
     return [
         (
             "The paper's whole study, both on two workers",
@@ -121,7 +124,7 @@ def run() -> list[Row]:
         (
             "CPU time of scheduler and client for a task of that study",
             "",
-            f"{1e3 * fine['here'] / tasks:.1f} ms, over {tasks} tasks",
+            f"{1e3 * per_task:.1f} ms above idle, over {tasks} tasks",
         ),
         (
             "CPU time of a worker for a replication of that study",

@@ -148,6 +148,7 @@ def test_a_warning_is_one_plain_line():
     assert line.startswith("Warning: The plug-in") and "Use --inference calibrated" in line
 
 
+@pytest.mark.filterwarnings("always:Glyph")
 def test_characters_that_the_font_lacks_are_one_warning():
     write_sales({8: "東京都"})
     (line,) = success(f"{FORECAST} --targets 東京都 --plot a.png").stderr.splitlines()[:-1]

@@ -1,5 +1,6 @@
 """Dividing a sweep into tasks, and running them on whichever scheduler the user has."""
 
+import pickle
 import threading
 import warnings
 from collections import defaultdict
@@ -83,17 +84,18 @@ def run_batches(
 ) -> None:
     """Call ``keep`` in this thread with each result, as it arrives."""
     token = uuid4().hex
+    get = dask.base.get_scheduler() or dask.threaded.get
+    client = getattr(get, "__self__", None)
     # Within a partial, dask does not search the cases for collections.
-    scorers = [partial(_score, family) for family in families]
+    scorers = [partial(_score, f) if client is None else _packed(f) for f in families]
     by_key = {(f"sweep-{token}", i): batch for i, batch in enumerate(batches)}
     graph = {
         key: Task(key, scorers[batch.family], batch.latent, batch.replications)
         for key, batch in by_key.items()
     }
-    get = dask.base.get_scheduler() or dask.threaded.get
     # A worker sends its warnings here.
     with _silence():
-        if (client := getattr(get, "__self__", None)) is not None:
+        if client is not None:
             _run_on_cluster(client, graph, lambda key, scores: keep(by_key[key], scores))
         else:
             hooks = (None, None, None, lambda key, scores, *_: keep(by_key[key], scores), None)
@@ -113,6 +115,17 @@ def _run_on_cluster(client: Any, graph: dict[Any, Task], keep: Callable[..., Non
     finally:
         for future in waiting.values():
             future.release()
+
+
+def _packed(family: Family) -> Callable[[int, range], Scores]:
+    """As bytes, or the client and the scheduler would go through every case for each task."""
+    from distributed.protocol.pickle import dumps
+
+    return partial(_score_packed, dumps(family))
+
+
+def _score_packed(family: bytes, latent: int, replications: range) -> Scores:
+    return _score(pickle.loads(family), latent, replications)
 
 
 def _score(family: Family, latent: int, replications: range) -> Scores:
