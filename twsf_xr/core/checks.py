@@ -120,7 +120,10 @@ def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks
     now = state - coordinates @ (twins.directions.T @ state)
     basis = rule.whitener / np.sqrt(squares(rule.whitener.T))
     state, blocks = state[:, -len(basis) :], blocks[:: len(blocks) // 128 + 1]
-    then, latest = (_share(part - part @ basis @ basis.T, part) for part in (blocks, state))
+    # Cancellation is no matter here, since a share below a tenth passes anyway.
+    then, latest = (
+        np.sqrt(max(1 - _share(p @ basis, p) ** 2, 0) * p.any()) for p in (blocks, state)
+    )
     return {
         "unit_transport": (_share(now, state), max(2 * _share(misfit, pre), 0.1)),
         "time_transport": (latest, max(2 * then, 0.1)),

@@ -14,6 +14,7 @@ ENERGY = 0.99
 _SAFE_GAP = 1e-6
 # Below this size a full eigendecomposition is as quick as a partial one.
 _PARTIAL_FROM = 24
+_BY_INDEX = 2
 
 
 class Factors(NamedTuple):
@@ -29,10 +30,16 @@ def top_eigenpairs(gram: Floats, count: int) -> tuple[Floats, Floats]:
     size = len(gram)
     count = min(count, size)
     if size >= _PARTIAL_FROM and 4 * count <= size:
-        values, vectors, found, _, failed = lapack.dsyevr(
-            gram.T, range="I", il=size - count + 1, iu=size, lower=1
+        # dsyevr takes these steps too, but for part of a spectrum it bisects, which is slower.
+        reflectors, middle, beside, scales, _ = lapack.dsytrd(gram.T, lower=1, lwork=8 * size)
+        found, values, vectors, failed = lapack.dstemr(
+            middle, np.append(beside, 0.0), _BY_INDEX, 0.0, 0.0, size - count + 1, size
         )
         if not failed and found == count:
+            vectors = vectors[:, :count].copy("F")
+            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], count)[
+                0
+            ]
             return values[:count][::-1], vectors[:, ::-1]
     values, vectors = np.linalg.eigh(gram)
     return values[::-1][:count], vectors[:, ::-1][:, :count]

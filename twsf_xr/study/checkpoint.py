@@ -14,6 +14,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from twsf_xr._version import __version__
+from twsf_xr.analysis.warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.store_location import WORK_FOLDER, Location
 from twsf_xr.io.store_lock import Permit, sole_writer
@@ -58,19 +60,25 @@ class Checkpoint:
 @contextmanager
 def open_checkpoint(location: Location, study: dict[str, Any]) -> Iterator[Checkpoint]:
     """Hold the store of this ``study``, starting one if there is none."""
-    _holds(location, study)  # Before the lock, which would write into a stranger's folder.
+    _started_by(location, study)  # Before the lock, which would write into a stranger's folder.
     with sole_writer(location) as permit:
-        manifest = {"format_version": FORMAT_VERSION, "study": study}
-        yield Checkpoint(permit, None if _holds(location, study) else manifest)
+        release = _started_by(location, study)
+        if release not in (None, __version__):
+            warn(
+                f"{location} was started by twsf_xr {release}, and its results are kept as they "
+                f"are. To have them all from {__version__}, use a new `store`."
+            )
+        manifest = {"format_version": FORMAT_VERSION, "twsf_version": __version__, "study": study}
+        yield Checkpoint(permit, manifest if release is None else None)
 
 
-def _holds(location: Location, study: dict[str, Any]) -> bool:
-    """Whether the store holds this study already. If it holds anything else, it is refused."""
+def _started_by(location: Location, study: dict[str, Any]) -> str | None:
+    """The release that began this study there, if any did. Anything else there is refused."""
     content = location.read(_MANIFEST)
     if content is None:
         if location.is_file() or location.entries() - {WORK_FOLDER}:
             raise TwsfError(f"{location} holds something that is not a sweep. Use a new `store`.")
-        return False
+        return None
     try:
         manifest = json.loads(content)
         version = int(manifest["format_version"])
@@ -87,4 +95,4 @@ def _holds(location: Location, study: dict[str, Any]) -> bool:
             f"{location} holds another sweep, which differs in {listed(changed, len(changed))}. "
             f"Repeat the call that its {_MANIFEST} describes, or use a new `store`."
         )
-    return True
+    return str(manifest.get("twsf_version"))

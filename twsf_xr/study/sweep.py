@@ -157,7 +157,6 @@ def _description(grid: Grid, process: Callable[..., Any]) -> dict[str, Any]:
         "design": fingerprint([sorted(design.items()) for design in grid.designs]),
         "settings": fingerprint(settings),
         "process": f"{text_of(process)} {fingerprint(process)}",
-        "twsf_version": __version__,
     }
 
 
