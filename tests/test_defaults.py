@@ -210,3 +210,37 @@ def test_an_explosive_rule_warns_and_damping_holds_it():
     with pytest.warns(tw.TwsfWarning):
         held = panel.twsf.forecast(40, damping=True, **call)
     assert abs(held.estimate).max() < 0.2 * abs(wild.estimate).max()
+
+
+@ANALYSES
+def test_a_pool_that_has_lain_at_zero_does_not_blow_up_an_interval(analysis):
+    counts = np.random.default_rng(0).poisson(0.2, (11, 120)).astype(float)
+    counts[:10, 60:] = 0
+    result = analysis(panel_of(np.stack([counts] * 2), [80] * 8), 6, interval="prediction")
+    assert 0 < result.std_error.sel(unit="u10").min() <= result.std_error.max() < counts.max()
+
+
+@pytest.mark.parametrize("jumping", [0, 4], ids=["a donor", "an untreated unit"])
+def test_a_constant_unit_that_jumps_does_not_blow_up_an_interval(jumping):
+    prices = np.outer(np.arange(1.0, 8), np.ones(80))
+    prices[jumping, 70] *= 2
+    prices[6, 10] *= 1.1
+    result = panel_of(np.stack([prices] * 2), [50] * 4).twsf.forecast(6, interval="prediction")
+    assert result.std_error.max() < prices.max()
+
+
+@ANALYSES
+def test_an_outcome_that_was_zero_before_the_policy_is_refused(analysis):
+    values = outcomes()[1]
+    values[0] = 0
+    with pytest.raises(tw.InfeasibleError, match="zero before adoption"):
+        analysis(panel_of(values, [40] * 8), 3)
+
+
+@ANALYSES
+def test_untreated_units_that_are_all_zero_are_forecast(analysis):
+    values = outcomes()[1]
+    values[:, 8:] = 0
+    result = analysis(panel_of(values, [40] * 8), 3)
+    assert_allclose(result.estimate, 0, atol=1e-9)
+    assert np.isfinite(result.std_error).all()

@@ -58,6 +58,11 @@ def fit_arm(
 ) -> ArmForecaster:
     """``ranks`` and ``grid`` are the candidates for the unit side and the time side."""
     pre, post, eta = donors.pre, donors.post[:, donors.settled :], settings.eta
+    if not pre.any():
+        raise InfeasibleError(
+            "Every donor's outcome is zero before adoption, so there is nothing to match a target "
+            "on. Use an outcome that was recorded before the policy, or other `donors` or `pre`."
+        )
     rank_choice = placebos = None
     unchecked = settings.plugin and not settings.validate
     if unchecked and settings.unit_rank is not None:
@@ -89,8 +94,8 @@ def fit_arm(
     plugin = _plugin_errors(donors, twins, rule, paper_weights, best, ahead, settings)
     found = checks.growth(forecasts, post)
     found |= checks.donor_checks(twins, pre, state, rule, blocks[:, : best.lags])
-    reach = np.sqrt(squares(twins.projector @ (twins.directions.T @ forecasts[:, -1])))
-    found["dual_leverage"] = (float(reach), 1.5)
+    dual = (twins.projector @ (twins.directions.T @ forecasts)).T
+    found["dual_leverage"] = (float(np.sqrt(squares(dual[-1]))), 1.5)
 
     anchor, drift = _drift(twins, pool, donors.elapsed, settings)
     calibrated = None
@@ -103,7 +108,7 @@ def fit_arm(
         gaps = gaps * growth_factors(post, np.arange(post.shape[1])[::-1] + settings.horizon / 2)
         as_of_now = rule_errors * growth_factors(post, choice.backs)[:, None, None]
         calibrated = calibrate_arm(
-            twins, placebos, pre, gaps, as_of_now, origins, drift, eta, donors.elapsed
+            twins, placebos, pre, gaps, as_of_now, origins, drift, dual, eta, donors.elapsed
         )
         found |= checks.placebos(len(pre) - 1, origins)
     record = {
@@ -207,7 +212,7 @@ def _drift(
         coordinates=coordinates,
         misfit=squares(pool.pre - coordinates @ twins.components) / max(twins.dof, 1.0),
         size=squares(pool.pre) / pool.pre.shape[1],
-        series=series[:, -len(raw) :],
+        series=series[:, -len(raw) :] * growth.ravel(),
         raw=growth * raw,
         anchored=growth * (raw - settings.anchoring * anchor.lasting(states)[..., None]),
         unrest=anchor.unrest(states[-1]),

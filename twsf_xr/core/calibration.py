@@ -27,6 +27,8 @@ _LEAST_DOF = 3.0
 _GAP_WINDOW = 120
 # With this many donors, half of what they show beyond the pool is believed.
 _HALF_BELIEF = 6
+# Over the misfit. Sparse counts can lie at zero for a while, which is no yardstick for a target.
+_LEAST_UNREST = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,19 @@ class Scale:
         alive = size > 0
         if not alive.any():
             return cls(1.0, 0.0)
-        # Units that add up to one another fit exactly, until they stop doing so.
-        misfit = np.maximum(misfit, 1e-3 * errors)[alive]
-        return cls(float(np.median(misfit / size[alive])), float(np.median(misfit)))
+        usual = cls(float(np.median(misfit[alive] / size[alive])), float(np.median(misfit[alive])))
+        return usual.allowing(size, errors)
+
+    def allowing(self, size: Floats, errors: Floats) -> "Scale":
+        """Units that are constant, or add up to one another, fit exactly until they stop doing so.
+
+        Their later errors would then be a boundless multiple of their scale.
+        """
+        if not (alive := size > 0).any():
+            return self
+        least = 1e-3 * errors[alive]
+        per_size, typical = np.quantile([least / size[alive], least], kernels.TAME, axis=1)
+        return Scale(max(self.per_size, per_size), max(self.typical, typical))
 
     def __call__(self, misfit: Floats, size: Floats) -> tuple[Floats, Floats]:
         """The squared scales of drift and of noise. A unit that was always zero is typical."""
@@ -114,17 +126,21 @@ def calibrate_arm(
     rule_errors: Floats,
     origins: float,
     pool: PoolDrift | None,
+    dual: Floats,
     eta: Floats,
     elapsed: int,
 ) -> CalibratedErrors:
     """Calibrate on each held-out donor's ``gaps`` from its twin, which are NaN where unseen.
 
     ``rule_errors`` is (origin, coordinate, lead), and is worth ``origins`` independent ones.
+    ``dual`` is the paper's q_β, as (lead, time).
     """
     horizon = eta.shape[1]
     gaps = gaps[:, -max(_GAP_WINDOW, 2 * horizon) :]
     misfit, size = squares(placebos.residuals) / max(twins.dof, 1.0), squares(pre) / pre.shape[1]
     scale = Scale.of(misfit, size, average(gaps**2))
+    if pool is not None:
+        scale = scale.allowing(pool.size, average(pool.series**2))
     variance, noise_size = scale(misfit, size)
     # A gap holds the twin's drift as well as the unit's own.
     base = variance + placebos.weights**2 @ variance
@@ -140,7 +156,7 @@ def calibrate_arm(
 
     if pool is not None:
         pool_variance = scale(pool.misfit, pool.size)[0]
-        per_unrest = float(ratio(1.0, np.median(ratio(pool.unrest, pool_variance))))
+        per_unrest = 1 / max(float(np.median(ratio(pool.unrest, pool_variance))), _LEAST_UNREST)
         base = pool_variance + (pool.coordinates @ twins.directions.T) ** 2 @ variance
         unanchored, anchored = _pool_kernels(pool, np.sqrt(base)[:, None], horizon)
         # What donors show beyond the pool is owed to the policy, and anchoring cannot see it.
@@ -149,6 +165,8 @@ def calibrate_arm(
         drift = (drift + unanchored + excess) / 2
         units += min(len(base), len(gaps))
 
+    # Error in the unit weights rises and falls with the factors, so placebos mistake it for noise.
+    own = kernels.larger(own, dual @ dual.T)
     loadings = twins.directions.T * np.sqrt(variance)
     donors_noise = (twins.directions.T * noise_size) @ twins.directions
     root = kernels.without_noise(kernels.whole_paths(rule_errors), donors_noise, noise)
@@ -173,7 +191,7 @@ def _pool_kernels(pool: PoolDrift, scales: Floats, horizon: int) -> tuple[Floats
     taming = kernels.tamed(squares(anchored).sum(axis=0))[:, None]
     noise = kernels.split_noise(ratio(pool.series, scales) * taming, horizon)[2]
     before, after = (kernels.second_moment(paths * taming) - noise for paths in (raw, anchored))
-    return kernels.positive(before), kernels.positive(after)
+    return kernels.positive_in_total(before), kernels.positive_in_total(after)
 
 
 def calibrate_control(
@@ -187,7 +205,8 @@ def calibrate_control(
     total, common = kernels.second_moment(paths), kernels.common_part(paths)
     # A unit's own error at the first lead is new noise, and the old noise that the rule passes on.
     noise = max(total[0, 0] - common[0, 0], 0.0) / (1 + squares(weights[0]))
-    lasting = kernels.larger(total - noise * np.eye(len(total)), noise * weights @ weights.T)
+    passed_on = noise * weights @ weights.T
+    lasting = passed_on + kernels.positive_in_total(total - noise * np.eye(len(total)) - passed_on)
     # One unit cannot show what two would share, so it is taken to be everything.
     own = kernels.positive(lasting - common) * (len(misfit) > 1)
     return CalibratedErrors(

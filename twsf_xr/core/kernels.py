@@ -6,6 +6,8 @@ from scipy.linalg import toeplitz
 from twsf_xr.core.arrays import Floats, Ints, ratio, squares
 from twsf_xr.core.spectral import all_factors, rank_by_rule
 
+TAME = 0.8
+"""The share of placebos whose errors count in full."""
 _LEAST_ORIGINS = 8
 _MOST_GROWTH = 4.0
 # Noise is what a series forgets within this many periods.
@@ -22,6 +24,16 @@ def positive(kernel: Floats) -> Floats:
     """The nearest covariance matrix."""
     values, vectors = np.linalg.eigh(kernel)
     return (vectors * values.clip(min=0)) @ vectors.T
+
+
+def positive_in_total(kernel: Floats) -> Floats:
+    """The nearest covariance matrix with the same total variance, or zero if that is negative.
+
+    Of a difference of two estimates, ``positive`` keeps the chance excesses and drops the rest.
+    """
+    values, vectors = np.linalg.eigh(kernel)
+    cut = ((np.cumsum(values[::-1]) - values.sum()) / np.arange(1, len(values) + 1)).max()
+    return (vectors * (values - max(cut, 0.0)).clip(min=0)) @ vectors.T
 
 
 def larger(first: Floats, second: Floats) -> Floats:
@@ -58,7 +70,7 @@ def growth_factors(series: Floats, backs: Ints) -> Floats:
 
 def tamed(energies: Floats) -> Floats:
     """Factors that stop the wildest fifth of the placebos from setting everyone's interval."""
-    return np.sqrt(ratio(np.quantile(energies, 0.8), energies, 1.0).clip(max=1))
+    return np.sqrt(ratio(np.quantile(energies, TAME), energies, 1.0).clip(max=1))
 
 
 def second_moment(paths: Floats) -> Floats:
