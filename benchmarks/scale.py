@@ -34,7 +34,8 @@ def save_stores(targets: int, store: Path) -> None:
     outcomes = loadings @ factors + rng.normal(size=(units, PERIODS), chunks=(16384, -1))
     lifted = (dask.array.arange(units, chunks=16384) < DONORS)[:, None] & (days >= BEFORE)
     array = xr.DataArray(outcomes * (1 + lifted / 10), {"unit": np.arange(units), "time": days})
-    tw.save_panel(tw.from_array(array, adoption=dict.fromkeys(range(DONORS), BEFORE)), store)
+    panel = tw.from_array(array, adoption=dict.fromkeys(range(DONORS), BEFORE))
+    tw.save_panel(panel.rename("sales"), store)
 
 
 def analyse(name: str, settings: dict, store: Path) -> None:
@@ -42,9 +43,13 @@ def analyse(name: str, settings: dict, store: Path) -> None:
     result.to_zarr(store.with_name("result"), mode="w", consolidated=False)
 
 
-def read(periods: int, store: Path) -> None:
+def by_xarray(store: Path) -> xr.DataArray:
+    return xr.open_zarr(store)["sales"]
+
+
+def read(opened: Callable[[Path], xr.DataArray], periods: int, store: Path) -> None:
     """Read the chunks that hold the first ``periods`` under control, and keep nothing."""
-    panel = tw.open_panel(store).transpose("state", "unit", "time")
+    panel = opened(store).transpose("state", "unit", "time")
     chunks = np.searchsorted(np.cumsum(panel.chunksizes["time"]), periods) + 1
     blocks = panel.data.blocks[panel.indexes["state"].get_loc("control"), :, :chunks]
     blocks.map_blocks(lambda block: block[:, :1, :1].copy(), chunks=(1, 1, 1)).compute()
@@ -73,17 +78,20 @@ def run() -> list[Row]:
             ("defaults", {}, PERIODS),
         ):
             forecast = partial(analyse, "forecast", settings)
-            (ours, reading), peak = apart(partial(forecast, large), partial(read, needed, large))
+            reads = (partial(read, opened, needed, large) for opened in (by_xarray, tw.open_panel))
+            (ours, plain, quick), _ = apart(partial(forecast, large), *reads)
+            peak, at_medium = (apart(partial(forecast, s), rounds=1)[1] for s in (large, medium))
             rows += [
                 (
                     f"1,000,000 targets × {PERIODS} periods, zarr to zarr, {name}",
                     "within 2× of reading its chunks",
-                    f"{ours / reading:.2f}×: {ours:.1f} s against {reading:.1f} s",
+                    f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: "
+                    f"{ours:.1f} s against {plain:.1f} s and {quick:.1f} s",
                 ),
                 (
                     f"Peak memory there, {name}",
                     "under 2 GiB, nearly flat from 100,000",
-                    f"{peak:.2f} GiB; {apart(partial(forecast, medium))[1]:.2f} GiB at 100,000",
+                    f"{peak:.2f} GiB; {at_medium:.2f} GiB at 100,000",
                 ),
             ]
         for name, settings in (("settings given", PAPER_EFFECT), ("defaults", {})):

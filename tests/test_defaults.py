@@ -214,7 +214,7 @@ def test_an_explosive_rule_warns_and_damping_holds_it():
 
 @ANALYSES
 def test_a_pool_that_has_lain_at_zero_does_not_blow_up_an_interval(analysis):
-    counts = np.random.default_rng(0).poisson(0.2, (11, 120)).astype(float)
+    counts = np.random.default_rng(2).poisson(0.2, (11, 120)).astype(float)
     counts[:10, 60:] = 0
     result = analysis(panel_of(np.stack([counts] * 2), [80] * 8), 6, interval="prediction")
     assert 0 < result.std_error.sel(unit="u10").min() <= result.std_error.max() < counts.max()

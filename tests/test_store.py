@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 from twsf_xr.errors import TwsfError
 from twsf_xr.io import store as store_module
 from twsf_xr.io.store import append_panel, open_panel, save_panel
+from twsf_xr.panel.example import example_panel
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = pd.date_range("2021-01-01", periods=12, unit="s")
@@ -312,3 +313,27 @@ def test_a_bad_save_is_refused_and_creates_nothing(path, spoil, options, message
 def test_a_bad_location_is_refused(store, message):
     with pytest.raises(TwsfError, match=message):
         open_panel(store)
+
+
+def test_a_chunk_cut_short_is_refused(tmp_path):
+    save_panel(example_panel(), tmp_path)
+    chunk = next(path for path in (tmp_path / "sales" / "c").rglob("*") if path.is_file())
+    chunk.write_bytes(chunk.read_bytes()[:-100])
+    with pytest.raises(TwsfError, match="is damaged"):
+        open_panel(tmp_path).compute()
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        {},
+        {"unit": 3},
+        {"unit": slice(7, 14)},
+        {"time": slice(5, 70, 3)},
+        {"time": slice(None, None, -1)},
+    ],
+)
+def test_any_selection_reads_as_zarr_reads_it(where, tmp_path):
+    save_panel(example_panel(), tmp_path, chunks={"unit": 7, "time": 64})
+    ours, plain = open_panel(tmp_path), xr.open_zarr(tmp_path)["sales"]
+    assert_array_equal(ours.isel(where), plain.isel(where))

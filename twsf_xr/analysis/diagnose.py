@@ -162,7 +162,7 @@ def _examine(
         "status": features.status,
         "flags": flag_names(features.flags * ~failed),
         "donor_status": donor_status,
-        "observed": own.take(targets, plan.pre),
+        "observed": own.take(targets, plan.pre).copy(),
         "time_weights": np.pad(arm.weights[0, ::-1], (0, sizes["lag"] - arm.weights.shape[1])),
         "largest_root": largest_root(arm.weights[0]),
         "unit_leverage": np.sqrt(squares(plugin.unit_dual)),

@@ -10,7 +10,7 @@ from twsf_xr.analysis.arm_plan import ArmPlan
 from twsf_xr.analysis.plan import MOST_STALE, Case
 from twsf_xr.analysis.slab import Slab
 from twsf_xr.core.arm_fit import Donors
-from twsf_xr.core.arrays import Bools, Floats, Ints, Span
+from twsf_xr.core.arrays import Bools, Floats, Ints, Span, squares
 from twsf_xr.core.gaps import complete, trailing_absence
 from twsf_xr.core.settings import Settings
 from twsf_xr.errors import InfeasibleError, listed
@@ -70,13 +70,13 @@ def read_donors(
     post = slabs[plan.state].take(plan.donors, (plan.post[0], end))
     stop, elapsed = plan.post[1] - plan.post[0], end - plan.pre[1]
     used = np.ones(len(pre), bool)
-    if not plan.starts.any() and np.isfinite(pre.sum() + post.sum()):
+    if not plan.starts.any() and np.isfinite(squares(pre) + squares(post)).all():
         donors = Donors(pre, post, plan.starts, stop, 0, plan.borrowed, elapsed)
         return DonorEvidence(donors, used, plan.pre)
 
     times = np.arange(post.shape[1])
     treated = times >= plan.starts[:, None]
-    post[~treated] = np.nan
+    post = np.where(treated, post, np.nan)
     needed = treated & ((times < stop) | (times >= len(times) - plan.grid[-1].lags))
     for values, wanted, first in ((pre, True, plan.pre[0]), (post, needed, plan.post[0])):
         _refuse(np.isinf(values), plan, first, names, "an infinity", "Correct it, or set it to NaN")

@@ -1,5 +1,6 @@
 """A whole analysis, planned without reading an outcome."""
 
+import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -202,7 +203,10 @@ def _pool_candidates(layout: Layout, allowed: Bools, earliest: int, latest: int)
 
     lasting = np.flatnonzero(allowed & (layout.adopted > latest))
     if len(lasting) > POOL_SIZE:
-        lasting = lasting[np.argpartition(keys(lasting), POOL_SIZE)[:POOL_SIZE]]
+        labels = keys(lasting)
+        # NumPy is slow to order Python's strings.
+        first = heapq.nsmallest(POOL_SIZE, labels) if labels.dtype == object else np.sort(labels)
+        lasting = lasting[labels <= first[POOL_SIZE - 1]]
     passing = np.flatnonzero(allowed & (layout.adopted > earliest) & (layout.adopted <= latest))
     units = np.concatenate([lasting, passing])
     return units[np.argsort(keys(units))]

@@ -17,9 +17,15 @@ class Slab:
     """The first unit held, if they run on from it; else all of them, sorted."""
 
     def take(self, units: Ints, span: Span) -> Floats:
-        """A float copy of these units' outcomes over ``span``."""
-        start, stop = span
-        taken, rows, copied = np.empty((len(units), stop - start)), self._rows(units), 0
+        """These units' outcomes over ``span``, as floats. It may be a read-only view."""
+        (start, stop), rows = span, self._rows(units)
+        for first, block in self.blocks:
+            ready = block.dtype == float and block.strides[1] == block.itemsize
+            if ready and first <= start and stop <= first + block.shape[1]:
+                view = block[rows, start - first : stop - first]
+                view.flags.writeable = False
+                return view
+        taken, copied = np.empty((len(units), stop - start)), 0
         for first, block in self.blocks:
             low, high = max(start, first), min(stop, first + block.shape[1])
             if low < high:
@@ -30,6 +36,6 @@ class Slab:
 
     def _rows(self, units: Ints) -> Ints | slice:
         rows = units - self.units if isinstance(self.units, int) else self.units.searchsorted(units)
-        if len(rows) and (np.diff(rows) == 1).all():
+        if len(rows) and (rows[1:] - rows[:-1] == 1).all():
             return slice(rows[0], rows[-1] + 1)
         return rows

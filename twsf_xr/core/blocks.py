@@ -15,8 +15,9 @@ def page_blocks(series: Floats, length: int, reserve: int = 1) -> Floats:
 def training_blocks(series: Floats, starts: Ints, length: int, windows: str) -> Floats:
     """One example to a row, from each series' own start: the transposed Page matrix."""
     parts = []
-    for start in np.unique(starts):
-        own = series[:, start:] if (starts == start).all() else series[starts == start, start:]
+    distinct = sorted(set(starts.tolist()))
+    for start in distinct:
+        own = series[:, start:] if len(distinct) == 1 else series[starts == start, start:]
         if windows == "page":
             parts.append(page_blocks(own, length).reshape(-1, length))
         elif own.shape[1] >= length:

@@ -116,8 +116,9 @@ def placebos(units: float, origins: float) -> Checks:
 def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks: Floats) -> Checks:
     """The checks that are the same for every target. ``blocks`` are the rule's training lags."""
     coordinates = pre @ twins.projector
-    misfit = pre - coordinates @ twins.components
-    now = state - coordinates @ (twins.directions.T @ state)
+    misfit, now = coordinates @ twins.components, coordinates @ (twins.directions.T @ state)
+    misfit -= pre
+    now -= state
     basis = rule.whitener / np.sqrt(squares(rule.whitener.T))
     state, blocks = state[:, -len(basis) :], blocks[:: len(blocks) // 128 + 1]
     # Cancellation is no matter here, since a share below a tenth passes anyway.
@@ -132,8 +133,8 @@ def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks
 
 
 def _share(part: Floats, whole: Floats) -> float:
-    total = np.vdot(whole, whole)
-    return float(np.sqrt(np.vdot(part, part) / total)) if total > 0 else 0.0
+    total = squares(whole).sum()
+    return float(np.sqrt(squares(part).sum() / total)) if total > 0 else 0.0
 
 
 def _noise_over_factor(twins: Twins, misfit: Floats) -> float:
@@ -142,8 +143,7 @@ def _noise_over_factor(twins: Twins, misfit: Floats) -> float:
     cells = (misfit.shape[0] - rank) * (misfit.shape[1] - rank)
     if cells <= 0:
         return 0.0
-    scaled = misfit / twins.scales[:, None]
-    edge = np.sqrt(np.vdot(scaled, scaled) / cells) * np.sqrt(misfit.shape).sum()
+    edge = np.sqrt(squares(misfit) @ twins.scales**-2 / cells) * np.sqrt(misfit.shape).sum()
     return float(edge / twins.values[rank - 1])
 
 

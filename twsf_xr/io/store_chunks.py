@@ -1,5 +1,7 @@
 """The outcomes of a store: how they are chunked, and moved in and out a chunk at a time."""
 
+import struct
+import sys
 from collections.abc import Hashable, Iterator, Mapping
 from math import prod
 from numbers import Integral
@@ -9,6 +11,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from numcodecs import blosc
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
@@ -84,12 +87,16 @@ class _OutcomeReader:
         self._array = manifest.array(manifest.outcomes, location, read_only=True)
         self.shape, self.dtype, self.ndim = self._array.shape, self._array.dtype, self._array.ndim
         self.storage_chunks = self._array.chunks
+        self._is_plain = [
+            (codec["name"], codec.get("configuration", {}).get("endian"))
+            for codec in manifest.arrays[manifest.outcomes]["codecs"]
+        ] == [("bytes", sys.byteorder), ("blosc", None)]
 
     def __getitem__(self, region: tuple[slice, ...]) -> Any:
         # Zarr reads a deleted chunk as NaN. Chunks are deleted only after a commit, so the read was
         # sound if none has happened by its end.
         try:
-            return self._array[region]
+            return self._read(region)
         finally:
             now = find_manifest(self._location)
             if now is None or now.generation != self._generation:
@@ -98,6 +105,33 @@ class _OutcomeReader:
                     "overwritten or moved, call open_panel again. On a cluster, it must be on a "
                     "disk or at a URL that all workers share."
                 )
+
+    def _read(self, region: tuple[Any, ...]) -> Any:
+        """A whole chunk is unpacked here. Zarr would copy it again, in its one event loop."""
+        position = self._chunk_at(region) if self._is_plain else None
+        if position is None:
+            return self._array[region]
+        key = f"{self._array.path}/{self._array.metadata.encode_chunk_key(position)}"
+        if (packed := self._location.read(key)) is None:
+            return self._array[region]
+        chunk = np.empty(self.storage_chunks, self.dtype)
+        # Bytes 4 to 16 of the header hold the sizes unpacked, of a block, and packed.
+        if packed[4:8] + packed[12:16] != struct.pack("<II", chunk.nbytes, len(packed)):
+            raise TwsfError(f"{key} in {self._location} is damaged. Restore it from a copy.")
+        blosc.decompress(packed, chunk)
+        return chunk[tuple(slice(part.stop - part.start) for part in region)]
+
+    def _chunk_at(self, region: tuple[Any, ...]) -> tuple[int, ...] | None:
+        """Which chunk the region is, if it is exactly one."""
+        if len(region) != self.ndim or not all(isinstance(part, slice) for part in region):
+            return None
+        sizes = list(zip(region, self.storage_chunks, self.shape, strict=True))
+        position = tuple((part.start or 0) // size for part, size, _ in sizes)
+        exact = all(
+            part == slice(i * size, min((i + 1) * size, whole))
+            for i, (part, size, whole) in zip(position, sizes, strict=True)
+        )
+        return position if exact else None
 
 
 def lazy_outcomes(location: Location, manifest: Manifest) -> dask.array.Array:
