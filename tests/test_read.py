@@ -282,3 +282,58 @@ def test_real_county_counts_load(real_data):
     np.testing.assert_array_equal(markets.sum("state"), np.diff(totals.unstack()))
     assert "04013" in read_panel(folder / "county_cases.csv", unit="fips", **columns)["unit"]
     assert read_panel(folder / "county_cases_extra.csv", unit="fips", **columns).sizes["unit"] == 10
+
+
+@pytest.mark.parametrize(
+    ("headings", "odd"),
+    [
+        ("Jan 2023,Feb 2023,Mär 2023", "Mär 2023"),
+        ("Wk 1,Week 2,Week 3", "Wk 1"),
+        ("2020,2021,FY2022", "FY2022"),
+    ],
+)
+def test_a_time_column_with_an_odd_heading_is_not_dropped(headings, odd, save):
+    path = save(f"store,{headings}\nBath,1,2,3\nYork,4,5,6\n")
+    with pytest.raises(TwsfError, match=f"ignore=\\['{odd}'\\]"):
+        read_panel(path, unit="store")
+    assert read_panel(path, unit="store", ignore=[odd]).sizes["time"] == 2
+
+
+def test_codes_and_totals_beside_the_times_are_skipped(save):
+    path = save("store,NUTS3,2020,2021,Total 2021\nBath,UKK12,1,2,3\nYork,UKE21,4,5,9\n")
+    assert read_panel(path, unit="store").time.values.tolist() == [2020, 2021]
+
+
+def test_row_numbers_are_not_a_unit(save):
+    path = save(",date,Bath,York\n0,2020,1,2\n1,2021,3,4\n")
+    with pytest.raises(TwsfError, match="ignore"):
+        read_panel(path, time="date")
+    assert read_panel(path, time="date", ignore=[""]).unit.values.tolist() == ["Bath", "York"]
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [(("202101", "202102"), "date_format='%Y%m'"), (("2005-06", "2006-07"), "in which it starts")],
+)
+def test_coded_months_and_fiscal_years_are_not_guessed(times, message, save):
+    with pytest.raises(TwsfError, match=message):
+        read_panel(save("store,date,sales\n" + "".join(f"Bath,{t},1\n" for t in times)), **NAMES)
+
+
+def test_a_workbook_keeps_the_zeros_that_it_shows(tmp_path):
+    table = pd.DataFrame({"store": [4013, 4013, 10001, 10001], "date": [1, 2] * 2, "sales": 1.5})
+    with pd.ExcelWriter(tmp_path / "zip.xlsx") as writer:
+        table.to_excel(writer, index=False, startrow=2, startcol=1)
+        for cell in writer.book.active["B"]:
+            cell.number_format = "00000"
+    assert read_panel(tmp_path / "zip.xlsx", **NAMES).unit.values.tolist() == ["04013", "10001"]
+
+
+def test_stata_weeks_and_repeated_value_labels(tmp_path):
+    weeks = pd.to_datetime(["2019-12-17", "2019-12-24", "2020-01-01", "2020-01-08"])
+    table = pd.DataFrame({"store": 1, "date": weeks, "sales": [1.0, 2, 3, 4], "kind": [1, 2] * 2})
+    labels = {"store": {1: "Bath"}, "kind": {1: "same", 2: "same"}}
+    table.to_stata(tmp_path / "a.dta", convert_dates={"date": "tw"}, value_labels=labels)
+    panel = read_panel(tmp_path / "a.dta", **NAMES)
+    assert panel.time.values.tolist() == [3118, 3119, 3120, 3121]
+    assert panel.sel(unit="Bath", state="control").values.tolist() == [1, 2, 3, 4]

@@ -186,3 +186,15 @@ def test_a_bad_append_is_refused_and_touches_nothing(store, new, message):
     with pytest.raises(TwsfError, match=message):
         append_panel(new, store)
     assert files_of(store) == before
+
+
+def test_codes_match_as_text_and_another_outcome_is_refused(tmp_path):
+    def panel(codes, time, name):
+        table = pd.DataFrame({"code": codes, "time": time, name: 1.0})
+        return from_frame(table, unit="code", time="time", outcome=name)
+
+    save_panel(panel(["04013", "10001"], [1, 2], "sales"), tmp_path)
+    with pytest.raises(TwsfError, match="holds 'sales', and the new periods hold 'cost'"):
+        append_panel(panel([10001], 3, "cost"), tmp_path)
+    append_panel(panel([10001], 3, "Sales"), tmp_path)
+    assert open_panel(tmp_path).sel(unit="10001", time=3, state="control") == 1

@@ -89,5 +89,5 @@ def plain_failures() -> Iterator[None]:
         raise click.ClickException("The scheduler was lost, or cancelled the work.") from error
     except MemoryError as error:
         raise click.ClickException(
-            "Out of memory. Convert the file to a store, and save the result as .zarr."
+            "Out of memory. Ask for less; or for a large panel, use a store and a .zarr output."
         ) from error

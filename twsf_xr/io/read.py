@@ -119,7 +119,7 @@ def read_panel(
     read = partial(numbers, decimal=decimal, sep=table.sep, missing=_as_list(missing))
     records = records_of(table, unit, time, outcomes, others, read)
     if date_format is None:
-        _check_not_serial_dates(records.times)
+        _check_not_coded_dates(records.times)
 
     if isinstance(adoption, os.PathLike) or (
         isinstance(adoption, str) and table.find(adoption) is None and _is_path(adoption)
@@ -195,7 +195,7 @@ def _state_or_time(cell: object) -> object:
     return key[0] if re.fullmatch(r"[01],0+", key) else tidy(cell)
 
 
-def _check_not_serial_dates(times: pd.Series) -> None:
+def _check_not_coded_dates(times: pd.Series) -> None:
     if times.dtype.kind == "M":
         return
     labels = pd.Series(times.dropna().unique()).astype(str)
@@ -203,6 +203,12 @@ def _check_not_serial_dates(times: pd.Series) -> None:
         raise TwsfError(
             f"Times such as {labels[0]} look like a spreadsheet's serial numbers for dates. Pass "
             "date_format='excel' if they are, or date_format='number' if they are plain numbers."
+        )
+    if len(labels) and labels.str.fullmatch(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])(\.0)?").all():
+        raise TwsfError(
+            f"Times such as {labels[0]} seem to join a year to a month or week. Pass "
+            "date_format='%Y%m' for months, write weeks as 2021-W05, or pass date_format='number' "
+            "if they are plain numbers."
         )
 
 

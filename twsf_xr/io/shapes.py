@@ -90,6 +90,11 @@ def _times_across(table: Table, labels: int, columns: list[int], read: ReadNumbe
 
 
 def _units_across(table: Table, labels: int, columns: list[int], read: ReadNumbers) -> Records:
+    if "" in table.cells.columns[columns]:
+        raise TwsfError(
+            f"A column of {table.name} has no heading, so it names no unit. Give it one, or if it "
+            "only numbers the rows, pass ignore=['']."
+        )
     units, values = pd.Series(table.cells.columns[columns]), _values(table, columns, read)
     kept = ~_totals(units, values.T)
     times = each_distinct(table.cells.iloc[:, labels], tidy).repeat(kept.sum())
@@ -120,7 +125,18 @@ def _time_columns(table: Table, free: list[int]) -> list[int]:
     keys = {i: key for i in free if _DIGIT.search(key := name_key(table.cells.columns[i]))}
     stems = {i: match[1] for i, key in keys.items() if (match := NUMBERED.fullmatch(key))}
     counts = Counter(stems.values())
-    return [i for i in keys if i not in stems or counts[stems[i]] > 1]
+    dated = [i for i in keys if i not in stems or counts[stems[i]] > 1]
+    for odd in sorted(keys.keys() - dated) if dated else ():
+        is_code = odd < dated[0] and re.fullmatch(r"\S*[^\d\s]\d", keys[odd])
+        has_numbers = any(_DIGIT.search(name_key(cell)) for cell in table.cells.iloc[:, odd])
+        if has_numbers and not is_code and not _is_total(stems[odd]):
+            heading = table.cells.columns[odd]
+            raise TwsfError(
+                f"The heading {heading!r} in {table.name} is unlike the times, such as "
+                f"{listed(table.cells.columns[dated[:1]])}. If it is a time, write it as they "
+                f"are, with any month in English. If not, pass ignore=[{heading!r}]."
+            )
+    return dated
 
 
 def _without_captions(table: Table, time: int, outcomes: list[int]) -> Table:

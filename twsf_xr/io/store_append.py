@@ -1,5 +1,6 @@
 """What an append would do to a stored panel, worked out and checked before anything is written."""
 
+import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,8 @@ from twsf_xr.panel.calendar import Calendar, held_times, show_times
 from twsf_xr.panel.layout import CONTROL, DIMS
 
 Positions = NDArray[np.int64]
+# What a wide file's outcome is called by default, and what xarray takes from a dask array.
+_NO_NAME = re.compile(r"value|.*-[0-9a-f-]{32,}")
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Addition:
 
 def plan_append(stored: xr.DataArray, new: xr.DataArray) -> Addition:
     """Align ``new`` with ``stored``, or refuse it. Both have NumPy coordinates."""
+    _check_same_outcome(stored.name, new.name)
     new = _align_further_dimensions(stored, new)
     if new.size <= CELLS_IN_MEMORY:
         new = new.compute()
@@ -99,6 +103,15 @@ def plan_append(stored: xr.DataArray, new: xr.DataArray) -> Addition:
     return Addition(stored, fresh.variable, rows, changed)
 
 
+def _check_same_outcome(*names: Hashable) -> None:
+    chosen = [str(name) for name in names if name and not _NO_NAME.fullmatch(str(name))]
+    if len({name.casefold() for name in chosen}) > 1:
+        raise TwsfError(
+            f"The store holds {chosen[0]!r}, and the new periods hold {chosen[1]!r}. If they are "
+            "one outcome, give the new ones the store's name."
+        )
+
+
 def _align_further_dimensions(stored: xr.DataArray, new: xr.DataArray) -> xr.DataArray:
     if set(new.dims) != set(stored.dims):
         raise TwsfError(
@@ -119,6 +132,8 @@ def _align_further_dimensions(stored: xr.DataArray, new: xr.DataArray) -> xr.Dat
 
 def _unit_places(stored: xr.DataArray, new: xr.DataArray) -> Positions:
     units, given = stored.indexes["unit"], new.indexes["unit"]
+    if given.dtype.kind in "iu" and units.inferred_type == "string":
+        given = given.astype(str)  # A file's codes are integers if none of them starts with 0.
     places = np.arange(len(units)) if units.equals(given) else units.get_indexer(given)
     if (places < 0).any():
         raise TwsfError(

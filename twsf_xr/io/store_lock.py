@@ -61,7 +61,10 @@ def sole_writer(location: Location) -> Iterator[Permit]:
 @contextmanager
 def _file_lock(permit: Permit) -> Iterator[None]:
     location = permit.location
-    os.makedirs(location.path(WORK_FOLDER), exist_ok=True)
+    try:
+        os.makedirs(location.path(WORK_FOLDER), exist_ok=True)
+    except NotADirectoryError:
+        raise TwsfError(f"Part of the path {location} is a file. Choose another.") from None
     lock = locket.lock_file(location.path(_LOCK), timeout=0)
     try:
         lock.acquire()

@@ -1,11 +1,13 @@
 """Load a file of any supported format as a table, with its cells as they were saved."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -127,7 +129,22 @@ def _sheet(
         if len(chosen) != 1:
             fault = "no such sheet" if sheet is not None else "no one sheet that is plainly meant"
             raise TwsfError(f"{name} has {fault}. Pass `{argument}`, one of {listed(titles, 12)}.")
-        return read(chosen[0])
+        cells = read(chosen[0])
+        return _with_shown_zeros(cells, book.book[chosen[0]]) if engine == "openpyxl" else cells
+
+
+def _with_shown_zeros(cells: pd.DataFrame, sheet: Any) -> pd.DataFrame:
+    """A ZIP code is saved as a number, with a format such as 00000 that puts its zeros back."""
+    widths = {
+        cell.column - 1: len(cell.number_format)
+        for row in sheet.iter_rows(max_row=ROWS_SEARCHED)
+        for cell in row
+        if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format)
+    }
+    for column, width in widths.items():
+        shown = [f"{cell:0{width}}" if type(cell) is int else cell for cell in cells[column]]
+        cells[column] = pd.Series(shown, dtype=object)
+    return cells
 
 
 def _parquet(content: bytes, name: str) -> pd.DataFrame:
@@ -140,13 +157,22 @@ def _parquet(content: bytes, name: str) -> pd.DataFrame:
 
 def _stata(content: bytes, name: str) -> pd.DataFrame:
     with _reading(name, "a Stata file"):
-        cells = pd.read_stata(BytesIO(content))
+        cells = pd.read_stata(BytesIO(content), convert_categoricals=False)
         raw = pd.read_stata(BytesIO(content), convert_dates=False, convert_categoricals=False)
-    # Years stay years, and flags stay flags whatever their values are labelled.
+        try:
+            cells = pd.read_stata(BytesIO(content))
+        except ValueError:  # Some column gives two values one label, and so keeps its values.
+            for heading in cells:
+                with suppress(ValueError):
+                    cells[heading] = pd.read_stata(BytesIO(content), columns=[heading])[heading]
+    # Years stay years, and flags stay flags whatever their values are labelled. Stata's weeks stay
+    # numbers too: each year has 52, so as dates they are uneven.
     for heading, shown in cells.items():
         stored = raw[heading].dropna()
         if shown.dtype.kind == "M":
-            keep_stored = (shown.dropna().dt.year == stored).all()
+            dates = shown.dropna().dt
+            weeks = 52 * (dates.year - 1960) + (dates.day_of_year - 1) / 7
+            keep_stored = (dates.year == stored).all() or (weeks == stored).all()
         else:
             keep_stored = shown.dtype == "category" and stored.isin([0, 1]).all()
         if keep_stored:

@@ -27,6 +27,11 @@ def time_axis(
             raise TwsfError(f"{what} holds numbers, which have no time zone. Leave timezone out.")
         parsed = _whole_numbers(parsed, what)
     times, codes = np.unique(parsed, return_inverse=True)
+    if labels.dtype.kind != "M" and style.date_format is None and _are_split_years(times):
+        raise TwsfError(
+            f"{what} holds {listed(labels, 2)}, which seem to be years that span two calendar "
+            "years, and not months. Write each as the year in which it starts."
+        )
     frequency, slots = find_frequency(times, style.zone)
     if slots[-1] >= len(times) and not allow_gaps:
         _check_gaps(times, slots, style.zone, what)
@@ -81,6 +86,14 @@ def _check_gaps(times: NDArray[Any], slots: NDArray[np.int64], zone: str | None,
             f"{what} fills only {len(times):,} of the {periods:,} periods that it spans; the "
             f"widest gap is {across(widest)}. Sum the data over longer periods. {_ALLOW_GAPS}"
         )
+
+
+def _are_split_years(times: NDArray[Any]) -> bool:
+    """Whether these were 2005-06, 2006-07 and so on."""
+    if times.dtype.kind != "M" or len(times) < 2:
+        return False
+    years, months = np.divmod(times.astype("M8[M]").astype(int), 12)
+    return bool((np.diff(years) > 0).all() and ((1970 + years) % 100 == months).all())
 
 
 def _are_years_with_periods(times: NDArray[np.int64]) -> bool:
