@@ -244,3 +244,39 @@ def test_untreated_units_that_are_all_zero_are_forecast(analysis):
     result = analysis(panel_of(values, [40] * 8), 3)
     assert_allclose(result.estimate, 0, atol=1e-9)
     assert np.isfinite(result.std_error).all()
+
+
+@pytest.mark.parametrize(("times", "factor"), [(slice(-10, -9), 1000), (slice(-20, None), 0)])
+def test_one_untreated_units_accident_leaves_the_others_alone(times, factor):
+    panel = tw.example_panel()
+    spoilt = panel.copy(deep=True)
+    spoilt.loc[{"unit": "Ashford", "time": panel.time[times]}] *= factor
+    clean, result = (p.twsf.forecast(14).drop_sel(unit="Ashford") for p in (panel, spoilt))
+    assert (abs(result.estimate - clean.estimate) < clean.std_error).all()
+    assert (result.std_error < 1.5 * clean.std_error).all()
+
+
+@ANALYSES
+def test_a_few_early_reports_do_not_stand_in_for_the_rest(analysis):
+    panel = small_panel()
+    late = with_values(panel, np.nan, unit=panel.unit[1:8], time=slice(110, None))
+    result = analysis(late, 4)
+    assert result.stale == 10
+    assert_same(result, analysis(with_values(late, np.nan, unit="u00", time=slice(110, None)), 4))
+
+
+def test_a_donor_that_has_ceased_is_left_out():
+    result = with_values(small_panel(), np.nan, unit="u02", time=slice(90, None)).twsf.forecast(4)
+    assert (result.left_out, result.stale) == ("u02 (too many gaps)", 0)
+
+
+@seeds
+def test_ties_in_counts_are_not_broken_by_the_order_of_units(seed):
+    counts = np.random.default_rng(seed).poisson(0.6, (7, 33)).astype(float)
+    panel = panel_of(np.stack([counts] * 2), [8] * 3)
+    backwards = panel.isel(unit=slice(None, None, -1))
+    assert_same(panel.twsf.forecast(3), backwards.twsf.forecast(3).sortby("unit"))
+
+
+def test_a_short_unit_window_is_flagged():
+    assert "few placebos" in small_panel([2] * 8).twsf.forecast(3)["flags"][0].item()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import PAPER, small_panel, with_values
 
 import twsf_xr as tw
@@ -118,3 +119,32 @@ def test_the_plugin_variance_warns_of_what_it_ignores(change):
     with pytest.warns(tw.TwsfWarning, match="plug-in variance") as caught:
         small_panel().twsf.forecast(3, **PAPER, **change)
     assert caught[0].filename == __file__
+
+
+def test_one_bad_layer_is_marked_and_the_rest_go_on():
+    panel = small_panel()
+    result = xr.concat([panel, panel.where(panel.time < 80)], "outcome").twsf.forecast(3)
+    assert (result.status[0] == "ok").all()
+    assert "last 40 periods" in result.status[1, 0].item()
+    np.testing.assert_allclose(result.estimate[0], panel.twsf.forecast(3).estimate)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda panel: tw.forecast(panel, 3, targets=[["u09"]]), "flat list"),
+        (lambda panel: tw.forecast(panel, 3, state="control", donors=["x"]), "panel lacks"),
+        (lambda panel: tw.tune(panel, 3, targets=["x"]), "panel lacks"),
+        (lambda panel: tw.backtest(panel, 3, targets=["u09"]), "None of the `targets` adopts"),
+        (lambda panel: tw.forecast(panel.expand_dims(lead=2), 3), "Rename that dimension"),
+        (lambda panel: tw.diagnose(panel.expand_dims(check=2), 3), "Rename that dimension"),
+    ],
+)
+def test_a_mistaken_label_or_dimension_is_named(call, message):
+    with pytest.raises(tw.TwsfError, match=message):
+        call(small_panel())
+
+
+def test_lags_for_an_arm_are_not_silently_ignored_under_control():
+    with pytest.warns(tw.TwsfWarning, match="control_lags"):
+        small_panel().twsf.forecast(3, state="control", lags=3)

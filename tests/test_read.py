@@ -331,8 +331,8 @@ def test_a_workbook_keeps_the_zeros_that_it_shows(tmp_path):
 
 def test_stata_weeks_and_repeated_value_labels(tmp_path):
     weeks = pd.to_datetime(["2019-12-17", "2019-12-24", "2020-01-01", "2020-01-08"])
-    table = pd.DataFrame({"store": 1, "date": weeks, "sales": [1.0, 2, 3, 4], "kind": [1, 2] * 2})
-    labels = {"store": {1: "Bath"}, "kind": {1: "same", 2: "same"}}
+    table = pd.DataFrame({"store": 7, "date": weeks, "sales": [1.0, 2, 3, 4], "kind": [1, 2] * 2})
+    labels = {"store": {7: "Bath"}, "kind": {1: "same", 2: "same"}}
     table.to_stata(tmp_path / "a.dta", convert_dates={"date": "tw"}, value_labels=labels)
     panel = read_panel(tmp_path / "a.dta", **NAMES)
     assert panel.time.values.tolist() == [3118, 3119, 3120, 3121]

@@ -67,6 +67,9 @@ def plan_arm(
         donors, reasons = _choose(layout, adopters, origin, windows, settings)
     else:
         donors, reasons = given, [("not asked for", np.setdiff1d(adopters, given))]
+    if settings.tuned or not settings.plugin:
+        # Counts often tie, and a tie must not be broken by the order of the units.
+        donors = donors[np.argsort(layout.sort_keys(donors))]
 
     adopted = layout.adopted[donors]
     pre, post = _windows(layout, donors, origin, windows, settings.own_spans)

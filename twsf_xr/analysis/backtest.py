@@ -119,6 +119,11 @@ def _trials(
         adopters = adopters[
             np.isin(adopters, unit_positions(layout, options["targets"], "targets"))
         ]
+        if not adopters.size:
+            raise InfeasibleError(
+                "None of the `targets` adopts, so their treated outcomes are not known. A backtest "
+                "tries adopters: name some, or leave `targets` out."
+            )
     if rolling is None and adopters.size:
         span = last + 1 - int(layout.adopted[layout.arm == contrast[0]].min())
         latest = last - min(horizon, max(span // 3, 1))

@@ -11,7 +11,7 @@ from twsf_xr.analysis.plan import MOST_STALE, Case
 from twsf_xr.analysis.slab import Slab
 from twsf_xr.core.arm_fit import Donors
 from twsf_xr.core.arrays import Bools, Floats, Ints, Span, squares
-from twsf_xr.core.gaps import complete, trailing_absence
+from twsf_xr.core.gaps import complete
 from twsf_xr.core.settings import Settings
 from twsf_xr.errors import InfeasibleError, listed
 from twsf_xr.panel.calendar import Calendar
@@ -43,7 +43,7 @@ class DonorEvidence:
     pre: Span
     filled: int = 0
     stale: int = 0
-    """Periods at the end that no donor has an outcome for. The forecast starts from before them."""
+    """Periods at the end that most donors lack. The forecast starts from before them."""
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,14 @@ def read_donors(
             _refuse(np.isnan(values) & wanted, plan, first, names, "a gap", way_out)
 
     seen_before, seen_after = ~np.isnan(pre), ~np.isnan(post)
-    stale = trailing_absence(seen_after)
+    stale, ongoing = _unreported(seen_after)
     refuse_stale(stale, plan.origin, names, "donor")
     kept = len(times) - stale
     post, treated, seen_after = post[:, :kept], treated[:, :kept], seen_after[:, :kept]
     skipped = _late_start(seen_before)
     pre, seen_before = pre[:, skipped:], seen_before[:, skipped:]
     used = _enough(seen_before, np.ones_like(seen_before)) & _enough(seen_after, treated)
-    used &= seen_after[:, plan.settled :].any(axis=1)
+    used &= ongoing & seen_after[:, plan.settled :].any(axis=1)
     if not used.any():
         raise InfeasibleError(
             f"Every donor lacks most of its outcomes, before adoption ({names.span(plan.pre)}) or "
@@ -120,9 +120,10 @@ def read_pool(case: Case, slab: Slab) -> PoolEvidence | None:
     seen = ~np.isnan(outcomes)
     if not seen.any():
         return None
-    first, end = _late_start(seen), seen.shape[1] - trailing_absence(seen)
+    stale, ongoing = _unreported(seen)
+    first, end = _late_start(seen), seen.shape[1] - stale
     seen = seen[:, first:end]
-    used = _enough(seen, np.ones_like(seen))
+    used = ongoing & _enough(seen, np.ones_like(seen))
     return PoolEvidence(complete(outcomes[used, first:end]), first) if used.any() else None
 
 
@@ -132,6 +133,19 @@ def refuse_stale(stale: int, origin: int, names: Names, who: str) -> None:
             f"No {who} has an outcome in the last {stale} periods. "
             f"Set `origin` to {names.calendar.show(origin - stale)} or earlier."
         )
+
+
+def _unreported(seen: Bools) -> tuple[int, Bools]:
+    """How many periods at the end most units still lack, and which units have not ceased.
+
+    The few that report first could not stand in for the rest.
+    """
+    silences = np.where(seen.any(axis=1), seen[:, ::-1].argmax(axis=1), seen.shape[1])
+    least = int(silences.min())
+    ongoing = seen.any(axis=1) & (silences <= max(MOST_STALE, least))
+    if not ongoing.any():
+        return 0, ongoing
+    return int(np.sort(silences[ongoing])[(ongoing.sum() - 1) // 2]), ongoing
 
 
 def _late_start(seen: Bools) -> int:

@@ -15,7 +15,7 @@ from twsf_xr.analysis.request import Request
 from twsf_xr.analysis.runner import Layer, runner_for
 from twsf_xr.analysis.slab import Slab
 from twsf_xr.core.arrays import Ints, Span
-from twsf_xr.errors import InfeasibleError
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.panel.layout import Layout
 
 
@@ -64,9 +64,12 @@ class Job:
             for layer in runner.layers
         }
 
-    def fits(self, cases: Sequence[Case], strict: bool) -> dict[Layer, list[Any]]:
+    def fits(
+        self, cases: Sequence[Case], strict: bool, marks_layers: bool = False
+    ) -> dict[Layer, list[Any]]:
+        """With ``marks_layers``, a fault in the values of one layer of several is no error."""
         require_feasible(cases, strict)
-        context = self.context(strict)
+        context = self.context(strict and not (marks_layers and len(self.runner.layers) > 1))
         return {
             layer: [self.runner.call(fit_case, context, case, slabs) for case in cases]
             for layer, slabs in self.evidence(cases).items()
@@ -85,6 +88,10 @@ class Job:
         of its own dimensions that have one of the ``sizes``.
         """
         runner, variables = self.runner, {}
+        if taken := [d for d in runner.further if d in {*axes, *sizes, *fields, "lead", "origin"}]:
+            raise TwsfError(
+                f"The result has its own {listed(taken)}. Rename that dimension of the panel."
+            )
         leading = dict(zip(runner.further, [(1,) * n for n in runner.shape], strict=True))
         leading.update(axes)
         for name, field in fields.items():

@@ -29,7 +29,7 @@ def run(panel: xr.DataArray, horizon: int, options: dict[str, Any]) -> xr.Datase
     job = Job(panel, layout, request, options, chosen.origins)
     contrasts, runner = job.planner.contrasts, job.runner
     cases = [job.planner.case(o, each) for o in chosen.origins.tolist() for each in contrasts]
-    fits = job.fits(cases, strict=len(chosen.origins) == 1)
+    fits = job.fits(cases, strict=len(chosen.origins) == 1, marks_layers=True)
 
     fields = target_fields(request, len(contrasts[0]) == 2)
     records = record_fields(contrasts, layout.control)

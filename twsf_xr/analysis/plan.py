@@ -151,10 +151,10 @@ def _contrasts(layout: Layout, state: Any, reference: Any) -> list[tuple[int, ..
 
 
 def _given_donors(layout: Layout, labels: Any, arms: list[int]) -> dict[int, Ints]:
-    if labels is None or not arms:
+    if labels is None:
         return {}
     donors = np.sort(unit_positions(layout, labels, "donors"))
-    if (strangers := donors[~np.isin(layout.arm[donors], arms)]).size:
+    if arms and (strangers := donors[~np.isin(layout.arm[donors], arms)]).size:
         states = listed(layout.states[arm] for arm in arms)
         raise TwsfError(
             f"The donors {listed(layout.units[strangers])} are never in state {states} in this "
@@ -195,18 +195,12 @@ def _pool_candidates(layout: Layout, allowed: Bools, earliest: int, latest: int)
 
     Going by label makes the pool independent of the order of units, and keeps it in few chunks.
     """
-
-    def keys(units: Ints) -> Any:
-        labels = np.asarray(layout.units)[units]
-        mixed = labels.dtype == object and layout.units.inferred_type != "string"
-        return labels.astype(str) if mixed else labels
-
     lasting = np.flatnonzero(allowed & (layout.adopted > latest))
     if len(lasting) > POOL_SIZE:
-        labels = keys(lasting)
+        labels = layout.sort_keys(lasting)
         # NumPy is slow to order Python's strings.
         first = heapq.nsmallest(POOL_SIZE, labels) if labels.dtype == object else np.sort(labels)
         lasting = lasting[labels <= first[POOL_SIZE - 1]]
     passing = np.flatnonzero(allowed & (layout.adopted > earliest) & (layout.adopted <= latest))
     units = np.concatenate([lasting, passing])
-    return units[np.argsort(keys(units))]
+    return units[np.argsort(layout.sort_keys(units))]

@@ -13,6 +13,7 @@ from twsf_xr.core.arrays import Floats
 from twsf_xr.core.settings import Rank, Settings, Uncertainty
 from twsf_xr.core.spectral import RANK_RULES
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.layout import CONTROL
 
 LONGEST_HORIZON = 2000
 _CHOICES = {
@@ -71,6 +72,9 @@ def parse_request(horizon: int, options: dict[str, Any]) -> Request:
         _warn_of_plugin(arm)
     elif wanted.pool_residuals:
         raise TwsfError("`pool_residuals` concerns the plug-in σ̂². Pass inference='plugin' too.")
+    only_control = isinstance(options["state"], str) and options["state"] == CONTROL
+    if only_control and "reference" not in options:
+        _warn_of_arm_settings((lags, control_lags), (time_rank, control_rank))
     given = {"lags": lags, "unit_rank": unit_rank, "time_rank": time_rank}
     given |= {"control_lags": control_lags, "control_rank": control_rank}
     attrs = {
@@ -154,6 +158,14 @@ def _settings(
         windows = ("overlapping", "page") if adaptive else ("page",)
     direct = options["method"] == "direct"
     return Settings(eta, lags, unit_rank, time_rank, windows, direct, plugin, **steps)
+
+
+def _warn_of_arm_settings(*pairs: tuple[object, object]) -> None:
+    if any(arm is not None and control is None for arm, control in pairs):
+        warn(
+            "`lags` and `time_rank` do not apply under control, where the rule is being tuned. "
+            "Set `control_lags` and `control_rank` instead."
+        )
 
 
 def _warn_of_plugin(settings: Settings) -> None:

@@ -56,7 +56,10 @@ def unit_positions(layout: Layout, labels: Any, what: str, unique: bool = True) 
     index = as_index(labels)
     if not len(index):
         raise TwsfError(f"`{what}` is empty. Name at least one unit, or leave it out.")
-    positions = layout.units.get_indexer(index)
+    try:
+        positions = layout.units.get_indexer(index)
+    except TypeError:
+        raise TwsfError(f"`{what}` must be a flat list of labels, not {listed(index)}.") from None
     if (positions < 0).any():
         raise TwsfError(
             f"`{what}` names units that the panel lacks: {listed(index[positions < 0])}. "

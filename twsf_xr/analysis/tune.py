@@ -15,7 +15,7 @@ from twsf_xr.analysis.job import Job, require_feasible
 from twsf_xr.analysis.options import Options
 from twsf_xr.analysis.plan import Case
 from twsf_xr.analysis.request import parse_request
-from twsf_xr.analysis.selection import is_many
+from twsf_xr.analysis.selection import is_many, unit_positions
 from twsf_xr.core.arm import ArmForecaster
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL, layout_of
@@ -76,6 +76,8 @@ def plan_one_fit(
     layout, origin, state = layout_of(panel), options["origin"], options["state"]
     if is_many(origin) or is_many(state) or state == CONTROL:
         raise TwsfError(f"{caller} looks at one fit. Give it one `origin`, and one arm as `state`.")
+    if options["targets"] is not None:
+        unit_positions(layout, options["targets"], "targets")
     request = parse_request(horizon, options)
     request = replace(request, arm=replace(request.arm, validate=validate))
     origin = origin.to_numpy()[()] if isinstance(origin, xr.DataArray) else origin

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twsf_xr.core.arrays import Floats, Ints, ratio, rms, spread_out, squares
+from twsf_xr.core.outliers import without_outliers
 from twsf_xr.core.twins import Twins, cautious_twins, normalise
 from twsf_xr.core.validation import states_and_outcomes
 
@@ -63,7 +64,7 @@ def untreated_components(
     imputation = squares(coordinates @ (twins.components - loadings @ pool.components))
     if np.mean(imputation >= _POOR_POOL * misfit) > 0.5:
         return None
-    return loadings @ (pool.directions.T @ pool_recent)
+    return loadings @ (pool.directions.T @ without_outliers(pool_recent, pool_pre))
 
 
 def tune_anchor(untreated: Floats, drift: Floats, elapsed: int, horizon: int) -> Anchor:

@@ -110,7 +110,7 @@ def fit_arm(
         calibrated = calibrate_arm(
             twins, placebos, pre, gaps, as_of_now, origins, drift, dual, eta, donors.elapsed
         )
-        found |= checks.placebos(len(pre) - 1, origins)
+        found |= checks.placebos(len(pre) - 1, origins, pre.shape[1])
     record = {
         "lags": best.lags,
         "unit_rank": len(twins.values) if rank_choice is None else rank_choice.best,

@@ -66,7 +66,7 @@ CHECKS = {
     "calibration": Check(
         "few placebos",
         "There are enough placebo errors to calibrate the interval.",
-        "There are too few donors or treated periods to calibrate well, so the interval is "
+        "There are too few donors or periods to calibrate well, so the interval is "
         "widened and is only a rough guide.",
     ),
 }
@@ -108,9 +108,9 @@ def own_growth(forecasts: Floats, history: Floats) -> Checks:
     return {"growth": (ratio(np.abs(forecasts).max(axis=1), seen), _RUNAWAY)}
 
 
-def placebos(units: float, origins: float) -> Checks:
-    """How far short calibration falls of four other units and two horizons of validation."""
-    return {"calibration": (max(4 / max(units, 0.5), 2 / max(origins, 0.5)), 1.0)}
+def placebos(units: float, origins: float, periods: int) -> Checks:
+    """How far short it falls of four other units, two horizons to validate, and five periods."""
+    return {"calibration": (max(4 / max(units, 0.5), 2 / max(origins, 0.5), 5 / periods), 1.0)}
 
 
 def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks: Floats) -> Checks:

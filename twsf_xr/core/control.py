@@ -64,7 +64,7 @@ def fit_control(pool: Floats, choice: RuleChoice, settings: Settings) -> Control
         growth * choice.errors(pool), misfit, size, choice.weights, origins, settings.eta
     )
     found = checks.growth(pool[:, -lags:] @ choice.weights.T, pool)
-    found |= checks.placebos(np.inf, origins)
+    found |= checks.placebos(np.inf, origins, pool.shape[1])
     record = {"lags": choice.best.lags, "rank": choice.best.rank}
     return ControlForecaster(settings, choice, surprises, errors, found, record)
 

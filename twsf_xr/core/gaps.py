@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twsf_xr.core.arrays import Bools, Floats, Ints, Texts, rms, squares
+from twsf_xr.core.arrays import Floats, Ints, Texts, rms, squares
 from twsf_xr.core.features import OK, all_ok, mark
 from twsf_xr.core.spectral import all_factors, rank_by_rule
 
@@ -63,11 +63,6 @@ def complete(matrix: Floats) -> Floats:
         loadings = weighted_fit(filled, weights, factors, 0.0)
         filled = np.where(told, loadings @ factors.T, filled)
     return np.where(missing, filled * size, matrix)
-
-
-def trailing_absence(observed: Bools) -> int:
-    """How many periods at the end no row has a value for."""
-    return int(np.flip(observed.any(axis=0)).argmax())
 
 
 def mend_recent(history: Floats, lags: int, fill: bool) -> tuple[Floats, Texts, Ints]:

@@ -33,6 +33,12 @@ class Layout:
     def control(self) -> int:
         return self.states.index(CONTROL)
 
+    def sort_keys(self, units: NDArray[np.int64]) -> NDArray[Any]:
+        """The labels of these units, in a form that can be put in order."""
+        labels = np.asarray(self.units)[units]
+        mixed = labels.dtype == object and self.units.inferred_type != "string"
+        return labels.astype(str) if mixed else labels
+
 
 def layout_of(panel: xr.DataArray) -> Layout:
     """Check that ``panel`` is one, and describe it.

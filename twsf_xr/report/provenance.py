@@ -94,7 +94,7 @@ def repairs(result: xr.Dataset) -> list[str]:
         found.append(f"Missing outcomes were filled in: {joined(filled)}.")
     if most("stale"):
         found.append(
-            f"No donor has an outcome in the last {counted(most('stale'), 'period')} before "
+            f"Most donors have no outcome in the last {counted(most('stale'), 'period')} before "
             f"{'some origins' if at_most else 'the origin'}, so the forecast starts from earlier."
         )
     return found
