@@ -44,7 +44,7 @@ def analyse(name: str, settings: dict, store: Path) -> None:
 
 
 def by_xarray(store: Path) -> xr.DataArray:
-    return xr.open_zarr(store)["sales"]
+    return xr.open_zarr(store)["sales"].reset_coords(drop=True)
 
 
 def read(opened: Callable[[Path], xr.DataArray], periods: int, store: Path) -> None:
