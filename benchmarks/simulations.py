@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import dask
 import numpy as np
-from harness import Row
+from harness import Row, workers
 from scipy.stats import t
 
 import twsf_xr as tw
@@ -42,7 +42,7 @@ def trial(n: int, draw: int, design: dict) -> np.ndarray:
 
 def batch(function: Callable[..., np.ndarray], cases: list[tuple]) -> np.ndarray:
     tasks = [dask.delayed(function)(*case) for case in cases]
-    return np.array(dask.compute(*tasks, scheduler="processes", chunksize=20))
+    return np.array(dask.compute(*tasks))
 
 
 def triple(values: np.ndarray, form: str) -> str:
@@ -83,4 +83,5 @@ def papers_design(draws: int = 200) -> list[Row]:
 
 
 def run() -> list[Row]:
-    return random_loadings() + papers_design()
+    with workers():
+        return random_loadings() + papers_design()
