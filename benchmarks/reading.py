@@ -61,7 +61,5 @@ def run() -> list[Row]:
         long_csv(small, path)
         path.write_text(path.read_text().replace("2023", "2920", 1))
         measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
-        rows.append(
-            ("Refusing 100,000 rows with a date in 2920", "quick", measured)
-        )
+        rows.append(("Refusing 100,000 rows with a date in 2920", "quick", measured))
     return rows
