@@ -1,4 +1,4 @@
-"""What the benchmarks share: the form of their results, a clock, and a cluster."""
+"""What the benchmarks share: the form of their results, settings, a clock and a cluster."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -8,6 +8,11 @@ from distributed import Client, LocalCluster
 
 Row = tuple[str, str, str]
 """The work, its target, and what was measured."""
+
+
+def paper(n: int) -> dict[str, object]:
+    """The settings with which the paper fits its simulation of size ``n``."""
+    return {"lags": n, "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
 
 
 def quickest(*calls: Callable[[], object], rounds: int = 5) -> list[float]:

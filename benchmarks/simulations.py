@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import dask
 import numpy as np
-from harness import Row, workers
+from harness import Row, paper, workers
 from scipy.stats import t
 
 import twsf_xr as tw
@@ -21,10 +21,6 @@ NOISES = {
 SUMMARIES = np.vstack([np.eye(HORIZON)[[0, -1]], np.full(HORIZON, 1 / HORIZON)])
 
 
-def oracle(n: int) -> dict[str, object]:
-    return {"lags": n, "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
-
-
 def trial(n: int, draw: int, design: dict) -> np.ndarray:
     """(defaults or the paper's, error or half-width, summary)."""
     panel, truth = tw.simulate(n, latent=draw, **design)
@@ -32,7 +28,7 @@ def trial(n: int, draw: int, design: dict) -> np.ndarray:
     found = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tw.TwsfWarning)
-        for settings in ({}, oracle(n)):
+        for settings in ({}, paper(n)):
             path = panel.twsf.forecast(HORIZON, covariance=True, **settings).isel(unit=0)
             error = np.sqrt(np.diag(SUMMARIES @ path.covariance.values @ SUMMARIES.T))
             reach = t.ppf(0.95, path.dof.item()) * error

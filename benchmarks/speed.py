@@ -7,16 +7,12 @@ import numpy as np
 import panels
 import xarray as xr
 from baseline import literal_forecast
-from harness import Row, quickest
+from harness import Row, paper, quickest
 from threadpoolctl import threadpool_limits
 
 import twsf_xr as tw
 
 N, HORIZON = 150, 10
-
-
-def paper(n: int) -> dict[str, object]:
-    return {"lags": n, "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
 
 
 def literal_call(panel: xr.DataArray) -> Callable[[], tuple[float, float]]:

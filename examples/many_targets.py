@@ -12,25 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import twsf_xr as tw
 
 DONORS, HORIZON = 32, 10
-
-
-@contextmanager
-def connected(scheduler: str | None) -> Iterator[Client]:
-    """A client of that scheduler, or else of a worker process for each core here."""
-    if scheduler is not None:
-        with Client(scheduler) as client:
-            yield client
-        return
-    with (
-        LocalCluster(host="127.0.0.1", threads_per_worker=1, dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
+# Without an address, Client starts a LocalCluster with these settings, and closes it after.
+LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": None}
 
 
 @contextmanager
@@ -50,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> xr.Dataset:
     # Workers have working directories of their own.
     source, sink = given.out.resolve() / "panel.zarr", given.out.resolve() / "forecast.zarr"
 
-    with connected(given.scheduler):
+    with Client(**LOCAL) if given.scheduler is None else Client(given.scheduler):
         drawn, truth = tw.simulate(
             DONORS, horizon=HORIZON, targets=given.targets, chunks=given.chunk
         )

@@ -6,13 +6,12 @@ Run it again after an interruption, and it does only what is left.
 """
 
 import argparse
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import dask
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client
 from matplotlib.figure import Figure
 
 import twsf_xr as tw
@@ -28,27 +27,15 @@ SETTINGS = {
     "time_rank": 8,
     "inference": "plugin",
 }
+# Without an address, Client starts a LocalCluster with these settings, and closes it after.
+LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": None}
+# Workers that keep freed memory are much quicker at this: see docs/scaling.md.
+KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 MEASURES = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "length": "Interval length"}
 STYLES = {
     "direct": {"color": "tab:blue", "marker": "o"},
     "recursive": {"color": "tab:red", "marker": "s", "linestyle": "--"},
 }
-
-
-@contextmanager
-def connected(scheduler: str | None) -> Iterator[Client]:
-    """A client of that scheduler, or else of a worker process for each core here."""
-    if scheduler is not None:
-        with Client(scheduler) as client:
-            yield client
-        return
-    with (
-        # Workers that keep freed memory are much quicker at this: see docs/scaling.md.
-        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}),
-        LocalCluster(host="127.0.0.1", threads_per_worker=1, dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
 
 
 def figure(study: xr.Dataset, title: str) -> Figure:
@@ -86,7 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> xr.Dataset:
     given = parser.parse_args(arguments)
 
     store = given.out / f"sweep-{given.latents}x{given.noises}"
-    with connected(given.scheduler):
+    with (
+        dask.config.set(KEEP_MEMORY),
+        Client(**LOCAL) if given.scheduler is None else Client(given.scheduler),
+    ):
         study = tw.sweep(
             DESIGN, SETTINGS, n_latent=given.latents, n_noise=given.noises, store=store
         )

@@ -140,12 +140,10 @@ def _unreported(seen: Bools) -> tuple[int, Bools]:
 
     The few that report first could not stand in for the rest.
     """
-    silences = np.where(seen.any(axis=1), seen[:, ::-1].argmax(axis=1), seen.shape[1])
-    least = int(silences.min())
-    ongoing = seen.any(axis=1) & (silences <= max(MOST_STALE, least))
-    if not ongoing.any():
-        return 0, ongoing
-    return int(np.sort(silences[ongoing])[(ongoing.sum() - 1) // 2]), ongoing
+    backwards, reports = seen[:, ::-1], seen.any(axis=1)
+    longest = max(MOST_STALE, int(backwards.any(axis=0).argmax()))
+    ongoing = reports & (backwards.argmax(axis=1) <= longest)
+    return _late_start(backwards[ongoing]), ongoing
 
 
 def _late_start(seen: Bools) -> int:

@@ -133,9 +133,7 @@ def _within(grid: list[Candidate], periods: int) -> list[Candidate]:
 
 def _arm_record(plan: ArmPlan, evidence: DonorEvidence, names: Names) -> dict[str, Any]:
     reasons = [*plan.reasons, ("too many gaps", plan.donors[~evidence.used])]
-    left_out = sorted(
-        f"{unit} ({why})" for why, units in reasons if len(units) for unit in names.of(units)
-    )
+    left_out = sorted(f"{unit} ({why})" for why, units in reasons for unit in names.of(units))
     return {
         "n_donors": int(evidence.used.sum()),
         "donors": "; ".join(sorted(map(str, names.of(plan.donors[evidence.used])))),

@@ -64,12 +64,8 @@ class Job:
             for layer in runner.layers
         }
 
-    def fits(
-        self, cases: Sequence[Case], strict: bool, marks_layers: bool = False
-    ) -> dict[Layer, list[Any]]:
-        """With ``marks_layers``, a fault in the values of one layer of several is no error."""
-        require_feasible(cases, strict)
-        context = self.context(strict and not (marks_layers and len(self.runner.layers) > 1))
+    def fits(self, cases: Sequence[Case], strict: bool) -> dict[Layer, list[Any]]:
+        context = self.context(strict)
         return {
             layer: [self.runner.call(fit_case, context, case, slabs) for case in cases]
             for layer, slabs in self.evidence(cases).items()

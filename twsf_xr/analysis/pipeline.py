@@ -10,7 +10,7 @@ import xarray as xr
 from twsf_xr.analysis import targets as tasks
 from twsf_xr.analysis.fields import Field, record_fields, target_fields
 from twsf_xr.analysis.fitting import Fit
-from twsf_xr.analysis.job import Job
+from twsf_xr.analysis.job import Job, require_feasible
 from twsf_xr.analysis.parts import control_chunks, regroup, regrouping, split_targets
 from twsf_xr.analysis.request import parse_request
 from twsf_xr.analysis.runner import Layer
@@ -29,7 +29,9 @@ def run(panel: xr.DataArray, horizon: int, options: dict[str, Any]) -> xr.Datase
     job = Job(panel, layout, request, options, chosen.origins)
     contrasts, runner = job.planner.contrasts, job.runner
     cases = [job.planner.case(o, each) for o in chosen.origins.tolist() for each in contrasts]
-    fits = job.fits(cases, strict=len(chosen.origins) == 1, marks_layers=True)
+    one_origin = len(chosen.origins) == 1
+    require_feasible(cases, strict=one_origin)
+    fits = job.fits(cases, strict=one_origin and len(runner.layers) == 1)
 
     fields = target_fields(request, len(contrasts[0]) == 2)
     records = record_fields(contrasts, layout.control)

@@ -49,6 +49,8 @@ def tune(panel: xr.DataArray, horizon: int, **options: Unpack[Options]) -> xr.Da
     """
     given = with_defaults("tune", options, NOT_FOR_ONE_FIT)
     job, case, plan = plan_one_fit("tune", panel, horizon, given, validate=True)
+    if given["targets"] is not None:  # They change nothing, but a wrong label is still a mistake.
+        unit_positions(job.layout, given["targets"], "targets")
     blocks = {
         layer: job.runner.call(_scores, plan, fit)
         for layer, (fit,) in job.fits([case], strict=True).items()
@@ -76,8 +78,6 @@ def plan_one_fit(
     layout, origin, state = layout_of(panel), options["origin"], options["state"]
     if is_many(origin) or is_many(state) or state == CONTROL:
         raise TwsfError(f"{caller} looks at one fit. Give it one `origin`, and one arm as `state`.")
-    if options["targets"] is not None:
-        unit_positions(layout, options["targets"], "targets")
     request = parse_request(horizon, options)
     request = replace(request, arm=replace(request.arm, validate=validate))
     origin = origin.to_numpy()[()] if isinstance(origin, xr.DataArray) else origin

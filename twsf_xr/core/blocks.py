@@ -15,7 +15,7 @@ def page_blocks(series: Floats, length: int, reserve: int = 1) -> Floats:
 def training_blocks(series: Floats, starts: Ints, length: int, windows: str) -> Floats:
     """One example to a row, from each series' own start: the transposed Page matrix."""
     parts = []
-    distinct = sorted(set(starts.tolist()))
+    distinct = np.unique(starts)
     for start in distinct:
         own = series[:, start:] if len(distinct) == 1 else series[starts == start, start:]
         if windows == "page":

@@ -121,10 +121,7 @@ def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks
     now -= state
     basis = rule.whitener / np.sqrt(squares(rule.whitener.T))
     state, blocks = state[:, -len(basis) :], blocks[:: len(blocks) // 128 + 1]
-    # Cancellation is no matter here, since a share below a tenth passes anyway.
-    then, latest = (
-        np.sqrt(max(1 - _share(p @ basis, p) ** 2, 0) * p.any()) for p in (blocks, state)
-    )
+    then, latest = _share_outside(blocks, basis), _share_outside(state, basis)
     return {
         "unit_transport": (_share(now, state), max(2 * _share(misfit, pre), 0.1)),
         "time_transport": (latest, max(2 * then, 0.1)),
@@ -135,6 +132,11 @@ def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeFit, blocks
 def _share(part: Floats, whole: Floats) -> float:
     total = squares(whole).sum()
     return float(np.sqrt(squares(part).sum() / total)) if total > 0 else 0.0
+
+
+def _share_outside(rows: Floats, basis: Floats) -> float:
+    # Cancellation is no matter here, since a share below a tenth passes anyway.
+    return float(np.sqrt(max(1 - _share(rows @ basis, rows) ** 2, 0))) if rows.any() else 0.0
 
 
 def _noise_over_factor(twins: Twins, misfit: Floats) -> float:

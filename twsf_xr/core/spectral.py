@@ -37,9 +37,8 @@ def top_eigenpairs(gram: Floats, count: int) -> tuple[Floats, Floats]:
         )
         if not failed and found == count:
             vectors = vectors[:, :count].copy("F")
-            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], count)[
-                0
-            ]
+            turned = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], count)
+            vectors[1:] = turned[0]
             return values[:count][::-1], vectors[:, ::-1]
     values, vectors = np.linalg.eigh(gram)
     return values[::-1][:count], vectors[:, ::-1][:, :count]

@@ -157,11 +157,11 @@ def _parquet(content: bytes, name: str) -> pd.DataFrame:
 
 def _stata(content: bytes, name: str) -> pd.DataFrame:
     with _reading(name, "a Stata file"):
-        cells = pd.read_stata(BytesIO(content), convert_categoricals=False)
         raw = pd.read_stata(BytesIO(content), convert_dates=False, convert_categoricals=False)
         try:
             cells = pd.read_stata(BytesIO(content))
         except ValueError:  # Some column gives two values one label, and so keeps its values.
+            cells = pd.read_stata(BytesIO(content), convert_categoricals=False)
             for heading in cells:
                 with suppress(ValueError):
                     cells[heading] = pd.read_stata(BytesIO(content), columns=[heading])[heading]
