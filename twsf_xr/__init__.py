@@ -8,8 +8,8 @@ from twsf_xr.analysis.forecast import effect, forecast
 from twsf_xr.analysis.rank import rank
 from twsf_xr.analysis.tune import tune
 from twsf_xr.errors import InfeasibleError, TwsfError, TwsfWarning
-from twsf_xr.io.read import read_panel
-from twsf_xr.io.store import append_panel, open_panel, save_panel
+from twsf_xr.io.files.read import read_panel
+from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
 from twsf_xr.report.frame import to_frame

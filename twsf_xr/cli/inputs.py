@@ -12,8 +12,8 @@ from twsf_xr.cli import values
 from twsf_xr.cli.flags import Section, typed
 from twsf_xr.cli.running import waiting
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.read import read_panel
-from twsf_xr.io.store import open_panel
+from twsf_xr.io.files.read import read_panel
+from twsf_xr.io.stores.panels import open_panel
 
 
 def is_url(place: str) -> bool:

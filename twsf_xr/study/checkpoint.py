@@ -17,8 +17,8 @@ import numpy as np
 from twsf_xr._version import __version__
 from twsf_xr.analysis.warn import warn
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.store_location import WORK_FOLDER, Location
-from twsf_xr.io.store_lock import Permit, sole_writer
+from twsf_xr.io.stores.location import WORK_FOLDER, Location
+from twsf_xr.io.stores.lock import Permit, sole_writer
 from twsf_xr.study.case import Scores
 from twsf_xr.study.work import Batch
 

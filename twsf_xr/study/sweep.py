@@ -16,7 +16,7 @@ from tqdm import tqdm
 from twsf_xr._version import __version__
 from twsf_xr.analysis.warn import warn
 from twsf_xr.errors import TwsfWarning
-from twsf_xr.io.store_location import Location
+from twsf_xr.io.stores.location import Location
 from twsf_xr.study.case import Case, Scores, build_case
 from twsf_xr.study.checkpoint import open_checkpoint
 from twsf_xr.study.fingerprint import fingerprint

@@ -5,8 +5,8 @@ import re
 import pandas as pd
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.cells import each_distinct, name_key, tidy
-from twsf_xr.io.tables import Table
+from twsf_xr.io.files.cells import each_distinct, name_key, tidy
+from twsf_xr.io.files.tables import Table
 
 _TIME_LIKE = re.compile(r"\d{4}|\d[-/.]\d|^\W*\d|\d\d\W*$")
 

@@ -29,7 +29,7 @@ def panel_of(days):
 
 
 def unpacked(name, folder):
-    shutil.unpack_archive(Path(__file__).parent / "stores" / f"{name}.zip", folder)
+    shutil.unpack_archive(Path(__file__).parent / "released" / f"{name}.zip", folder)
     return folder
 
 

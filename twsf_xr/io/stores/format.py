@@ -22,9 +22,9 @@ from zarr.codecs import BloscCodec
 from zarr.storage import StorePath
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.store_encoding import Json, encode_attrs, encode_labels
-from twsf_xr.io.store_location import WORK_FOLDER, Location
-from twsf_xr.io.store_lock import Permit
+from twsf_xr.io.stores.encoding import Json, encode_attrs, encode_labels
+from twsf_xr.io.stores.location import WORK_FOLDER, Location
+from twsf_xr.io.stores.lock import Permit
 
 VERSION = 1
 NOTES = "twsf"

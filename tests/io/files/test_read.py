@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.read import read_panel
+from twsf_xr.io.files.read import read_panel
 from twsf_xr.panel.build import from_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -241,7 +241,7 @@ def test_bad_files_are_refused(content, options, message, save):
 
 
 def test_the_size_limit_counts_what_is_unpacked(save, monkeypatch):
-    monkeypatch.setattr("twsf_xr.io.unpack.MOST_BYTES", 1000)
+    monkeypatch.setattr("twsf_xr.io.files.unpack.MOST_BYTES", 1000)
     with pytest.raises(TwsfError, match="the limit for one file"):
         read_panel(save(gzip.compress(CSV.encode() * 10)), **NAMES)
 

@@ -16,10 +16,10 @@ import xarray as xr
 from test_store import assert_holds, files_of, make_panel
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io import store_lock
-from twsf_xr.io.store import append_panel, open_panel, save_panel
-from twsf_xr.io.store_location import Location
-from twsf_xr.io.store_lock import sole_writer
+from twsf_xr.io.stores import lock as store_lock
+from twsf_xr.io.stores.location import Location
+from twsf_xr.io.stores.lock import sole_writer
+from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL"),
@@ -41,7 +41,7 @@ WRITES = {
 def processes():
     """Forked from a server that has the imports done, and none of the test run's threads."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["pytest", "twsf_xr.io.store"])
+    context.set_forkserver_preload(["pytest", "twsf_xr.io.stores.panels"])
     return context
 
 

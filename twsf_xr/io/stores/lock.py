@@ -20,7 +20,7 @@ import locket
 import psutil
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.store_location import WORK_FOLDER, Location
+from twsf_xr.io.stores.location import WORK_FOLDER, Location
 
 LEASE_SECONDS = 60.0
 _LOCK, _LEASE = f"{WORK_FOLDER}/lock", f"{WORK_FOLDER}/writer"

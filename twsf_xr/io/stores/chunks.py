@@ -15,9 +15,9 @@ from numcodecs import blosc
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.store_format import Manifest, find_manifest
-from twsf_xr.io.store_location import Location
-from twsf_xr.io.store_lock import Permit
+from twsf_xr.io.stores.format import Manifest, find_manifest
+from twsf_xr.io.stores.location import Location
+from twsf_xr.io.stores.lock import Permit
 from twsf_xr.panel.layout import DIMS
 
 _UNITS, _PERIODS, _MOST_PERIODS = 16384, 64, 1024

@@ -11,7 +11,7 @@ from itertools import islice
 import pandas as pd
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.header import ROWS_SEARCHED, find_header, table_in
+from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
 
 # Commas come last, because they also occur in numbers.
 _SEPARATORS = "\t;|,"

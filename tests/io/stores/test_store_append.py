@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from test_store import DAYS, assert_holds, files_of, make_panel
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.store import append_panel, open_panel, save_panel
+from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 from twsf_xr.panel.build import from_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -40,7 +40,7 @@ def store(tmp_path):
 )
 def test_an_append_gives_the_whole_panel_and_a_repeat_changes_nothing(store, new, monkeypatch):
     for module in ("chunks", "append"):
-        monkeypatch.setattr(f"twsf_xr.io.store_{module}.CELLS_IN_MEMORY", 35)
+        monkeypatch.setattr(f"twsf_xr.io.stores.{module}.CELLS_IN_MEMORY", 35)
     earlier = open_panel(store)
     append_panel(new, store)
     assert_holds(store, PANEL)

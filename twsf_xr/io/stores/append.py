@@ -10,9 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.store_chunks import CELLS_IN_MEMORY, unit_slabs
-from twsf_xr.io.store_encoding import numpy_variable
-from twsf_xr.io.store_rollout import (
+from twsf_xr.io.stores.chunks import CELLS_IN_MEMORY, unit_slabs
+from twsf_xr.io.stores.encoding import numpy_variable
+from twsf_xr.io.stores.rollout import (
     ROLLOUT,
     SAVE_ANEW,
     check_states,

@@ -11,16 +11,16 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.store_append import plan_append
-from twsf_xr.io.store_chunks import OutcomeWriter, choose_chunks, lazy_outcomes
-from twsf_xr.io.store_encoding import (
+from twsf_xr.io.stores.append import plan_append
+from twsf_xr.io.stores.chunks import OutcomeWriter, choose_chunks, lazy_outcomes
+from twsf_xr.io.stores.encoding import (
     decode_attrs,
     decode_labels,
     encode_attrs,
     numpy_variable,
     plain_coordinate,
 )
-from twsf_xr.io.store_format import (
+from twsf_xr.io.stores.format import (
     NOTES,
     Manifest,
     check_names,
@@ -32,9 +32,9 @@ from twsf_xr.io.store_format import (
     read_manifest,
     tidy,
 )
-from twsf_xr.io.store_location import Location
-from twsf_xr.io.store_lock import sole_writer
-from twsf_xr.io.store_rollout import with_rollout
+from twsf_xr.io.stores.location import Location
+from twsf_xr.io.stores.lock import sole_writer
+from twsf_xr.io.stores.rollout import with_rollout
 from twsf_xr.panel.calendar import Calendar
 from twsf_xr.panel.layout import DIMS, layout_of
 

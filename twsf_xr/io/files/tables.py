@@ -13,11 +13,11 @@ import pandas as pd
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.cells import name_key
-from twsf_xr.io.decode import decoded
-from twsf_xr.io.delimited import delimited_table
-from twsf_xr.io.header import ROWS_SEARCHED, find_header, table_in
-from twsf_xr.io.unpack import unpacked
+from twsf_xr.io.files.cells import name_key
+from twsf_xr.io.files.decode import decoded
+from twsf_xr.io.files.delimited import delimited_table
+from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
+from twsf_xr.io.files.unpack import unpacked
 from twsf_xr.panel.labels import no_such_column
 
 _EXCEL_ENGINES = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}

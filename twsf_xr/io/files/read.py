@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.cells import MISSING_WORDS, each_distinct, name_key, numbers, tidy
-from twsf_xr.io.schedule import schedule_of
-from twsf_xr.io.shapes import records_of
-from twsf_xr.io.tables import load_table
+from twsf_xr.io.files.cells import MISSING_WORDS, each_distinct, name_key, numbers, tidy
+from twsf_xr.io.files.schedule import schedule_of
+from twsf_xr.io.files.shapes import records_of
+from twsf_xr.io.files.tables import load_table
 from twsf_xr.panel.build import from_frame
 
 __all__ = ["read_panel"]

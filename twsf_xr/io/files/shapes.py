@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.cells import MISSING_WORDS, each_distinct, name_key, tidy, unit_labels
-from twsf_xr.io.tables import Table
+from twsf_xr.io.files.cells import MISSING_WORDS, each_distinct, name_key, tidy, unit_labels
+from twsf_xr.io.files.tables import Table
 from twsf_xr.panel.times import NUMBERED
 
 ReadNumbers = Callable[[NDArray[Any], Callable[[int], str]], NDArray[np.float64]]

@@ -13,8 +13,8 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io import store as store_module
-from twsf_xr.io.store import append_panel, open_panel, save_panel
+from twsf_xr.io.stores import panels as store_module
+from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 from twsf_xr.panel.example import example_panel
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -157,7 +157,7 @@ def test_a_zone_is_held_as_utc_and_periods_as_their_starts(path):
 @pytest.mark.parametrize("lacking", [["adopted"], ["arm"], ["adopted", "arm"]])
 @pytest.mark.parametrize("arms", [None, list("abaaa")])
 def test_adoption_is_inferred_if_absent(path, lacking, arms, monkeypatch):
-    monkeypatch.setattr("twsf_xr.io.store_chunks.CELLS_IN_MEMORY", 80)
+    monkeypatch.setattr("twsf_xr.io.stores.chunks.CELLS_IN_MEMORY", 80)
     panel = make_panel(arms=arms)
     save_panel(panel.drop_vars(lacking), path, chunks={"unit": 2})
     xr.testing.assert_identical(open_panel(path).compute(), panel)

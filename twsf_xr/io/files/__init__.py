@@ -1,0 +1,1 @@
+"""Reading a panel from a file that a person or a program wrote."""

@@ -1,0 +1,1 @@
+"""Keeping a panel in zarr."""
