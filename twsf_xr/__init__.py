@@ -13,8 +13,8 @@ from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
 from twsf_xr.report.frame import to_frame
-from twsf_xr.report.plot import plot
-from twsf_xr.report.summary import summary
+from twsf_xr.report.plots.plot import plot
+from twsf_xr.report.text.summary import summary
 from twsf_xr.study.simulate import simulate
 from twsf_xr.study.sweep import sweep
 

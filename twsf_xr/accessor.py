@@ -12,8 +12,8 @@ from twsf_xr.analysis.forecast import effect, forecast
 from twsf_xr.analysis.rank import rank
 from twsf_xr.analysis.tune import tune
 from twsf_xr.report.frame import to_frame
-from twsf_xr.report.plot import plot
-from twsf_xr.report.summary import summary
+from twsf_xr.report.plots.plot import plot
+from twsf_xr.report.text.summary import summary
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -1,8 +1,6 @@
 """The commands. Each turns its flags into one call of the library."""
 
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -10,15 +8,14 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.analysis.tune import NOT_FOR_ONE_FIT
-from twsf_xr.cli import flags, values
+from twsf_xr.cli import flags, stores, values
 from twsf_xr.cli.command import Command
 from twsf_xr.cli.demo import HORIZON, beside_truth
-from twsf_xr.cli.destinations import staged
-from twsf_xr.cli.flags import CLUSTER, OUTPUT, OVERWRITE, READING, Flag, Section, own, typed
-from twsf_xr.cli.inputs import forecast_options, is_url, load_panel
-from twsf_xr.cli.messages import one_line
+from twsf_xr.cli.flags import CLUSTER, OUTPUT, Flag, Section, own, typed
+from twsf_xr.cli.inputs import forecast_options
+from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.results import delivery
-from twsf_xr.cli.running import connected, waiting
+from twsf_xr.cli.running import waiting
 
 _SOURCE = click.Argument(["source"])
 _UNITS_PER_CHUNK = 16_384
@@ -110,44 +107,6 @@ def diagnose(**given: Any) -> None:
 @main.command(
     cls=Command,
     params=[
-        _SOURCE,
-        click.Argument(["store"]),
-        own("--append", None, "Add the periods of SOURCE to STORE."),
-        own("--chunks", "DIM=N", "A chunk's length, as unit=1000. May be repeated.", multiple=True),
-        *READING,
-        OVERWRITE,
-        *CLUSTER,
-    ],
-)
-def convert(source: str, store: str, append: bool, overwrite: bool, **given: Any) -> None:
-    """Save a file as a zarr store, which opens at once.
-
-    SOURCE is a file, or a store to copy. STORE is a path or an fsspec URL.
-    """
-    if append and (overwrite or given["chunks"]):
-        raise click.UsageError("--append keeps the store, so it takes no --overwrite or --chunks.")
-    chunks = values.grid(given["chunks"], "--chunks") or None
-    with connected(**typed(Section.CLUSTER)):
-        panel = load_panel(source)
-        with waiting("Saving"):
-            if append:
-                tw.append_panel(panel, store)
-            elif is_url(store) or os.path.lexists(store):
-                tw.save_panel(panel, store, overwrite=bool(overwrite), chunks=chunks)
-            else:
-                # So that a first save that fails leaves not even a folder.
-                with staged(Path(store), overwrite=False) as draft:
-                    tw.save_panel(panel, draft, chunks=chunks)
-    saved = tw.open_panel(store)
-    click.echo(
-        f"{one_line(store)} holds {saved.sizes['unit']:,} units over {saved.sizes['time']:,} "
-        f"periods, and {int(saved['adopted'].count()):,} of them adopt."
-    )
-
-
-@main.command(
-    cls=Command,
-    params=[
         own("--design", "NAME=A,B", "An argument of simulate. May be repeated.", multiple=True),
         own("--settings", "NAME=A,B", "An argument of forecast. May be repeated.", multiple=True),
         own("--n-latent", "N", "How many latent panels.", type=int),
@@ -172,3 +131,7 @@ def sweep(design: tuple[str, ...], settings: tuple[str, ...], **_: Any) -> None:
     arguments["settings"] = values.grid(settings, "--settings")
     with delivery() as made:
         made.take(tw.sweep(**arguments))
+
+
+for command in stores.COMMANDS:
+    main.add_command(command)

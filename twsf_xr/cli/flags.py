@@ -51,14 +51,6 @@ def _choice(section: Section, name: str, help: str) -> Flag:
     return Flag(section, f"--{name}", "|".join(choices), help, type=click.Choice(choices))
 
 
-def _column(name: str, help: str, **more: Any) -> Flag:
-    return Flag(Section.COLUMNS, name, "COLUMN", help, **more)
-
-
-def _format(name: str, takes: str | None, help: str, **more: Any) -> Flag:
-    return Flag(Section.FORMAT, name, takes, help, **more)
-
-
 def _what(name: str, takes: str | None, help: str, **more: Any) -> Flag:
     return Flag(Section.FORECAST, name, takes, help, **more)
 
@@ -75,29 +67,6 @@ def _step(name: str, help: str) -> Flag:
     return Flag(Section.STEPS, f"--{name}/--no-{name}", None, help)
 
 
-READING = [
-    _column("--unit", "The units. Leave it out if each unit has a column."),
-    _column("--time", "The times. Leave it out if each time has a column."),
-    _column("--outcome", "What to forecast. Repeat it for several.", multiple=True),
-    _column("--treatment", "Flags such as 0 and 1, or the names of arms."),
-    _column("--adoption", "Or each unit's first treated time: a column, or a second file."),
-    _column("--arm", "What each adopter adopts."),
-    _column("--ignore", "In a wide table, one with no outcomes. May be repeated.", multiple=True),
-    Flag(Section.COLUMNS, "--cumulative", None, "The outcome is a running total: take changes."),
-    _format("--sheet", "SHEET", "A workbook's sheet, by name."),
-    _format("--header", "ROW", "The row of the headings, from 1.", type=int),
-    _format("--encoding", "NAME", "Such as cp1250."),
-    _format("--sep", "CHARACTER", "Between cells; 'tab' for a tab.", type=values.separator),
-    _format("--decimal", "MARK", "The decimal mark, '.' or ','."),
-    _format("--missing", "VALUE", "Stands for no outcome. May be repeated.", multiple=True),
-    _format("--date-format", "FORMAT", "Such as %d/%m/%y; or excel, or number."),
-    _format("--dayfirst/--no-dayfirst", None, "Whether 01/02/2021 is in February."),
-    _format("--timezone", "ZONE", "Such as Europe/Paris."),
-    _format("--allow-gaps", None, "Long gaps in time are real."),
-    _format("--never", "VALUE", "The adoption time that means never.", type=values.number_or_text),
-    _format("--adoption-column", "COLUMN", "Where the times are in the adoption file."),
-    _format("--adoption-sheet", "SHEET", "The adoption file's sheet."),
-]
 _FORECASTING = [
     _what("--targets", "A,B", "By default every untreated unit.", multiple=True),
     _what("--donors", "A,B", "By default chosen among the adopters.", multiple=True),

@@ -1,6 +1,5 @@
-"""The panel that a command names, and the arguments that its flags stand for."""
+"""The arguments that a command's flags stand for."""
 
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,31 +9,6 @@ import xarray as xr
 
 from twsf_xr.cli import values
 from twsf_xr.cli.flags import Section, typed
-from twsf_xr.cli.running import waiting
-from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.read import read_panel
-from twsf_xr.io.stores.panels import open_panel
-
-
-def is_url(place: str) -> bool:
-    return "://" in place
-
-
-def load_panel(source: str) -> xr.DataArray:
-    """Open a store lazily, or read a file."""
-    reading = typed(Section.COLUMNS, Section.FORMAT)
-    if is_url(source) or os.path.isdir(source) or source.rstrip("/\\").endswith(".zarr"):
-        if reading:
-            named = ", ".join(f"`{name}`" for name in reading)
-            raise TwsfError(
-                f"A folder or URL is opened as a store, which needs no {named}. Leave that out, "
-                "or name a file on this machine."
-            )
-        return open_panel(source)
-    if "outcome" in reading:
-        reading["outcome"] = values.one_or_list(list(reading["outcome"]))
-    with waiting("Reading"):
-        return read_panel(source, **reading)
 
 
 def forecast_options(panel: xr.DataArray) -> dict[str, Any]:

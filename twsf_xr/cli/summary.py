@@ -7,7 +7,7 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.cli.messages import with_flags
-from twsf_xr.report.document import Table
+from twsf_xr.report.text.document import Table
 
 _TO_FRAME = re.compile(r"to_frame\((.*)\) has")
 

@@ -3,11 +3,12 @@
 import xarray as xr
 
 from twsf_xr.core.checks import CHECKS
-from twsf_xr.report import provenance, wording
-from twsf_xr.report.document import Column, Summary
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import loaded, narrowed
-from twsf_xr.report.tables import table
+from twsf_xr.report.text import provenance
+from twsf_xr.report.text.document import Column, Summary
+from twsf_xr.report.text.tables import table
 from twsf_xr.report.wording import counted, number
 
 

@@ -6,8 +6,7 @@ import xarray as xr
 
 from twsf_xr.core.features import OK
 from twsf_xr.panel.layout import CONTROL
-from twsf_xr.report import provenance, wording
-from twsf_xr.report.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import (
     BOUNDS,
@@ -18,7 +17,9 @@ from twsf_xr.report.results import (
     states_of,
     target_dim,
 )
-from twsf_xr.report.tables import evenly, label_columns, table, text_column
+from twsf_xr.report.text import provenance
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.tables import evenly, label_columns, table, text_column
 from twsf_xr.report.wording import counted, number, numbers
 
 _NEEDED = (*BOUNDS, "status", "flags")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.report.document import MOST_ROWS, Column, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Table
 from twsf_xr.report.wording import shown
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.core.features import OK
-from twsf_xr.report import provenance, wording
-from twsf_xr.report.document import MOST_ROWS, Column, Summary
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import SWEEP_SCORES, loaded, narrowed
-from twsf_xr.report.tables import label_columns, table, text_column
+from twsf_xr.report.text import provenance
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary
+from twsf_xr.report.text.tables import label_columns, table, text_column
 from twsf_xr.report.wording import counted, numbers, percents
 
 

@@ -2,13 +2,13 @@
 
 import xarray as xr
 
-from twsf_xr.report.document import Summary
 from twsf_xr.report.results import kind_of, require_rows
-from twsf_xr.report.summary_backtest import summarise_backtest
-from twsf_xr.report.summary_diagnosis import summarise_diagnosis
-from twsf_xr.report.summary_forecast import summarise_forecast
-from twsf_xr.report.summary_sweep import summarise_sweep
-from twsf_xr.report.summary_tuning import summarise_tuning
+from twsf_xr.report.text.backtest import summarise_backtest
+from twsf_xr.report.text.diagnosis import summarise_diagnosis
+from twsf_xr.report.text.document import Summary
+from twsf_xr.report.text.forecast import summarise_forecast
+from twsf_xr.report.text.sweep import summarise_sweep
+from twsf_xr.report.text.tuning import summarise_tuning
 
 _WRITERS = {
     "diagnosis": summarise_diagnosis,

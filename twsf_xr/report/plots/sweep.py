@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.report import canvas, wording
-from twsf_xr.report.canvas import GREY, Views, colour, literal
+from twsf_xr.report import wording
+from twsf_xr.report.plots import canvas
+from twsf_xr.report.plots.canvas import GREY, Views, colour, literal
 from twsf_xr.report.results import SWEEP_SCORES, further_dims, loaded, narrowed
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, overload
 import xarray as xr
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.report import canvas
-from twsf_xr.report.plot_backtest import BACKTEST
-from twsf_xr.report.plot_diagnosis import DIAGNOSIS
-from twsf_xr.report.plot_paths import draw_paths
-from twsf_xr.report.plot_sweep import SWEEP
-from twsf_xr.report.plot_targets import draw_intervals, draw_spread
-from twsf_xr.report.plot_tuning import TUNING
+from twsf_xr.report.plots import canvas
+from twsf_xr.report.plots.backtest import BACKTEST
+from twsf_xr.report.plots.diagnosis import DIAGNOSIS
+from twsf_xr.report.plots.paths import draw_paths
+from twsf_xr.report.plots.sweep import SWEEP
+from twsf_xr.report.plots.targets import draw_intervals, draw_spread
+from twsf_xr.report.plots.tuning import TUNING
 from twsf_xr.report.results import kind_of, require_rows, target_dim
 
 if TYPE_CHECKING:

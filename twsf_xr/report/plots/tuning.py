@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.report import canvas, wording
-from twsf_xr.report.canvas import Views, colour
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
+from twsf_xr.report.plots import canvas
+from twsf_xr.report.plots.canvas import Views, colour
 from twsf_xr.report.results import further_dims, loaded, narrowed
 
 if TYPE_CHECKING:

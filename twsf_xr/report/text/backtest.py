@@ -6,11 +6,12 @@ import xarray as xr
 
 from twsf_xr.analysis.scores import FORECASTERS
 from twsf_xr.core.baselines import RECENT
-from twsf_xr.report import provenance, wording
-from twsf_xr.report.document import Column, Summary
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import further_dims, rescored
-from twsf_xr.report.tables import evenly, label_columns, table
+from twsf_xr.report.text import provenance
+from twsf_xr.report.text.document import Column, Summary
+from twsf_xr.report.text.tables import evenly, label_columns, table
 from twsf_xr.report.wording import FORECASTER_NAMES, counted, number, numbers, percents
 
 _ROLES = {

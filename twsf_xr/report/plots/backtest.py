@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.analysis.scores import FORECASTERS
-from twsf_xr.report import canvas, wording
-from twsf_xr.report.canvas import GREY, Views, colour
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
+from twsf_xr.report.plots import canvas
+from twsf_xr.report.plots.canvas import GREY, Views, colour
 from twsf_xr.report.results import further_dims, narrowed, rescored
 
 if TYPE_CHECKING:

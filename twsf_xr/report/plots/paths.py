@@ -15,8 +15,9 @@ from twsf_xr.core.arrays import Floats
 from twsf_xr.core.features import OK
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL
-from twsf_xr.report import canvas, history, wording
-from twsf_xr.report.canvas import GREY, INK, Drawing, literal
+from twsf_xr.report import wording
+from twsf_xr.report.plots import canvas, history
+from twsf_xr.report.plots.canvas import GREY, INK, Drawing, literal
 from twsf_xr.report.results import (
     BOUNDS,
     estimand_of,
@@ -28,7 +29,7 @@ from twsf_xr.report.results import (
     target_dim,
     with_dims,
 )
-from twsf_xr.report.tables import evenly
+from twsf_xr.report.text.tables import evenly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,11 +2,12 @@
 
 import xarray as xr
 
-from twsf_xr.report import provenance, wording
-from twsf_xr.report.document import Column, Summary, Table
+from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import further_dims, loaded, narrowed
-from twsf_xr.report.tables import label_columns, table
+from twsf_xr.report.text import provenance
+from twsf_xr.report.text.document import Column, Summary, Table
+from twsf_xr.report.text.tables import label_columns, table
 from twsf_xr.report.wording import counted, numbers, percents
 
 _BEST_CANDIDATES = 8

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.report import canvas, history, wording
-from twsf_xr.report.canvas import GREY, Drawing, literal
+from twsf_xr.report import wording
+from twsf_xr.report.plots import canvas, history
+from twsf_xr.report.plots.canvas import GREY, Drawing, literal
 from twsf_xr.report.results import (
     BOUNDS,
     further_dims,
@@ -19,7 +20,7 @@ from twsf_xr.report.results import (
     target_dim,
     with_dims,
 )
-from twsf_xr.report.tables import evenly
+from twsf_xr.report.text.tables import evenly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

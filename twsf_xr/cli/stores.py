@@ -1,0 +1,57 @@
+"""The commands that write a store."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+import twsf_xr as tw
+from twsf_xr.cli import values
+from twsf_xr.cli.command import Command
+from twsf_xr.cli.destinations import staged
+from twsf_xr.cli.flags import CLUSTER, OVERWRITE, Section, own, typed
+from twsf_xr.cli.messages import one_line
+from twsf_xr.cli.reading import READING, is_url, load_panel
+from twsf_xr.cli.running import connected, waiting
+
+
+@click.command(
+    cls=Command,
+    params=[
+        click.Argument(["source"]),
+        click.Argument(["store"]),
+        own("--append", None, "Add the periods of SOURCE to STORE."),
+        own("--chunks", "DIM=N", "A chunk's length, as unit=1000. May be repeated.", multiple=True),
+        *READING,
+        OVERWRITE,
+        *CLUSTER,
+    ],
+)
+def convert(source: str, store: str, append: bool, overwrite: bool, **given: Any) -> None:
+    """Save a file as a zarr store, which opens at once.
+
+    SOURCE is a file, or a store to copy. STORE is a path or an fsspec URL.
+    """
+    if append and (overwrite or given["chunks"]):
+        raise click.UsageError("--append keeps the store, so it takes no --overwrite or --chunks.")
+    chunks = values.grid(given["chunks"], "--chunks") or None
+    with connected(**typed(Section.CLUSTER)):
+        panel = load_panel(source)
+        with waiting("Saving"):
+            if append:
+                tw.append_panel(panel, store)
+            elif is_url(store) or os.path.lexists(store):
+                tw.save_panel(panel, store, overwrite=bool(overwrite), chunks=chunks)
+            else:
+                # So that a first save that fails leaves not even a folder.
+                with staged(Path(store), overwrite=False) as draft:
+                    tw.save_panel(panel, draft, chunks=chunks)
+    saved = tw.open_panel(store)
+    click.echo(
+        f"{one_line(store)} holds {saved.sizes['unit']:,} units over {saved.sizes['time']:,} "
+        f"periods, and {int(saved['adopted'].count()):,} of them adopt."
+    )
+
+
+COMMANDS = [convert]
