@@ -2,11 +2,14 @@
 
 from twsf_xr import accessor as _accessor  # noqa: F401
 from twsf_xr._version import __version__
-from twsf_xr.analysis.backtest import backtest
-from twsf_xr.analysis.diagnose import diagnose
-from twsf_xr.analysis.forecast import effect, forecast
-from twsf_xr.analysis.rank import rank
-from twsf_xr.analysis.tune import tune
+from twsf_xr.api.backtest import backtest
+from twsf_xr.api.diagnose import diagnose
+from twsf_xr.api.effect import effect
+from twsf_xr.api.forecast import forecast
+from twsf_xr.api.impact import impact
+from twsf_xr.api.power import power
+from twsf_xr.api.rank import rank
+from twsf_xr.api.tune import tune
 from twsf_xr.errors import InfeasibleError, TwsfError, TwsfWarning
 from twsf_xr.io.files.read import read_panel
 from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
@@ -32,8 +35,10 @@ __all__ = [
     "forecast",
     "from_array",
     "from_frame",
+    "impact",
     "open_panel",
     "plot",
+    "power",
     "rank",
     "read_panel",
     "save_panel",

@@ -6,11 +6,12 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from twsf_xr.analysis.backtest import backtest
-from twsf_xr.analysis.diagnose import diagnose
-from twsf_xr.analysis.forecast import effect, forecast
-from twsf_xr.analysis.rank import rank
-from twsf_xr.analysis.tune import tune
+from twsf_xr.api.backtest import backtest
+from twsf_xr.api.diagnose import diagnose
+from twsf_xr.api.effect import effect
+from twsf_xr.api.forecast import forecast
+from twsf_xr.api.rank import rank
+from twsf_xr.api.tune import tune
 from twsf_xr.report.frame import to_frame
 from twsf_xr.report.plots.plot import plot
 from twsf_xr.report.text.summary import summary

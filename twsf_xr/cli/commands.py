@@ -7,7 +7,7 @@ import click
 import xarray as xr
 
 import twsf_xr as tw
-from twsf_xr.analysis.tune import NOT_FOR_ONE_FIT
+from twsf_xr.api.tune import NOT_FOR_ONE_FIT
 from twsf_xr.cli import flags, stores, values
 from twsf_xr.cli.command import Command
 from twsf_xr.cli.demo import HORIZON, beside_truth

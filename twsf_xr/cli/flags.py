@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import click
 
-from twsf_xr.analysis.forecast import forecast
+from twsf_xr.api.forecast import forecast
 from twsf_xr.analysis.options import Options
 from twsf_xr.cli import values
 

@@ -18,7 +18,7 @@ from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.running import computed, connected, waiting
 from twsf_xr.cli.spreadsheet import write_csv
 from twsf_xr.cli.summary import summary_text
-from twsf_xr.core.features import OK
+from twsf_xr.intervals.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 
 _SUFFIXES = {"output": (".csv", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}

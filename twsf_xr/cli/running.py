@@ -11,7 +11,7 @@ import dask
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
-from twsf_xr.analysis.warn import warn
+from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError
 
 # Work that ends within a second shows nothing, and no bar stays on the screen.

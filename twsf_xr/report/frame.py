@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.fields import ARM_RECORD
+from twsf_xr.engine.variables import ARM_RECORD
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim
 

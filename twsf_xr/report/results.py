@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS, with_scores
+from twsf_xr.api.backtest_scores import FORECASTERS, with_scores
 from twsf_xr.errors import TwsfError, listed
 
 BOUNDS = ("estimate", "lower", "upper")

@@ -1,20 +1,19 @@
 """One point of a sweep: the call to make, and the table that its replications fill."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from twsf_xr.analysis.forecast import with_defaults
-from twsf_xr.analysis.options import Options
-from twsf_xr.analysis.request import Request, count_of, parse_request
-from twsf_xr.core.arrays import Floats, Texts
-from twsf_xr.core.features import OK
+from twsf_xr.prepare.arguments import Arguments, EffectArguments
+from twsf_xr.prepare.settings import Settings, count_of, settings_of
+from twsf_xr.numerics.arrays import Floats, Texts
+from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError, listed
 
 FIELDS = ("estimate", "std_error", "lower", "upper", "truth")
 _DEFAULT_HORIZON = 10
-_SETTINGS = ("horizon", "reference", "pool_residuals", *Options.__annotations__)
+_SETTINGS = {field.name for field in fields(EffectArguments)} - {"panel"}
 _BY_LEAD = ("path", "cumulative", "mean")
 _SUMMARIES = ("average", "total", "terminal")
 
@@ -27,7 +26,7 @@ class Case:
     horizon: int
     options: dict[str, Any]
     """For ``effect`` if they hold a reference, and else for ``forecast``."""
-    request: Request
+    settings: Settings
 
 
 @dataclass
@@ -67,8 +66,9 @@ def build_case(point: int, design: dict[str, Any], settings: dict[str, Any]) -> 
         if own.get("pool_residuals"):
             raise TwsfError("`pool_residuals` concerns effects. Set `reference`, or leave it out.")
         own = {}
-    request = parse_request(horizon, with_defaults("sweep", options) | own)
-    return Case(point, design, horizon, options | own, request)
+    arguments: Any = EffectArguments if own else Arguments
+    checked = settings_of(arguments(None, horizon, **options, **own))
+    return Case(point, design, horizon, options | own, checked)
 
 
 def _weights(estimand: str, horizon: int) -> Floats | str:

@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from twsf_xr._version import __version__
-from twsf_xr.analysis.warn import warn
+from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.location import WORK_FOLDER, Location
 from twsf_xr.io.stores.lock import Permit, sole_writer

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.forecast import effect, forecast
-from twsf_xr.analysis.selection import as_index
-from twsf_xr.core.arrays import Floats
-from twsf_xr.core.features import OK
+from twsf_xr.api.effect import effect
+from twsf_xr.api.forecast import forecast
+from twsf_xr.prepare.targets import as_index
+from twsf_xr.numerics.arrays import Floats
+from twsf_xr.intervals.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.panel.calendar import Calendar, held_times
 from twsf_xr.panel.layout import DIMS
@@ -21,7 +22,7 @@ def score_labelled(
     process: Callable[..., Any], cases: Sequence[Case], seed: int, latent: int, replications: range
 ) -> Scores:
     """Score cases that share a design, on one panel for each replication."""
-    width = max(len(case.request.arm.eta) for case in cases)
+    width = max(len(case.settings.estimand.eta) for case in cases)
     scores = Scores.blank(len(cases), len(replications), width)
     draw = {"horizon": max(case.horizon for case in cases), "seed": seed, "latent": latent}
     for column, replication in enumerate(replications):
@@ -69,7 +70,7 @@ def _score(case: Case, panel: xr.DataArray, truth: xr.DataArray) -> tuple[Floats
 
 
 def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: Calendar) -> Floats:
-    if case.request.wanted.prediction:
+    if case.settings.wanted.prediction:
         if "realised" not in truth.coords:
             raise TwsfError(
                 "Prediction intervals are scored against realised outcomes. Have the process give "
@@ -82,7 +83,7 @@ def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: 
         raise TwsfError(f"The truth needs distinct labels along {listed(bad)}, as the panel has.")
     if "unit" in result["time"].dims:
         raise TwsfError("A sweep needs one `origin` for all targets. Give a single time.")
-    eta = case.request.arm.eta
+    eta = case.settings.estimand.eta
     first = calendar.times.get_loc(result["origin"].to_numpy()[()]) + 1
     times = _positions(truth, "time", calendar.extended(eta.shape[1])[first:][: eta.shape[1]])
     values = truth.variable.transpose("state", "unit", "time").to_numpy()[..., times]

@@ -14,7 +14,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from twsf_xr._version import __version__
-from twsf_xr.analysis.warn import warn
+from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfWarning
 from twsf_xr.io.stores.location import Location
 from twsf_xr.study.case import Case, Scores, build_case
@@ -163,11 +163,11 @@ def _description(grid: Grid, process: Callable[..., Any]) -> dict[str, Any]:
 def _attrs(grid: Grid, cases: list[Case], process: Callable[..., Any]) -> dict[str, Any]:
     given = {name: _plain(value) for name, value in grid.fixed.items()}
     shared = {
-        name: cases[0].request.attrs[name]
+        name: cases[0].settings.attrs[name]
         for name in ("horizon", "method", "interval", "inference")
         if name not in grid.axes and name not in given
     }
-    levels = list(dict.fromkeys(case.request.wanted.level for case in cases))
+    levels = list(dict.fromkeys(case.settings.wanted.level for case in cases))
     own = {"kind": "sweep", "level": levels if len(levels) > 1 else levels[0]}
     return given | shared | own | {"process": text_of(process), "twsf_version": __version__}
 

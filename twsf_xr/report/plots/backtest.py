@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS
+from twsf_xr.api.backtest_scores import FORECASTERS
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.plots import canvas

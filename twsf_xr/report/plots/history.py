@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from twsf_xr.analysis.impute import imputed_history
-from twsf_xr.core.arrays import Floats, Ints
-from twsf_xr.core.features import OK
+from twsf_xr.api.twins import imputed_history
+from twsf_xr.numerics.arrays import Floats, Ints
+from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.layout import DIMS, layout_of
 from twsf_xr.report.results import estimand_of, further_dims

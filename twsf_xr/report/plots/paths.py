@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.core.arrays import Floats
-from twsf_xr.core.features import OK
+from twsf_xr.numerics.arrays import Floats
+from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording

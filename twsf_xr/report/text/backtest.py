@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS
+from twsf_xr.api.backtest_scores import FORECASTERS
 from twsf_xr.core.baselines import RECENT
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from twsf_xr.core.checks import CHECKS
+from twsf_xr.models.checks import CHECKS
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import loaded, narrowed

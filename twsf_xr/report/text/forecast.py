@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.core.features import OK
+from twsf_xr.intervals.features import OK
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy

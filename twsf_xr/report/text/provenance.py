@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.fields import ARM_RECORD
-from twsf_xr.core.checks import CHECKS
-from twsf_xr.core.features import OK
+from twsf_xr.engine.variables import ARM_RECORD
+from twsf_xr.models.checks import CHECKS
+from twsf_xr.intervals.features import OK
 from twsf_xr.report.results import states_of
 from twsf_xr.report.wording import counted, extent, joined, named, short
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from twsf_xr.core.features import OK
+from twsf_xr.intervals.features import OK
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import SWEEP_SCORES, loaded, narrowed

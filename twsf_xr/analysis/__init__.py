@@ -1,1 +1,0 @@
-"""Labels to a plan, the plan to tasks, arrays to a Dataset."""

@@ -1,0 +1,1 @@
+"""The public analyses, one to a file."""

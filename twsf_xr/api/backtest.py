@@ -1,0 +1,76 @@
+"""``backtest``: forecasts from earlier origins, against what then happened."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr.api.backtest_scores import with_scores
+from twsf_xr.api.signature import analysis
+from twsf_xr.engine.forecasts import Forecasting
+from twsf_xr.engine.trial import FIELDS, FORECASTERS, run_trial, stack_trials
+from twsf_xr.errors import TwsfError
+from twsf_xr.panel.layout import CONTROL, layout_of
+from twsf_xr.prepare.arguments import BacktestArguments
+from twsf_xr.prepare.settings import count_of, refuse_idle, settings_of
+from twsf_xr.prepare.targets import is_many, one_origin, select
+from twsf_xr.prepare.trials import plan_trials
+
+NOT_FOR_A_BACKTEST = ("groups", "aggregate", "covariance")
+
+
+@analysis(BacktestArguments)
+def backtest(given: BacktestArguments) -> xr.Dataset:
+    """Forecast treated outcomes that are known, from what was known before them.
+
+    Each later adopter is forecast from the eve of its adoption. Each donor in turn is also the
+    target of the others, at rolling origins, with its treated outcomes hidden. Every forecast is
+    tuned and calibrated afresh. It takes one arm and no groups, and a ``schedule`` changes nothing.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (case, lead): the forecast, the ``actual`` outcome, and four rivals: the
+        ``last_value``; the ``untreated`` forecast, which ignores the policy; ``own_mean``, the
+        target's mean over 7 periods; and ``twin_mean``, that of its twin. A case has a ``unit``, an
+        ``origin`` and a ``role``. By lead: ``coverage``, ``width`` and ``interval_score``, and for
+        each ``forecaster`` its ``mae``, ``rmse`` and ``bias``. The forecaster ``"twsf"`` is the
+        forecast itself, whichever model made it.
+    """
+    refuse_idle("backtest", given, *NOT_FOR_A_BACKTEST)
+    layout, settings, origin = layout_of(given.panel), settings_of(given), given.origin
+    if is_many(given.state) or given.state == CONTROL or isinstance(origin, Mapping):
+        raise TwsfError("backtest takes one arm as `state`, and one `origin` or a list of them.")
+    if given.schedule is not None:  # A wrong label or date is still a mistake.
+        select(layout, replace(given, targets=None))
+    rolling = layout.calendar.positions(origin) if is_many(origin) else None
+    last = one_origin(layout, origin if rolling is None else None)
+    call = Forecasting(given, layout, settings, np.array([0, last]), backtest=True)
+    count = count_of("n_origins", given.n_origins)
+    trials = plan_trials(call.planner, given.targets, last, rolling, count)
+
+    job, units = call.job, np.concatenate([trial.units for trial in trials])
+    states = layout.control, call.planner.contrasts[0][0]
+    needs = call.needs([trial.case for trial in trials]) + [(s, units, (0, last + 1)) for s in states]
+    context, blocks = call.context(strict=False, warns=False), {}
+    for layer, read in job.read(needs).items():
+        done = job.runner.each(run_trial, [(context, trial, last, read) for trial in trials], "backtest")
+        blocks[layer] = job.runner.call(stack_trials, *done)
+    job.runner.seal()
+
+    origins = np.array([trial.case.origin for trial in trials for _ in trial.units])
+    coords = {
+        "case": np.arange(len(units)),
+        "unit": ("case", np.asarray(layout.units[units])),
+        "role": ("case", np.array([trial.role for trial in trials for _ in trial.units], object)),
+        "origin": job.times(("case",), origins),
+        "forecaster": pd.Index(FORECASTERS, dtype=object),
+    }
+    sizes = {"lead": settings.estimand.horizon} if settings.estimand.by_lead else {}
+    if sizes:
+        coords["lead"] = leads = np.arange(1, settings.estimand.horizon + 1)
+        coords["time"] = job.times(("case", "lead"), np.add.outer(origins, leads))
+    variables = job.variables(blocks, FIELDS, {"case": (len(units),)}, sizes)
+    return with_scores(job.dataset("backtest", variables, coords, state=given.state))

@@ -1,0 +1,94 @@
+"""``diagnose``: what a forecast rests on, and whether its assumptions look true."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr.api.signature import analysis
+from twsf_xr.engine.forecasts import plan_one_fit
+from twsf_xr.engine.inspect import diagnosis
+from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, NUMBER, PATH, SCALE_RECORD, Field
+from twsf_xr.errors import TwsfError
+from twsf_xr.models.checks import CHECKS
+from twsf_xr.prepare.arguments import DiagnoseArguments
+from twsf_xr.prepare.targets import select
+
+MOST_CELLS = 1 << 27
+TERMS = ("donor state", "unit weights", "time rule")
+_FIELDS = {
+    "verdict": Field(("unit", "check"), ""),
+    "passed": Field(("unit", "check"), False),
+    **dict.fromkeys(("value", "limit"), Field(("unit", "check"), np.nan)),
+    **dict.fromkeys(("status", "flags"), Field(("unit",), "")),
+    "unit_weights": Field(("unit", "donor"), np.nan),
+    "donor_status": Field(("donor",), ""),
+    "time_weights": Field(("lag",), np.nan),
+    **dict.fromkeys(("unit_spectrum", "time_spectrum"), Field(("component",), np.nan)),
+    **dict.fromkeys(("unit_noise_edge", "time_noise_edge", "largest_root"), NUMBER),
+    **dict.fromkeys(("observed", "fitted"), Field(("unit", "time"), np.nan)),
+    **dict.fromkeys(("pre_rmse", "anchor"), Field(("unit",), np.nan)),
+    **dict.fromkeys(("unit_leverage", "launch_effect"), PATH),
+    "time_leverage": Field(("unit", "lead"), np.nan),
+    "variance_terms": Field(("unit", "lead", "term"), np.nan),
+    **ARM_RECORD,
+    **MODEL_RECORD,
+    **SCALE_RECORD,
+}
+
+
+@analysis(DiagnoseArguments)
+def diagnose(given: DiagnoseArguments) -> xr.Dataset:
+    """Show what a forecast rests on, and check its assumptions.
+
+    It takes one origin and one arm, and no groups or bands.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (unit, check): each check's ``value``, its ``limit``, whether it ``passed``, and a
+        ``verdict`` in words. ``launch_effect`` is the donors' effect by time since adoption, and
+        ``donor_status`` says who was used. TWSF adds its ``unit_weights``; the one-step
+        ``time_weights`` (lag 1 is the latest) and their ``largest_root``; each regression's
+        ``_spectrum`` and ``_noise_edge``; the ``observed`` and ``fitted`` outcomes before adoption
+        and their ``pre_rmse``; the ``anchor``, by which the forecast differs from the twin's; the
+        norms of the dual weights as ``unit_leverage`` and ``time_leverage``; and the three plug-in
+        ``variance_terms``. What a model does not have is NaN.
+    """
+    call, case = plan_one_fit("diagnose", given)
+    job, layout, estimand, (arm,) = call.job, call.layout, call.settings.estimand, case.arms
+    targets, spans = select(layout, given).targets, call.planner.target_spans(case)
+    plan = arm.windows
+    window, lags = (plan.pre, max(rule.lags for rule in plan.grid)) if plan else (spans[0], 1)
+    periods = window[1] - window[0]
+    sizes = {
+        "unit": len(targets),
+        "check": len(CHECKS),
+        "donor": len(arm.adopters),
+        "lag": lags,
+        "component": max(min(len(plan.donors), periods), lags) if plan else 1,
+        "time": periods,
+        "lead": len(estimand.eta),
+        "term": len(TERMS),
+    }
+    if len(targets) * (2 * periods + len(arm.adopters)) > MOST_CELLS:
+        raise TwsfError(
+            f"diagnose keeps every target's weights and fit, which for {len(targets):,} targets "
+            "is too much. Name some in `targets`; the `flags` of a forecast cover them all."
+        )
+    blocks, described = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta)
+    for layer, (fit,) in call.fits([case], call.context(strict=True, warns=False)).items():
+        own = job.runner.gather(layer, layout.control, np.sort(targets), spans)
+        blocks[layer] = job.runner.call(diagnosis, *described, fit, own, *job.regressors(targets))
+    job.runner.seal()
+    coords = {
+        "unit": layout.units[targets],
+        "check": pd.Index(list(CHECKS), dtype=object),
+        "donor": layout.units[arm.adopters].rename("donor"),
+        "term": pd.Index(TERMS, dtype=object),
+        "time": job.times(("time",), np.arange(*window)),
+        "origin": job.times((), case.origin),
+    }
+    counted = ("lag", "component", "lead") if estimand.by_lead else ("lag", "component")
+    coords |= {dim: np.arange(1, sizes[dim] + 1) for dim in counted}
+    variables = job.variables(blocks, _FIELDS, {}, {d: sizes[d] for d in sizes if d in coords})
+    return job.dataset("diagnosis", variables, coords, state=given.state)

@@ -1,1 +1,0 @@
-"""The numerics, on plain arrays."""

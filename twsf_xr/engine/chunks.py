@@ -1,0 +1,141 @@
+"""Splitting targets by the chunks that they are read in, and putting results back in order."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twsf_xr.engine.job import Job
+from twsf_xr.numerics.arrays import Floats, Ints
+from twsf_xr.panel.layout import NEVER
+from twsf_xr.prepare.targets import Selection
+
+
+@dataclass(frozen=True)
+class Units:
+    """Some units of one chunk, held small: a graph has one for every chunk, and is sent to workers."""
+
+    start: int = 0
+    stop: int = 0
+    members: bytes | None = None
+    """One bit for each unit from ``start`` to ``stop``, unless all of them are members."""
+    adopters: tuple[Ints, Ints] | None = None
+    """Which of the members ever adopt, and when."""
+
+    @classmethod
+    def of(cls, units: Ints, adopted: Ints) -> "Units":
+        start, stop, members = int(units[0]), int(units[-1]) + 1, None
+        if stop - start > len(units):
+            members = np.packbits(np.bincount(units - start).astype(bool)).tobytes()
+        adopted = adopted[start:stop] if members is None else adopted[units]
+        ever = np.flatnonzero(adopted != NEVER)
+        return cls(start, stop, members, (ever, adopted[ever]) if ever.size else None)
+
+    @property
+    def positions(self) -> Ints:
+        if self.members is None:
+            return np.arange(self.start, self.stop)
+        return self.start + np.flatnonzero(np.unpackbits(np.frombuffer(self.members, np.uint8)))
+
+    def untreated_at(self, origin: int) -> Ints:
+        """As positions among the members."""
+        untreated = np.ones(len(self.positions), bool)
+        if self.adopters is not None:
+            untreated[self.adopters[0]] = self.adopters[1] > origin
+        return np.flatnonzero(untreated)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The targets in one chunk, in the panel's order."""
+
+    chunk: int
+    count: int
+    units: Units
+    own_origin: Ints | None
+    launches: Ints | int | None
+    membership: tuple[Ints, Ints, Floats] | None
+    """Groups, their members as positions in ``units``, and the members' weights."""
+    controls: Units
+    """The chunk's controls, where the paper's forecast under control needs them."""
+    number: int
+    """Its place among the chunks that hold such controls, or one past the last."""
+
+
+class Pick(NamedTuple):
+    """One chunk of the result: ``rows`` of each of the parts ``sources``, put in ``order``."""
+
+    sources: list[int]
+    rows: list[Ints | slice]
+    order: Ints | None
+
+
+def by_chunk(job: Job, units: Ints) -> dict[int, Units]:
+    return {c: Units.of(units[run], job.layout.adopted) for c, run in job.runner.runs(units).items()}
+
+
+def split_targets(
+    job: Job, chosen: Selection, controls: dict[int, Units]
+) -> tuple[list[Part], Ints | None]:
+    """The parts, and where each target as asked for lies in them, unless that is in order."""
+    targets, own, launches, order = chosen.targets, chosen.own_origin, chosen.launches, None
+    if (targets[1:] < targets[:-1]).any():
+        sorting = np.argsort(targets)
+        targets, order = targets[sorting], np.argsort(sorting)
+        own, launches = (None if each is None else each[sorting] for each in (own, launches))
+    membership, parts = chosen.membership, []
+    numbers = {chunk: number for number, chunk in enumerate(controls)}
+    for chunk, run in job.runner.runs(targets).items():
+        entries, times = None, None if launches is None else launches[run]
+        if membership is not None:
+            inside = (membership.members >= run.start) & (membership.members < run.stop)
+            members = membership.members[inside] - run.start
+            entries = membership.groups[inside], members, membership.weights[inside]
+        parts.append(
+            Part(
+                chunk=chunk,
+                count=run.stop - run.start,
+                units=Units.of(targets[run], job.layout.adopted),
+                own_origin=None if own is None else chosen.origins[own[run]],
+                launches=int(times[0]) if times is not None and not np.ptp(times) else times,
+                membership=entries,
+                controls=controls.get(chunk, Units()),
+                number=numbers.get(chunk, len(controls)),
+            )
+        )
+    return parts, order
+
+
+def regrouping(
+    parts: list[Part], order: Ints | None, chosen: Selection
+) -> tuple[tuple[int, ...], list[Pick] | None]:
+    """The result's chunks, which zarr needs to be even, and how to make them from the parts."""
+    if chosen.membership is not None:
+        return (len(chosen.membership.names),), None
+    sizes = tuple(part.count for part in parts)
+    if order is None and set(sizes[:-1]) <= {max(sizes)}:
+        return sizes, None
+    edges, size = np.cumsum((0, *sizes)), max(sizes)
+    picks, lengths = [], []
+    for start in range(0, edges[-1], size):
+        wanted = np.arange(start, min(start + size, edges[-1]))
+        held = wanted if order is None else np.sort(wanted := order[wanted])
+        runs = {i: run for i, run in enumerate(pairwise(held.searchsorted(edges))) if run[0] < run[1]}
+        rows = [_compact(held[a:b] - edges[source]) for source, (a, b) in runs.items()]
+        picks.append(Pick(list(runs), rows, None if order is None else held.searchsorted(wanted)))
+        lengths.append(len(held))
+    return tuple(lengths), picks
+
+
+def regroup(pick: Pick, *blocks: dict[str, Any]) -> dict[str, Any]:
+    joined = {}
+    for name in blocks[0]:
+        pieces = [block[name][:, :, rows] for block, rows in zip(blocks, pick.rows, strict=True)]
+        whole = np.concatenate(pieces, axis=2)
+        joined[name] = whole if pick.order is None else whole.take(pick.order, axis=2)
+    return joined
+
+
+def _compact(rows: Ints) -> Ints | slice:
+    return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

@@ -1,0 +1,122 @@
+"""Taking every fit to every chunk of targets, and joining the results into labelled variables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.engine import apply, other_controls
+from twsf_xr.engine.apply import Chunk, Form
+from twsf_xr.engine.chunks import Part, Units, regroup, regrouping, split_targets
+from twsf_xr.engine.fit import Fit
+from twsf_xr.engine.job import Job
+from twsf_xr.engine.runner import Layer
+from twsf_xr.engine.variables import Field
+from twsf_xr.numerics.arrays import Span
+from twsf_xr.panel.layout import NEVER
+from twsf_xr.prepare.targets import Selection
+
+_ORIGINS_PER_TASK = 32
+_CELLS_PER_TASK = 1 << 20
+
+
+def over_targets(
+    job: Job,
+    chosen: Selection,
+    fits: dict[Layer, list[Any]],
+    spans: Sequence[list[Span]],
+    form: Form,
+    records: dict[str, Field],
+    sizes: dict[str, int],
+    controls: dict[int, Units] | None = None,
+) -> dict[str, xr.Variable]:
+    """``fits`` and ``spans`` run over origins and then states.
+
+    ``sizes`` holds the fields' own dimensions, and ``state`` if that is to be one. ``controls`` are
+    given by chunk if the paper's forecast under control is among the fits.
+    """
+    runner, many_states = job.runner, "state" in sizes
+    parts, order = split_targets(job, chosen, controls or {})
+    batches = _origin_batches(job, chosen, form, max(part.count for part in parts))
+    times = [[span for own in spans[batch] for span in own] for batch in batches]
+    runner.wait_for([fit for layer in fits.values() for fit in layer])
+    outside = _pool_across_chunks(job, controls, fits, batches, times)
+
+    by_fit, by_target = {}, {}
+    row_chunks, picks = regrouping(parts, order, chosen)
+    for layer in runner.layers:
+        for b, batch in enumerate(batches):
+            at, own = layer + (b,) * chosen.listed_origins + (0,) * many_states, fits[layer][batch]
+            by_fit[at] = runner.call(_records, records, *own)
+            chunks = [_chunk(job, layer, part, times[b], outside[layer, b]) for part in parts]
+            for j, block in enumerate(_row_blocks(job, chosen, form, chunks, own, picks)):
+                by_target[(*at, j)] = block
+    runner.seal()
+
+    axes: dict[str, tuple[int, ...]] = {}
+    if chosen.listed_origins:
+        axes["origin"] = tuple(len(spans[batch]) // form.states for batch in batches)
+    if many_states:
+        axes["state"] = (form.states,)
+    rows = "unit" if chosen.membership is None else "group"
+    variables = job.variables(by_target, form.fields, axes | {rows: row_chunks}, sizes)
+    return variables | job.variables(by_fit, records, axes, sizes)
+
+
+def _origin_batches(job: Job, chosen: Selection, form: Form, rows: int) -> list[slice]:
+    """Runs of cases for one task each: few tasks for few targets, small ones for many."""
+    step = len(chosen.origins)
+    if job.runner.lazy and chosen.listed_origins:
+        step = min(max(_CELLS_PER_TASK // (rows * form.states * form.leads), 1), _ORIGINS_PER_TASK)
+    starts = range(0, len(chosen.origins), step)
+    return [slice(start * form.states, (start + step) * form.states) for start in starts]
+
+
+def _pool_across_chunks(
+    job: Job, controls: Any, fits: dict[Layer, list[Any]], batches: list[slice], times: list[Any]
+) -> dict[tuple[Layer, int], Any]:
+    runner = job.runner
+    outside = {(layer, b): None for layer in fits for b in range(len(batches))}
+    if not controls or not runner.lazy:
+        return outside
+    for layer, b in outside:
+        pooled = [
+            runner.call(
+                other_controls.pool_controls,
+                units,
+                runner.view(layer, job.layout.control, chunk, times[b]),
+                *fits[layer][batches[b]],
+            )
+            for chunk, units in controls.items()
+        ]
+        outside[layer, b] = runner.call(other_controls.other_chunks, *pooled)
+    runner.wait_for(list(outside.values()))
+    return outside
+
+
+def _chunk(job: Job, layer: Layer, part: Part, times: list[Span], outside: Any) -> Any:
+    runner = job.runner
+    regressors = job.regressors(part.units.positions) if job.known else (None, None)
+    slab = runner.view(layer, job.layout.control, part.chunk, times)
+    return runner.inline(Chunk, part, slab, outside, *regressors)
+
+
+def _row_blocks(
+    job: Job, chosen: Selection, form: Form, chunks: list[Any], fits: list[Any], picks: Any
+) -> list[Any]:
+    call, membership = job.runner.call, chosen.membership
+    if membership is not None:
+        adopted = np.full(len(membership.names), NEVER)
+        adoptions = job.layout.adopted[chosen.targets[membership.members]]
+        np.minimum.at(adopted, membership.groups, adoptions)
+        sums = [call(apply.sum_part, len(adopted), chunk, *fits) for chunk in chunks]
+        return [call(apply.forecast_groups, form, adopted, job.runner.many(sums), *fits)]
+    blocks = [call(apply.forecast_part, form, chunk, *fits) for chunk in chunks]
+    if picks is None:
+        return blocks
+    return [call(regroup, pick, *(blocks[i] for i in pick.sources)) for pick in picks]
+
+
+def _records(fields: dict[str, Field], *fits: Fit) -> dict[str, list[Any]]:
+    return {n: [fit.record.get(n, field.blank) for fit in fits] for n, field in fields.items()}

@@ -1,0 +1,1 @@
+"""From errors seen to intervals, bands and groups, for any model."""

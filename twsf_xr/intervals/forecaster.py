@@ -1,0 +1,95 @@
+"""What the engine applies to each batch of targets, and the last step that all kinds share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from twsf_xr.intervals.bands import error_and_reach, quantile
+from twsf_xr.intervals.features import OK, Features
+from twsf_xr.intervals.wanted import Estimand, Uncertainty
+from twsf_xr.models.checks import flag_names
+from twsf_xr.numerics.arrays import Floats, Ints, Span
+
+SIDE_NAMES = ("under_state", "under_reference")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some targets, as a forecaster sees them."""
+
+    read: Callable[[Span], Floats]
+    """Their untreated outcomes over a span, as (target, time)."""
+    delays: Ints | None = None
+    """How many leads pass before each adopts. Negative for one that has adopted already."""
+    design: Floats | None = None
+    """(target, time, regressor): what is known in advance. One row may serve all."""
+    other_controls: Any = None
+    """For the paper's forecast under control: which targets are controls, and the rest of those."""
+    whole: bool = False
+    """Whether to read all of their past, since their untreated outcomes may have ended long ago."""
+
+
+class Forecaster(Protocol):
+    @property
+    def width(self) -> int:
+        """About the most cells that one target needs at once."""
+
+    def measure(self, batch: Batch) -> list[Features]:
+        """Describe each target, in a form that adds up over a group."""
+
+    def finish(self, features: list[Features]) -> dict[str, Any]:
+        """The result's variables, for these targets or groups."""
+
+
+def with_intervals(
+    estimates: list[Floats],
+    variances: list[Floats],
+    dof: float,
+    wanted: Uncertainty,
+    estimand: Estimand,
+    limits: Floats | None,
+) -> dict[str, Floats]:
+    """Of one state; or of two, with the variance of their difference last."""
+
+    def interval(estimate: Floats, variance: Floats, bounded: bool) -> dict[str, Floats]:
+        error, reach = error_and_reach(variance, dof, wanted)
+        lower, upper = estimate - reach, estimate + reach
+        if bounded and limits is not None:
+            low, high = estimand.limits(limits)
+            estimate, lower, upper = (np.minimum(np.maximum(x, low), high) for x in (estimate, lower, upper))
+        return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+
+    sides = [interval(*each, bounded=True) for each in zip(estimates, variances, strict=False)]
+    found = sides[0]
+    if len(sides) == 2:
+        found = interval(sides[0]["estimate"] - sides[1]["estimate"], variances[2], bounded=False)
+        for name, side in zip(SIDE_NAMES, sides, strict=True):
+            found[name] = side.pop("estimate")
+            found |= {f"{name}_{key}": values for key, values in side.items()}
+        found |= _relative(found, quantile((1 + wanted.level) / 2, dof))
+    return found | ({"covariance": variances[-1]} if wanted.covariance else {})
+
+
+def with_status(found: dict[str, Floats], features: list[Features]) -> dict[str, Any]:
+    """Blank the targets that have a fault, and say which."""
+    status, flags, filled = features[0].status, features[0].flags, features[0].filled
+    for other in features[1:]:
+        status = np.where(status == OK, other.status, status)
+        flags, filled = flags | other.flags, filled + other.filled
+    if (failed := status != OK).any():
+        flags = flags * ~failed
+        for values in found.values():
+            values[failed] = np.nan
+    return found | {"status": status, "flags": flag_names(flags), "filled": filled}
+
+
+def _relative(found: dict[str, Floats], reach: Floats) -> dict[str, Floats]:
+    """The effect over the reference, where that is surely positive, by the delta method."""
+    base = np.where(found["under_reference_lower"] > 0, found["under_reference"], np.nan)
+    relative = found["estimate"] / base
+    both, one, two = (found[f"{name}std_error"] ** 2 for name in ("", *(f"{n}_" for n in SIDE_NAMES)))
+    variance = both - relative * (one - two - both) + relative**2 * two
+    reach = np.sqrt(variance.clip(min=0)) / base * reach
+    return {"relative": relative, "relative_lower": relative - reach, "relative_upper": relative + reach}

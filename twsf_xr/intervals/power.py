@@ -1,0 +1,72 @@
+"""How often ``impact`` would detect a lift, from launches pretended among the untreated units."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from twsf_xr.errors import InfeasibleError
+from twsf_xr.intervals.bands import quantile
+from twsf_xr.intervals.features import OK, Features, all_ok, mark
+from twsf_xr.intervals.forecaster import Batch
+from twsf_xr.intervals.impact import gap_covariance
+from twsf_xr.models.hindsight import Comparison
+from twsf_xr.models.past_errors import PastErrors
+from twsf_xr.models.untreated.forecaster import Untreated
+from twsf_xr.numerics.arrays import Floats, ratio, spread_out
+
+POWER = 0.8
+_LAUNCHES, _HORIZONS_BACK = 12, 6
+
+
+class PowerForecaster:
+    def __init__(self, untreated: Untreated, lifts: Floats, level: float, controls: int) -> None:
+        """``controls`` is how many untreated units there are in all."""
+        self.lifts, self.level, self.controls = lifts, level, controls
+        self.comparison = comparison = Comparison.of(untreated)
+        horizon, leads, end = untreated.settings.horizon, untreated.leads, untreated.periods
+        others, nobody = untreated.comparable, untreated.history[:0]
+        last = max(end - horizon, (end + 1) // 2)
+        launches = np.arange(max(last - _HORIZONS_BACK * leads, (last + 1) // 2), last + 1)
+        paths = np.concatenate(
+            [
+                comparison.measure(nobody[:, :t], others, t, leads, min(t + leads, end)).placebos
+                for t in launches[spread_out(len(launches), _LAUNCHES)].tolist()
+            ]
+        )
+        errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
+        if not len(errors.paths):
+            raise InfeasibleError(
+                "Power is judged on launches pretended among untreated units, and that takes three "
+                "of them with two periods. Name more `controls`, or use another origin."
+            )
+        kernel, self.dof = gap_covariance(errors, horizon)
+        self._error = np.sqrt(kernel.sum()) / horizon
+        self._now = comparison.measure(nobody, others, end, leads, end)
+        self.recent = max(end - comparison.smoothing.memory, 0), end
+        self.width = end - self.recent[0]
+
+    def measure(self, batch: Batch) -> list[Features]:
+        history = batch.read(self.recent)
+        status, none = all_ok(len(history)), np.zeros(len(history), int)
+        mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
+        mark(status, np.isnan(history).all(axis=1), "no recent outcomes")
+        sound = np.where((status == OK)[:, None], history, 0.0)
+        noise, size = (part[:, 0] for part in self.comparison.noise_and_size(sound, self._now))
+        linear = {"noise": noise, "size": size}
+        return [Features(linear, {"variance": noise**2}, status, none, none)]
+
+    def finish(self, features: list[Features]) -> dict[str, Any]:
+        (own,) = features
+        # Units that launch together are no longer controls, and share the noise of those left.
+        members = ratio(own["noise"] ** 2, own["variance"])
+        left = np.minimum(self._now.compared, np.maximum(self.controls - members, 1))
+        variance = own["variance"] + (own["noise"] ** 2 - own["variance"]) / (left + 1)
+        status = own.status.copy()
+        mark(status, ~(own["size"] > 0), "its outcome is zero, so a relative lift has no size")
+        error = np.where(status == OK, ratio(self._error * np.sqrt(variance), own["size"]), np.nan)
+        reach = quantile((1 + self.level) / 2, self.dof)
+        shift = np.abs(self.lifts) / np.maximum(error, 1e-300)[:, None]
+        power = stdtr(self.dof, shift - reach) + stdtr(self.dof, -shift - reach)
+        detectable = error * (reach + quantile(POWER, self.dof))
+        return {"power": power, "detectable": detectable, "relative_error": error, "status": status}

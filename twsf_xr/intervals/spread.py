@@ -1,0 +1,130 @@
+"""From a model's past errors to the covariance of its next ones, across leads.
+
+Every calibrated interval comes from here. A new way to make intervals would replace ``spread_of``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twsf_xr.models.past_errors import PastErrors
+from twsf_xr.numerics.arrays import Floats, ratio, squares, weighted_quantile
+
+# The spread is set so that a normal law holds this share of the errors seen.
+_HELD, _NORMAL_REACH = 0.9, 1.645
+# The shape across leads is learnt with errors cut to this many times the usual one.
+_TAME = 2.5
+_LEAST_ORIGINS = 8
+_LEAST_DOF = 3.0
+# Subtracting one estimate from another is noisy, so this share of the first is always left.
+_LEFT_AFTER_NOISE, _LEFT_AFTER_BLUR = 0.01, 0.1
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Covariances across leads, for a forecast of scale one."""
+
+    own: Floats
+    """What lasts, and differs from one target to the next."""
+    shared: Floats
+    """What all targets err by together."""
+    noise: float
+    """The variance that is new in each period, which the expected outcome does not have."""
+    dof: float
+
+
+def spread_of(errors: PastErrors, leads: int) -> Spread:
+    if not len(errors.paths):
+        return Spread(np.zeros((leads, leads)), np.zeros((leads, leads)), 0.0, _LEAST_DOF)
+    total, shared, count, origins = _moments(errors)
+    if errors.blur is not None:
+        # An effect is one average over donors, so all targets share that average's error.
+        blur = _moments(errors.blur)[0] if len(errors.blur.paths) else 0 * total
+        lasting = _lasting(total, _noise_in(total))
+        own = _positive(lasting - _lasting(blur, _noise_in(blur)) * (1 - _LEFT_AFTER_BLUR))
+        own += _LEFT_AFTER_BLUR * lasting * max(1 - ratio(own.trace(), lasting.trace()), 0)
+        shared, noise, dof = total / count, 0.0, count
+    else:
+        noise = _noise_in(total - shared)
+        own = _lasting(total - shared, noise)
+        part = float(ratio(shared.trace(), total.trace()))
+        dof = 1 / ((1 - part) ** 2 / count + part**2 / origins)
+    return Spread(own[:leads, :leads], shared[:leads, :leads], noise, max(dof, _LEAST_DOF))
+
+
+def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
+    """The covariance of the errors and of their shared part, and how many of each were seen."""
+    paths, weights = errors.paths, errors.weights
+    seen = ~np.isnan(paths)
+    usual = _usual_by_lead(paths, weights)
+    reach = weighted_quantile(np.abs(ratio(paths, usual, np.nan)), weights[:, None], _HELD)
+    limit = _TAME * usual * reach / _NORMAL_REACH
+    tamed = np.clip(np.nan_to_num(paths), -limit, limit) if reach else np.nan_to_num(paths)
+    _, origin = np.unique(errors.origins, return_inverse=True)
+    tamed, used = _to_the_horizon(tamed, seen, origin)
+    weights, origin = weights[used], origin[used]
+    total = (tamed.T * weights) @ tamed / weights.sum()
+
+    # Two rows from one origin have in common only what is shared.
+    member = (origin == np.unique(origin)[:, None]) * np.sqrt(weights)
+    sums, pairs = member @ tamed, member.sum(axis=1) ** 2 - squares(member)
+    together = sums.T @ sums - total * weights.sum()
+    shared = _positive(together / pairs.sum()) if pairs.sum() > 1e-9 * weights.sum() else 0 * total
+    if (spread := np.sqrt(np.diag(total))).any() and reach:
+        standard = np.abs(ratio(paths, spread, np.nan))
+        factor = weighted_quantile(standard, errors.weights[:, None], _HELD) / _NORMAL_REACH
+        total, shared = total * factor**2, shared * factor**2
+
+    # Paths from origins less than a horizon apart overlap.
+    times = np.unique(errors.origins[used])
+    apart = (1 + np.minimum(np.diff(times) / paths.shape[1], 1).sum()) / len(times)
+    count = weights.sum() ** 2 / squares(weights)
+    units = count / len(times)
+    return total, shared, count * (apart if units > 3 else 1), apart * len(times)
+
+
+def _usual_by_lead(paths: Floats, weights: Floats) -> Floats:
+    seen = ~np.isnan(paths)
+    limit = 4 * weighted_quantile(np.abs(paths), weights[:, None], _HELD) or np.inf
+    return ratio(weights @ np.minimum(np.abs(np.nan_to_num(paths)), limit), weights @ seen)
+
+
+def _to_the_horizon(paths: Floats, seen: Floats, origin: Floats) -> tuple[Floats, Floats]:
+    """Complete each path from its last known lead, by how errors grew where more was seen.
+
+    Past the longest, they grow like a random walk that never turns back, which errs wide.
+    """
+    leads = np.arange(paths.shape[1])
+    last = np.maximum.accumulate(np.where(seen, leads, -1), axis=1)
+    last = np.where(last < 0, seen.argmax(axis=1)[:, None], last)
+    longest = np.zeros(origin.max() + 1, int)
+    np.maximum.at(longest, origin, last[:, -1])
+    used = last[:, -1] >= np.sort(longest)[::-1][:_LEAST_ORIGINS][-1]
+    paths, seen, last = paths[used], seen[used], last[used]
+    size, known = np.sqrt(ratio((paths**2).sum(axis=0), seen.sum(axis=0))), seen.sum(axis=0)
+    anchor = np.maximum.accumulate(np.where(known >= min(known.max(), 3), leads, 0))
+    size = size[anchor] * np.sqrt((leads + 1) / (anchor + 1))
+    return np.take_along_axis(paths, last, axis=1) * ratio(size, size[last], 1.0), used
+
+
+def _noise_in(covariance: Floats) -> float:
+    """Errors one lead apart differ by twice the noise and one step of drift; two apart, by two."""
+    variances = np.diag(covariance)
+    one, two = (
+        np.mean(variances[lag:] + variances[:-lag] - 2 * np.diag(covariance, lag)) for lag in (1, 2)
+    )
+    return float(np.clip(min(one - two / 2, one / 2), 0, max(variances[:2].mean(), 0)))
+
+
+def _lasting(covariance: Floats, noise: float) -> Floats:
+    return _positive(covariance - noise * np.eye(len(covariance))) + _LEFT_AFTER_NOISE * noise
+
+
+def _positive(matrix: Floats) -> Floats:
+    """The nearest covariance with the same total variance, or zero if that is negative.
+
+    Dropping only the negative directions would keep every chance excess.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    cut = ((np.cumsum(values[::-1]) - values.sum()) / np.arange(1, len(values) + 1)).max()
+    return (vectors * (values - max(cut, 0.0)).clip(min=0)) @ vectors.T

@@ -1,0 +1,1 @@
+"""The accounts of what a policy does. ``interface`` says what a model is, and ``registry`` lists them."""

@@ -1,0 +1,122 @@
+"""TWSF on the outcomes, as a model: the twin's treated history, carried on by the time rule."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from twsf_xr.models.checks import explodes, flag_bits
+from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
+from twsf_xr.models.past_errors import PastErrors, typical_error
+from twsf_xr.models.twsf.fit import Matched, TwsfFit
+from twsf_xr.numerics.arrays import Floats, Ints, average, fading, ratio, spread_out, squares
+
+_REHEARSED_DONORS, _REHEARSED_ORIGINS = 64, 48
+_LEAST_EARLIER = 3
+
+
+class OnOutcomes(Model):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        assert evidence.twsf is not None
+        self.inputs, self.fit = evidence.twsf, TwsfFit(evidence.twsf)
+        assert self.fit.held_out is not None
+        self.held, self._weights = self.fit.held_out.donors, self.fit.held_out.weights
+        pre = self.inputs.pre[self.held]
+        self._misfit, self._energy = squares(pre - self._weights @ pre), squares(pre)
+        alive = self._energy > 0
+        self._per_energy = float(np.median(self._misfit[alive] / self._energy[alive])) if alive.any() else 1.0
+        self._typical = float(np.median(self._misfit)) or 1.0
+        extra = evidence.leads - self.fit.ahead.shape[1]
+        self._ahead = np.pad(self.fit.ahead, ((0, 0), (0, extra)), mode="edge")
+
+    def predict(self, targets: Targets) -> Floats:
+        return self.forecast(targets).outcomes
+
+    def forecast(self, targets: Targets) -> Forecast:
+        return self.forecast_and_match(targets)[0]
+
+    def forecast_and_match(self, targets: Targets) -> tuple[Forecast, Matched]:
+        matched = self.fit.match(self.working(targets.read(self.inputs.pre_times)))
+        outcomes, slopes = self._own_units(matched.coordinates @ self._ahead)
+        scale = self.yardstick(matched.rss, matched.energy)[:, None] * slopes
+        checks = self.fit.growth | matched.checks
+        return Forecast(outcomes, [scale], 1.0, matched.faults, matched.filled, checks), matched
+
+    def working(self, outcomes: Floats) -> Floats:
+        if self.inputs.log_offset is None:
+            return outcomes
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(outcomes + self.inputs.log_offset, 0))
+
+    def yardstick(self, misfit: Floats, energy: Floats) -> Floats:
+        """Partly a unit's misfit, which can be small by luck, and partly what its size implies."""
+        by_size = np.where(energy > 0, max(self._per_energy, 1e-20) * energy, self._typical)
+        return np.sqrt(3 * misfit + by_size)
+
+    @cached_property
+    def errors(self) -> list[PastErrors]:
+        return [self._rehearsals[0]]
+
+    @property
+    def loss(self) -> float:
+        """Of forecasts of held-out donors from recent origins."""
+        return self._rehearsals[1]
+
+    @property
+    def record(self) -> dict[str, Any]:
+        transform = "none" if self.inputs.log_offset is None else "log"
+        return self.fit.record | {"twsf_weight": 1.0, "transform": transform}
+
+    @property
+    def explodes(self) -> bool:
+        return explodes(flag_bits(self.fit.growth))
+
+    def at_launches(self) -> tuple[Floats, Ints]:
+        """The later donors' gaps from their twins just after launch, and when they launched."""
+        inputs, starts = self.inputs, self.inputs.starts[self.held]
+        earlier = np.sort(inputs.starts).searchsorted(starts)
+        later = np.flatnonzero((earlier >= _LEAST_EARLIER) & (starts >= inputs.settled))
+        post = inputs.post[self.held]
+        gaps = self._own_units(self._seen(post))[0] - self._own_units(self._weights @ post)[0]
+        gaps = np.pad(gaps[later], ((0, 0), (0, self.evidence.leads)), constant_values=np.nan)
+        times = np.minimum(starts[later, None] + np.arange(self.evidence.leads), gaps.shape[1] - 1)
+        return np.take_along_axis(gaps, times, axis=1), later
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Of the held-out donors, as the untreated forecast measures them."""
+        return self.evidence.untreated.scale.sizes(self._own_units(self.inputs.pre[self.held])[0])[:, 0]
+
+    @cached_property
+    def _rehearsals(self) -> tuple[PastErrors, float]:
+        choice, stale, leads = self.fit.rule_choice, self.inputs.stale, self.evidence.leads
+        assert choice is not None
+        # Before adoption a twin was fitted, so only origins after it say how it forecasts.
+        treated = np.flatnonzero(choice.backs < self.fit.post.shape[1])
+        choice = choice.at(treated[spread_out(len(treated), _REHEARSED_ORIGINS)])
+        tried = spread_out(len(self.held), _REHEARSED_DONORS)
+        series = self.fit.on_one_calendar(self.held)
+        forecasts, _ = choice.rehearse(self._weights[tried] @ series, leads + stale)
+        own = self._seen(self.inputs.post[self.held])[tried]
+        times = own.shape[1] - choice.backs[:, None] + np.arange(leads + stale)
+        own = np.pad(own, ((0, 0), (0, leads + stale)), constant_values=np.nan)
+        forecasts, slopes = self._own_units(forecasts)
+        misses = self._own_units(own[:, times].swapaxes(0, 1))[0] - forecasts
+        scales = self.yardstick(self._misfit, self._energy)[tried, None] * slopes
+        weights = fading(choice.backs, max(2 * leads, choice.backs.max(initial=0) / 3))
+        if stale and np.isfinite(misses[..., stale:]).any():
+            misses, scales = misses[..., stale:], scales[..., stale:]
+        misses, scales = misses[..., :leads], scales[..., :leads]
+        errors = PastErrors.of(misses, scales, -choice.backs[:, None], weights[:, None])
+        return errors, typical_error(misses, self.sizes[tried], weights)
+
+    def _seen(self, post: Floats) -> Floats:
+        return post if self.inputs.missing is None else post + self.inputs.missing[self.held]
+
+    def _own_units(self, values: Floats) -> tuple[Floats, Floats]:
+        """The outcomes, and how much they change for a small change in ``values``."""
+        if self.inputs.log_offset is None:
+            return values, np.ones((1,) * (values.ndim - 1) + values.shape[-1:])
+        slopes = np.exp(np.minimum(values, 600))
+        return slopes - self.inputs.log_offset, slopes

@@ -1,0 +1,187 @@
+"""The untreated forecast in the outcome's own units, with its scale and its past errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from twsf_xr.errors import InfeasibleError
+from twsf_xr.models.past_errors import LEAST_LEADS, PastErrors, typical_error
+from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, Examples, RuleSettings
+from twsf_xr.models.rules.validation import RuleChoice, tune_rule
+from twsf_xr.models.untreated import common_path, smoothers
+from twsf_xr.models.untreated.common_path import Seasons
+from twsf_xr.models.untreated.filters import Filters
+from twsf_xr.models.untreated.scales import choose_scale, is_signed
+from twsf_xr.models.untreated.yardstick import WINDOW, Yardstick, every_miss, miss_matrix
+from twsf_xr.models.weighing import normalise, weigh
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, fading, ratio, spread_out
+from twsf_xr.numerics.gaps import interpolate
+
+Baseline = Callable[[Floats, int], Floats]
+_REHEARSED_UNITS, _REHEARSED_ORIGINS = 96, 32
+# A forecaster that is plugged in may take a second for each series, so it is tried less often.
+_PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
+# A swing that last year made may come half as large again, or half as small.
+_YEARLY_DOUBT = 0.25
+# Past errors lose half of their weight in this many horizons.
+_ERROR_LIFE = 2
+
+
+@dataclass(frozen=True)
+class UntreatedSettings:
+    horizon: int
+    seasons: Seasons
+    transform: str | None = "auto"
+    for_sums: bool = False
+    """Whether forecasts will be added up, over leads or units."""
+    compare_donors: bool = True
+    """Whether donors serve as controls before they adopt. If the user names controls, they do not."""
+    fill_gaps: bool = True
+    baseline: Baseline | None = None
+    rule: RuleSettings | None = None
+    """Given if the user has set the rule under control, which is then all that is used."""
+
+    @property
+    def memory(self) -> int | None:
+        """How many of a target's latest periods are read, or None for all."""
+        lags = (self.rule.lags or LONGEST_LAGS) if self.rule else 0
+        return None if self.baseline else max(smoothers.memory(self.seasons.possible), lags)
+
+
+class Outlook(NamedTuple):
+    """The untreated forecast of some units, and what their histories are like."""
+
+    mean: Floats
+    """(unit, lead)."""
+    scale: Floats
+    """(unit, lead): how large its errors are likely to be, beside other units'."""
+    size: Floats
+    """(unit, 1): the recent mean absolute outcome."""
+    seen: Ints
+    """How many outcomes were read."""
+    filled: Ints
+    silence: Ints
+    """Periods since the last outcome."""
+    jump: Floats
+    """The latest one-step miss, over the usual one."""
+
+
+class Untreated:
+    def __init__(
+        self,
+        history: Floats,
+        controls: int,
+        settings: UntreatedSettings,
+        grid: list[Candidate] | None = None,
+    ) -> None:
+        """``history`` holds untreated outcomes: so many ``controls``, and then donors.
+
+        ``grid`` holds the candidates for a rule that the user has set.
+        """
+        if not np.isfinite(history).any():
+            raise InfeasibleError(
+                "No untreated outcome is known by the origin, so there is nothing to learn from. "
+                "Use a later origin, or name other `controls`."
+            )
+        self.settings, self.history = settings, history
+        self.periods, self.leads = history.shape[1], max(settings.horizon, LEAST_LEADS)
+        given = (settings.rule, grid) if settings.rule and grid else None
+        self.scale = choose_scale(history, settings.transform, settings.for_sums)
+        self.signed, self.sizes = is_signed(history), self.scale.sizes(history)
+        values = self.scale.forward(history, self.sizes)
+        self.filters = filters = Filters(
+            values, controls, settings.horizon, self.leads, settings.seasons, given
+        )
+        self.comparable = np.arange(len(history) if settings.compare_donors else controls)
+        """The units that a launch may be compared with, until they adopt."""
+        self._one_step = filters.at(self.periods)[0][0]
+        self._misses = np.abs(every_miss(filters.values, self._one_step))
+        self._judged = filters.seen & np.pad(filters.seen, ((0, 0), (1, 0)))[:, :-1]
+        slope = 0.5 if self.scale.kind == "plain" else 0.0
+        self._yardstick = Yardstick.of(self._misses, self._judged, self.sizes, slope)
+
+    def forecast(self, history: Floats) -> Outlook:
+        """From these units' latest outcomes, up to the origin. They may have gaps."""
+        sizes, periods = self.scale.sizes(history), history.shape[1]
+        values = self.scale.forward(history, sizes)
+        count, judged = np.full(len(history), periods), None
+        filled = silence = np.zeros(len(history), int)
+        recent = min(WINDOW, periods - 1)
+        if np.isnan(values @ np.ones(periods)).any():
+            seen = ~np.isnan(values)
+            count, silence = seen.sum(axis=1), seen[:, ::-1].argmax(axis=1)
+            filled = (periods - seen.argmax(axis=1) - count) * (count > 0)
+            judged = (seen[:, 1:] & seen[:, :-1])[:, periods - 1 - recent :]
+            values = self.filters.filled(values)
+        misses = np.abs(values @ miss_matrix(self._one_step, periods, recent))
+        usual = self._yardstick.measure(misses, judged, sizes, self.periods)
+        mean, scale = self._project(values, sizes, usual, self.periods)
+        latest = misses[:, -1:].sum(axis=1) * (silence == 0)
+        return Outlook(mean, scale, sizes, count, filled, silence, ratio(latest, usual[:, 0]))
+
+    def outlook_at(self, rows: Ints, origin: int) -> Outlook:
+        """``forecast`` for units of the fit, as it would have been from an earlier origin."""
+        count, none = self.filters.seen[rows, :origin].sum(axis=1), np.zeros(len(rows), int)
+        return Outlook(*self.rehearse(rows, origin), self.sizes[rows], count, none, none, none)
+
+    def rehearse(self, rows: Ints, origin: int) -> tuple[Floats, Floats]:
+        """The forecast and its scale for units of the fit, from their first ``origin`` periods."""
+        recent, sizes = slice(max(origin - WINDOW, 0), origin), self.sizes[rows]
+        misses, judged = self._misses[rows, recent], self._judged[rows, recent]
+        usual = self._yardstick.measure(misses, judged, sizes, origin)
+        first = 0 if self.settings.baseline else origin - self.filters.at(origin)[0].shape[1]
+        return self._project(self.filters.values[rows, first:origin], sizes, usual, origin)
+
+    @property
+    def errors(self) -> PastErrors:
+        """Of the controls, from recent origins."""
+        return self._rehearsals[0]
+
+    @property
+    def record(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"transform": "none" if self.scale.kind == "plain" else "log"}
+        if (rule := self.filters.rule) is not None and self.filters.rule_share:
+            record |= {"lags": rule.best.lags, "rank": rule.best.rank}
+        return record
+
+    @property
+    def loss(self) -> float:
+        return self._rehearsals[1]
+
+    @cached_property
+    def _rehearsals(self) -> tuple[PastErrors, float]:
+        plugged = self.settings.baseline is not None
+        rows = self.filters.lately_seen(_PLUGGED_UNITS if plugged else _REHEARSED_UNITS)
+        origins = np.flatnonzero(self._judged[rows].any(axis=0))[::-1]
+        origins = origins[origins >= min(3, origins.max(initial=0))]
+        # With few units, it takes a longer past to see enough errors.
+        life = _ERROR_LIFE * self.leads * max(1, 10 / len(rows))
+        origins = origins[: int(4 * life)]
+        most = _PLUGGED_ORIGINS if plugged else _REHEARSED_ORIGINS
+        origins = origins[spread_out(len(origins), most)]
+        actual = np.pad(self.history[rows], ((0, 0), (0, self.leads)), constant_values=np.nan)
+        misses, scales = np.zeros((2, len(origins), len(rows), self.leads))
+        for i, origin in enumerate(origins.tolist()):
+            mean, scales[i] = self.rehearse(rows, origin)
+            misses[i] = actual[:, origin : origin + self.leads] - mean
+            misses[i, ~self.filters.seen[rows, origin - 1]] = np.nan
+        weights = fading(origins.max(initial=0) - origins, life)
+        errors = PastErrors.of(misses, scales, origins[:, None], weights[:, None])
+        return errors, typical_error(misses, self.sizes[rows, 0], weights)
+
+    def _project(
+        self, values: Floats, sizes: Floats, usual: Floats, origin: int
+    ) -> tuple[Floats, Floats]:
+        mean, slopes = self.scale.back(self.filters.forecast(values, origin), sizes)
+        if self.settings.baseline is not None:
+            horizon = self.settings.horizon
+            mean = self.settings.baseline(self.scale.back(values, sizes)[0], horizon)
+            mean = np.pad(mean, ((0, 0), (0, self.leads - horizon)), mode="edge")
+        if (last_year := self.filters.last_year).any():
+            level = last_year[max(origin - 4, 0) : origin].mean()
+            usual = np.hypot(usual, _YEARLY_DOUBT * (last_year[origin:][: self.leads] - level))
+        return mean, np.broadcast_to(usual * slopes, mean.shape)

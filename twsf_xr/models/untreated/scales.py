@@ -1,0 +1,87 @@
+"""The scale that forecasts are made on: the outcome itself, its ratio to a size, or its log."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from twsf_xr.numerics.arrays import Floats, average, fading, ratio
+
+Kind = Literal["plain", "ratio", "log"]
+_SIZE_HALF_LIFE = 12
+# The log is of the outcome plus this share of the unit's size, so that zeros are ordinary.
+_OFFSET = 0.5
+# A few negative values, such as corrections to a count, do not make an outcome signed.
+_STRAY_NEGATIVES = 0.02
+# Shocks are taken to add only if that explains the common changes this much better.
+_CLEARLY_BETTER = 0.9
+
+
+@dataclass(frozen=True)
+class Scale:
+    kind: Kind
+    least: float
+    """The size of a unit that has only ever been zero."""
+
+    def sizes(self, history: Floats) -> Floats:
+        """Each unit's recent mean absolute outcome, as a column."""
+        weights = fading(np.arange(history.shape[1])[::-1], _SIZE_HALF_LIFE) + 1e-200
+        sizes = np.abs(history) @ (weights / weights.sum())
+        if (gappy := np.isnan(sizes)).any():
+            rows = np.abs(history[gappy])
+            sizes[gappy] = ratio(np.nan_to_num(rows) @ weights, ~np.isnan(rows) @ weights)
+        return np.where(sizes > 0, sizes, self.least)[:, None]
+
+    def forward(self, outcomes: Floats, sizes: Floats) -> Floats:
+        if self.kind == "plain":
+            return outcomes
+        values = outcomes * (1 / (_OFFSET * sizes))
+        if self.kind == "ratio":
+            return values
+        if (values < 0).any():
+            return np.copysign(np.log(np.abs(values) + 1), values)
+        values += 1
+        return np.log(values, out=values)
+
+    def back(self, values: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """The outcomes, and how much they change for a small change in ``values``."""
+        if self.kind != "log":
+            slopes = np.ones_like(sizes) if self.kind == "plain" else _OFFSET * sizes
+            return values * slopes, slopes
+        slopes = np.exp(np.minimum(np.abs(values), 30.0)) * (_OFFSET * sizes)
+        return np.copysign(slopes - _OFFSET * sizes, values), slopes
+
+
+def choose_scale(history: Floats, transform: str | None, for_sums: bool = False) -> Scale:
+    """``history`` holds untreated outcomes, and ``transform`` is the user's argument."""
+    sizes = average(np.abs(history))
+    least = float(np.quantile(sizes[sizes > 0], 0.1)) / 10 if sizes.any() else 1e-300
+    if transform is None or (transform == "auto" and not _multiplies(history, sizes)):
+        return Scale("plain", least)
+    logs = Scale("log", least)
+    return Scale("ratio", least) if for_sums and _falls_short(logs, history) else logs
+
+
+def is_signed(history: Floats) -> bool:
+    return bool((history < 0).sum() > _STRAY_NEGATIVES * np.isfinite(history).sum())
+
+
+def _multiplies(history: Floats, sizes: Floats) -> bool:
+    if is_signed(history):
+        return False
+    steps = ratio(np.diff(history), sizes[:, None], np.nan)
+    left = []
+    for loadings in (ratio(1.0, sizes)[:, None], np.ones((len(sizes), 1))):
+        common = ratio(np.nansum(steps * loadings, axis=0), (loadings**2).T @ ~np.isnan(steps))
+        left.append(np.nansum(np.abs(steps - loadings * common)))
+    return bool(left[0] >= _CLEARLY_BETTER * left[1])
+
+
+def _falls_short(logs: Scale, history: Floats) -> bool:
+    """Whether a mean of logs lies well below the mean, as it does for sparse counts.
+
+    That suits one period, whose likeliest value it is nearer to. It would bias a total.
+    """
+    sizes = logs.sizes(history)
+    steps = np.diff(logs.forward(history, sizes))
+    return bool(average(steps.ravel() ** 2) / 4 > 0.02)

@@ -1,0 +1,25 @@
+"""From how candidates erred to the share that each gets in an average."""
+
+import numpy as np
+
+from twsf_xr.numerics.arrays import Floats
+
+_NEGLIGIBLE = 1e-4
+
+
+def weigh(losses: Floats, sharpness: float, prior: Floats | float = 1.0) -> Floats:
+    """A share falls as its loss to the power of ``sharpness``. An untested candidate gets none."""
+    tested = np.isfinite(losses)
+    if not tested.any():
+        return normalise(prior * np.ones(len(losses)))
+    # Losses this far below the largest are rounding, and must not pass for evidence.
+    logs = np.log(np.where(tested, losses, np.inf) + 1e-9 * losses[tested].max() + 1e-13)
+    return normalise(prior * np.exp(-sharpness * (logs - logs.min())))
+
+
+def normalise(shares: Floats, averaging: bool = True, least: float = _NEGLIGIBLE) -> Floats:
+    """Weights that sum to one: spread over the good candidates, or all on the best."""
+    if not averaging:
+        return (np.arange(len(shares)) == shares.argmax()).astype(float)
+    shares = np.where(shares < least * shares.sum(), 0.0, shares)
+    return shares / shares.sum()

@@ -1,0 +1,1 @@
+"""Linear algebra and array work that knows nothing of panels or forecasts."""

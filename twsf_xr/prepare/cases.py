@@ -1,0 +1,248 @@
+"""Who is learnt from at each origin, planned without reading an outcome."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
+from twsf_xr.models.rules.candidates import Candidate
+from twsf_xr.numerics.arrays import Bools, Ints, Span
+from twsf_xr.panel.layout import Layout
+from twsf_xr.prepare.arguments import Arguments
+from twsf_xr.prepare.feasibility import feasible_grid
+from twsf_xr.prepare.seasons import seasons_of
+from twsf_xr.prepare.settings import Settings
+from twsf_xr.prepare.targets import as_index, unit_positions
+from twsf_xr.prepare.windows import Window, Windows, plan_windows
+
+MOST_CANDIDATES = 8192
+"""With more untreated units than this, the controls are drawn from a few runs of them."""
+_RUNS, _RUN_LENGTH = 4, 512
+_COUNTED_CONTROLS = 256
+
+
+@dataclass(frozen=True)
+class Arm:
+    state: int
+    adopters: Ints
+    """Every unit in the state at the origin."""
+    donors: Ints
+    """Those whose launch may be learnt from."""
+    adopted: Ints
+    """When each of the donors adopted."""
+    reasons: list[tuple[str, Ints]]
+    """Why the others are not donors."""
+    windows: Windows | None
+    """For TWSF's unit weights and time rule, if the model has those and they are feasible."""
+
+
+@dataclass(frozen=True)
+class ControlRule:
+    """The paper's rule under control, for plug-in inference or where the user has set it."""
+
+    begin: int
+    """Where adoption began, and with it a target's own Page blocks."""
+    count: int
+    grid: list[Candidate]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One forecast, or one contrast, at one origin. If it is infeasible, ``fault`` says why."""
+
+    origin: int
+    sides: tuple[Arm | None, ...]
+    """None is control."""
+    candidates: Ints
+    """The untreated units from which the controls are drawn."""
+    control_rule: ControlRule | None = None
+    fault: str = ""
+
+    @property
+    def arms(self) -> list[Arm]:
+        return [side for side in self.sides if side is not None]
+
+
+class Planner:
+    """Plans the cases of one call, sharing the work that does not depend on the origin."""
+
+    def __init__(self, layout: Layout, given: Arguments, settings: Settings, origins: Ints, rivals: bool = False) -> None:
+        """With ``rivals``, plan also for what a backtest compares with, whatever the model."""
+        if rivals or not settings.twsf.plugin:
+            untreated = replace(settings.untreated, seasons=seasons_of(layout.calendar))
+            settings = replace(settings, untreated=untreated)
+        self.layout, self.settings = layout, settings
+        self.contrasts = contrasts_of(layout, given.state, getattr(given, "reference", None))
+        self.uses_control = any(layout.control in contrast for contrast in self.contrasts)
+        arms = sorted({s for contrast in self.contrasts for s in contrast} - {layout.control})
+        self._members = {arm: np.flatnonzero(layout.arm == arm) for arm in arms}
+        self._donors = _given_donors(layout, given.donors, arms)
+        latest = int(origins.max())
+        self._windows = (
+            _window(layout, given.pre, "pre", latest),
+            _window(layout, given.post, "post", latest),
+        )
+        self.is_control = allowed_controls(layout, given.controls, int(origins.min()))
+        self._whole_history = given.holidays is not None or given.covariates is not None
+        control = settings.control
+        given_rule = control.lags is not None and isinstance(control.rank, int)
+        self._plans_windows = rivals or settings.model in WITH_UNIT_WEIGHTS
+        self._learns = rivals or not settings.twsf.plugin or (self.uses_control and not given_rule)
+
+    def case(self, origin: int, contrast: tuple[int, ...], without: Ints | None = None) -> Case:
+        """``without`` are units to hold out of the donors."""
+        layout, candidates = self.layout, np.zeros(0, int)
+        if self._learns:
+            candidates = control_candidates(self.is_control & (layout.adopted > origin))
+        try:
+            sides = tuple(None if s == layout.control else self._arm(s, origin, without) for s in contrast)
+            case = Case(origin, sides, candidates)
+            if self.settings.untreated.rule or (self.settings.twsf.plugin and None in sides):
+                case = replace(case, control_rule=self._control_rule(case))
+        except InfeasibleError as error:
+            return Case(origin, (), candidates, fault=str(error))
+        return case
+
+    def target_spans(self, case: Case) -> list[Span]:
+        """The times of a target's own history that a case may read."""
+        end, memory = case.origin + 1, self.settings.untreated.memory
+        spans = [arm.windows.pre for arm in case.arms if arm.windows]
+        if self.settings.twsf.plugin:
+            return spans + [(0, end)] * (None in case.sides)
+        first = 0 if memory is None or self._whole_history else max(end - memory, 0)
+        return spans + [(first, end)] * bool(case.sides)
+
+    def _arm(self, state: int, origin: int, without: Ints | None) -> Arm:
+        layout, members, named = self.layout, self._members[state], self._donors.get(state)
+        if without is not None:
+            members, named = np.setdiff1d(members, without), named if named is None else np.setdiff1d(named, without)
+        adopters = members[layout.adopted[members] <= origin]
+        _require_donors(layout, state, origin, members, adopters, named)
+        asked = adopters if named is None else named
+        reasons = [] if named is None else [("not asked for", np.setdiff1d(adopters, named))]
+        windows, model = None, self.settings.model
+        if self._plans_windows:
+            try:
+                windows = plan_windows(layout, origin, asked, named is not None, self._windows, self.settings.twsf)
+            except InfeasibleError:
+                # With nothing of TWSF's set by the user, the launch model can do alone.
+                if model == "twsf" or not self.settings.twsf.tuned or self.settings.twsf.rule.lags:
+                    raise
+        donors = asked[layout.adopted[asked] > 0]
+        if not donors.size:
+            raise InfeasibleError(
+                f"The donors {listed(layout.units[asked])} are treated from the first period, so "
+                "nothing shows what adopting changed. Add earlier periods, or later adopters."
+            )
+        if windows is None:
+            reasons.append(("always treated", np.setdiff1d(asked, donors)))
+        return Arm(state, adopters, donors, layout.adopted[donors], reasons, windows)
+
+    def _control_rule(self, case: Case) -> ControlRule:
+        layout, rule, end = self.layout, self.settings.control, case.origin + 1
+        if not (count := int(np.count_nonzero(self.is_control & (layout.adopted >= end)))):
+            raise InfeasibleError(
+                f"None of the `controls` is untreated at {layout.calendar.show(case.origin)}. "
+                "Name others, or use an earlier origin."
+            )
+        begin = self._windows[1][0]
+        if begin is None:
+            donors = [arm.windows.donors for arm in case.arms if arm.windows]
+            begin = int(layout.adopted[donors[0] if donors else slice(None)].min())
+            begin = begin if begin < end else 0
+        spans = np.full(min(count, _COUNTED_CONTROLS), end)
+        if self.settings.twsf.plugin:
+            # Other controls keep their last block, which the count of Page blocks would drop.
+            spans += (rule.lags or 0) + rule.steps
+            spans[0] = max(end - begin, 0)
+        grid = feasible_grid(spans, end, 0, rule, "untreated", ("control_lags", "control_rank"))
+        return ControlRule(begin, count, grid)
+
+
+def control_candidates(untreated: Bools) -> Ints:
+    """Runs of neighbours lie in few chunks, so a fit need not read the whole of a large panel."""
+    units = np.flatnonzero(untreated)
+    if len(units) <= MOST_CANDIDATES:
+        return units
+    starts = np.linspace(0, len(units) - _RUN_LENGTH, _RUNS).astype(int)
+    return units[(starts[:, None] + np.arange(_RUN_LENGTH)).ravel()]
+
+
+def contrasts_of(layout: Layout, state: Any, reference: Any) -> list[tuple[int, ...]]:
+    names = [state] if isinstance(state, str) else as_index(state).tolist()
+    if reference is not None and not isinstance(reference, str):
+        raise TwsfError(f"`reference` must be one state, not {reference!r}.")
+    asked = names + ([] if reference is None else [reference])
+    if not names or any(name not in layout.states for name in asked):
+        unknown = listed(name for name in asked if name not in layout.states)
+        raise TwsfError(
+            f"The panel has no state {unknown}. Set `state` to one of {listed(layout.states, 20)}, "
+            "or to a list of them."
+        )
+    if len(set(asked)) < len(asked):
+        raise TwsfError(f"The states to compare must differ, and they are {listed(asked, 20)}.")
+    tail = () if reference is None else (layout.states.index(reference),)
+    return [(layout.states.index(name), *tail) for name in names]
+
+
+def _given_donors(layout: Layout, labels: Any, arms: list[int]) -> dict[int, Ints]:
+    if labels is None:
+        return {}
+    donors = np.sort(unit_positions(layout, labels, "donors"))
+    if arms and (strangers := donors[~np.isin(layout.arm[donors], arms)]).size:
+        states = listed(layout.states[arm] for arm in arms)
+        raise TwsfError(
+            f"The donors {listed(layout.units[strangers])} are never in state {states} in this "
+            "panel. Leave them out of `donors`."
+        )
+    return {arm: donors[layout.arm[donors] == arm] for arm in arms}
+
+
+def _window(layout: Layout, labels: Any, name: str, origin: int) -> Window:
+    if labels is None:
+        return None, None
+    if isinstance(labels, list | tuple) and len(labels) == 2:
+        labels = slice(*labels)
+    start, stop = layout.calendar.window(labels, name)
+    if stop is not None and stop > origin + 1:
+        show = layout.calendar.show
+        raise TwsfError(
+            f"`{name}` ends on {show(stop - 1)}, after the origin, {show(origin)}, and nothing "
+            "after the origin may be read. End it earlier, or leave its end open with None."
+        )
+    return start, stop
+
+
+def allowed_controls(layout: Layout, labels: Any, earliest: int) -> Bools:
+    if labels is None:
+        return np.ones(len(layout.units), bool)
+    controls = unit_positions(layout, labels, "controls")
+    if (treated := controls[layout.adopted[controls] <= earliest]).size:
+        raise TwsfError(
+            f"The controls {listed(layout.units[treated])} have adopted by the origin. "
+            "Leave them out of `controls`."
+        )
+    chosen = np.zeros(len(layout.units), bool)
+    chosen[controls] = True
+    return chosen
+
+
+def _require_donors(
+    layout: Layout, state: int, origin: int, members: Ints, adopters: Ints, named: Ints | None
+) -> None:
+    show = layout.calendar.show
+    if named is not None and (late := named[layout.adopted[named] > origin]).size:
+        raise InfeasibleError(
+            f"The donors {listed(layout.units[late])} have not adopted by the origin, "
+            f"{show(origin)}. Leave them out of `donors`, or use a later origin."
+        )
+    if not adopters.size or (named is not None and not named.size):
+        way_out = "Give the adoptions as `treatment` or `adoption` when building the panel"
+        if named is not None:
+            way_out = "Name some of its units in `donors`"
+        elif members.size:
+            way_out = f"The first adopts on {show(int(layout.adopted[members].min()))}: start later"
+        name = layout.states[state]
+        raise InfeasibleError(f"There is no donor in state {name!r} at {show(origin)}. {way_out}.")

@@ -1,0 +1,30 @@
+"""Labels for messages and records, small enough to send with every task."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from twsf_xr.numerics.arrays import Ints, Span
+from twsf_xr.panel.calendar import Calendar
+from twsf_xr.panel.layout import NEVER, Layout
+
+
+@dataclass(frozen=True)
+class Names:
+    """Only the adopters', since a panel may have a million units."""
+
+    calendar: Calendar
+    positions: Ints
+    labels: pd.Index
+
+    @classmethod
+    def in_panel(cls, layout: Layout) -> "Names":
+        adopters = np.flatnonzero(layout.adopted != NEVER)
+        return cls(layout.calendar, adopters, layout.units[adopters])
+
+    def of(self, units: Ints) -> list[object]:
+        return self.labels[self.positions.searchsorted(units)].tolist() if len(units) else []
+
+    def span(self, span: Span) -> str:
+        return f"{self.calendar.show(span[0])} to {self.calendar.show(span[1] - 1)}"
