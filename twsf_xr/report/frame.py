@@ -1,14 +1,16 @@
-"""``to_frame``: a result as one tidy table."""
+"""``to_frame`` and ``left_out``: a result as a tidy table."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.fields import ARM_RECORD
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.report.records import PREFIXES, RECORDS, units_and_reasons
 from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim
+from twsf_xr.report.totals import ERRORS
 
 # The variable whose cells are the rows of each kind's table.
 _ROWS = {"tuning": "score", "diagnosis": "verdict", "sweep": "rmse"}
@@ -17,14 +19,12 @@ _COLUMNS = {
     "diagnosis": ("value", "limit", "passed", "verdict", "status"),
     "backtest": (
         *("estimate", "std_error", "lower", "upper", "actual", "own_mean", "twin_mean"),
-        *("status", "flags"),
+        *("last_value", "untreated", "status", "flags"),
     ),
+    "power": ("power", "detectable", "relative_error", "status"),
 }
-_OF_THE_FIT = {
-    *ARM_RECORD,
-    *(f"reference_{name}" for name in ARM_RECORD),
-    *("control_lags", "control_rank", "control_units", "dof"),
-}
+_OF_THE_FIT = {*RECORDS, *ERRORS, "total_untreated"}
+_OF_ALL_ADOPTERS = ("average", "overall", "placebo", "n_adopters")
 
 
 def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -33,11 +33,12 @@ def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -
     Parameters
     ----------
     result
-        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``.
+        From ``forecast``, ``effect`` or any other analysis.
     variables
         The variables to tabulate, such as ``"unit_weights"`` or ``["mae", "coverage"]``. One of
-        them must have every dimension that the others have. By default a row is a target at a
-        lead, a candidate time rule, a target's check, a backtest case at a lead, or a grid point.
+        them must have every dimension that the others have. By default a row is a target, an
+        adopter or a backtest case at a lead; a target at a lift; a candidate time rule; a target's
+        check; or a grid point.
 
     Returns
     -------
@@ -70,6 +71,35 @@ def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -
     return frame
 
 
+def left_out(result: xr.Dataset) -> pd.DataFrame:
+    """List the adopters that were not used as donors, each with the reason.
+
+    Parameters
+    ----------
+    result
+        From ``forecast``, ``effect``, ``rank``, ``tune`` or ``diagnose``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each adopter left out of each fit: the labels of the fit, such as its ``origin``
+        and ``state``, then the ``donor`` as text and the ``reason``. It is empty if all were used.
+    """
+    kind_of(result)
+    names = [prefix + "left_out" for prefix in PREFIXES]
+    records = loaded(narrowed(result, names[:1], names[1:]))
+    tables = []
+    for name in map(str, records.data_vars):
+        fits = to_frame(records, name).drop(columns=["lead", "time"], errors="ignore")
+        if name != "left_out" or "state" not in fits:
+            fits["state"] = result.attrs["state" if name == "left_out" else "reference"]
+        pairs = [units_and_reasons(text) for text in fits.pop(name)]
+        rows = fits.loc[fits.index.repeat(list(map(len, pairs)))].reset_index(drop=True)
+        found = pd.DataFrame(list(chain.from_iterable(pairs)), columns=["donor", "reason"])
+        tables.append(rows.join(found))
+    return pd.concat(tables, ignore_index=True)
+
+
 def _usual_columns(result: xr.Dataset, kind: str) -> list[str]:
     if kind in _COLUMNS:
         return [name for name in _COLUMNS[kind] if name in result]
@@ -78,8 +108,12 @@ def _usual_columns(result: xr.Dataset, kind: str) -> list[str]:
     return [
         str(name)
         for name, values in result.data_vars.items()
-        if set(values.dims) <= dims and (kind == "sweep" or name not in _OF_THE_FIT)
+        if set(values.dims) <= dims and (kind == "sweep" or _is_of_a_row(str(name)))
     ]
+
+
+def _is_of_a_row(name: str) -> bool:
+    return name not in _OF_THE_FIT and not name.startswith(_OF_ALL_ADOPTERS)
 
 
 def tidy(result: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:

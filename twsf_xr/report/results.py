@@ -6,12 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS, with_scores
 from twsf_xr.errors import TwsfError, listed
 
 BOUNDS = ("estimate", "lower", "upper")
 SWEEP_SCORES = ("bias", "rmse", "coverage", "length")
-KINDS = ("forecast", "effect", "ranking", "tuning", "diagnosis", "backtest", "sweep")
+KINDS = (
+    "forecast",
+    "effect",
+    "ranking",
+    "impact",
+    "power",
+    "tuning",
+    "diagnosis",
+    "backtest",
+    "sweep",
+)
 
 
 def kind_of(result: xr.Dataset) -> str:
@@ -19,7 +28,7 @@ def kind_of(result: xr.Dataset) -> str:
     if not isinstance(result, xr.Dataset):
         raise TwsfError(
             f"A result is an xarray Dataset, not a {type(result).__name__}. Pass the whole of "
-            "what forecast, effect, rank, tune, diagnose, backtest or sweep returned."
+            "what forecast, effect or another analysis returned."
         )
     kind = result.attrs.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
@@ -49,7 +58,8 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
 
 
 def require_rows(result: xr.Dataset) -> None:
-    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
+    """A short panel may leave an impact no time for placebo launches, which is no fault."""
+    if empty := [dim for dim, size in result.sizes.items() if not size and dim != "placebo_lead"]:
         raise TwsfError(f"The result is empty along {listed(empty)}. Check how it was selected.")
 
 
@@ -63,6 +73,12 @@ def with_dims(result: xr.Dataset, *dims: str) -> xr.Dataset:
 
 def target_dim(result: xr.Dataset) -> str:
     return "group" if "aggregate" in result.attrs else "unit"
+
+
+def along_targets(result: xr.Dataset) -> xr.Dataset:
+    """With the targets as a dimension, even if one was selected."""
+    label = target_dim(result)
+    return result if label in result.dims else result.expand_dims(label)
 
 
 def further_dims(values: xr.DataArray, *known: str) -> list[Hashable]:
@@ -79,12 +95,10 @@ def is_effect(result: xr.Dataset) -> bool:
 
 
 def estimand_of(result: xr.Dataset) -> str:
-    estimand = result.attrs["estimand"]
+    estimand = result.attrs.get("estimand", "path")
     return estimand if isinstance(estimand, str) else "weighted"
 
 
-def rescored(backtest: xr.Dataset) -> xr.Dataset:
-    """A backtest in memory, scored over the cases that it holds now: some may have been dropped."""
-    cases = narrowed(backtest, (*BOUNDS, "actual", *FORECASTERS[1:], "status", "flags"))
-    cases = with_dims(loaded(cases), "case").drop_vars("forecaster", errors="ignore")
-    return with_scores(cases.assign_coords(forecaster=np.array(FORECASTERS, object)))
+def leads_of(result: xr.Dataset) -> np.ndarray:
+    """A weighted sum, which has no lead, stands at the horizon."""
+    return np.ravel(result.coords.get("lead", result.attrs["horizon"]))

@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.zones import show_times
-from twsf_xr.report.results import estimand_of, is_effect, states_of
+from twsf_xr.report.results import estimand_of, is_effect, states_of, target_dim
 
-FORECASTER_NAMES = {"twsf": "TWSF", "own_mean": "own mean", "twin_mean": "twin mean"}
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _LONGEST_LABEL = 40
+_FORMS = {"cumulative": "running total", "mean": "running mean", "weighted": "weighted sum"}
 
 
 def printable(text: object) -> str:
@@ -30,11 +31,11 @@ def short(label: object, most: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= most else f"{text[:half]}...{text[-half:]}"
 
 
-def shown(labels: ArrayLike, result: xr.Dataset) -> list[str]:
+def shown(labels: ArrayLike, result: xr.Dataset, whole: bool = False) -> list[str]:
     values = np.ravel(labels)
     if values.dtype.kind in "Mf":
         return show_times(values, result.attrs.get("timezone"))
-    return [short(label) for label in values.tolist()]
+    return [(printable if whole else short)(label) for label in values.tolist()]
 
 
 def counted(count: float, noun: str) -> str:
@@ -82,6 +83,12 @@ def numbers(values: ArrayLike, precision: ArrayLike | None = None) -> list[str]:
     return ["" if np.isnan(value) else f"{value:z,.{decimals}f}" for value in held]
 
 
+def precision_of(estimate: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
+    """What ``numbers`` should resolve: the interval, or a tenth of the largest estimate."""
+    size, half = np.abs(np.asarray(estimate, float)), np.subtract(upper, lower) / 2
+    return np.fmax(np.fmin(half, np.nanmax(size, initial=0) / 10), size * 1e-7)
+
+
 def percents(shares: ArrayLike, form: str = ".0%") -> list[str]:
     return ["" if np.isnan(share) else format(share, form) for share in np.asarray(shares, float)]
 
@@ -98,7 +105,30 @@ def level_of(result: xr.Dataset) -> str:
 
 def interval_of(result: xr.Dataset) -> str:
     whole_path = result.attrs.get("band") == "simultaneous"
-    return f"{level_of(result)} {result.attrs['interval']} {'band' if whole_path else 'interval'}"
+    kind = f" {result.attrs['interval']}" if "interval" in result.attrs else ""
+    return f"{level_of(result)}{kind} {'band' if whole_path else 'interval'}"
+
+
+def about(layer: str, text: str) -> str:
+    return f"For {layer}: {text}" if layer else text
+
+
+def target_noun(result: xr.Dataset) -> str:
+    if result.attrs["kind"] == "impact":
+        return "adopter"
+    return "target" if target_dim(result) == "unit" else "group"
+
+
+def policy_of(result: xr.Dataset) -> str:
+    """The one state that ``result`` is under, and the arm that it is compared with."""
+    state, reference = states_of(result)[0], result.attrs.get("reference", CONTROL)
+    name = {"treated": "the policy", CONTROL: "no policy"}.get(state, f"arm '{short(state)}'")
+    return name if reference == CONTROL else f"{name} in place of '{short(reference)}'"
+
+
+def passing(ranking: xr.Dataset) -> str:
+    side = "below" if ranking.attrs["ascending"] else "above"
+    return f"being {side} {ranking.attrs['threshold']:,g}"
 
 
 def outcome_of(result: xr.Dataset) -> str:
@@ -108,14 +138,21 @@ def outcome_of(result: xr.Dataset) -> str:
 
 
 def quantity_of(result: xr.Dataset) -> str:
-    forms = {"cumulative": "running total", "mean": "running mean", "weighted": "weighted sum"}
-    form = forms.get(estimand_of(result))
+    form = _FORMS.get(estimand_of(result))
     return f"the {form} of {outcome_of(result)}" if form else outcome_of(result)
 
 
+def axis_of(result: xr.Dataset, effect: bool = True) -> str:
+    """What the estimates are, in few enough words for an axis."""
+    what = "effect on " * (effect and is_effect(result)) + outcome_of(result)
+    return f"{_FORMS[form]} of {what}" if (form := estimand_of(result)) in _FORMS else what
+
+
 def headline(result: xr.Dataset) -> str:
-    """What a forecast, an effect or a ranking is of."""
+    """What a forecast, an effect, a ranking or an impact is of."""
     states = named([f"'{state}'" for state in states_of(result)])
+    if result.attrs["kind"] == "impact":
+        return f"Impact of {states} on {outcome_of(result)}"
     if is_effect(result):
         against = short(result.attrs["reference"])
         return f"Effect of {states} against '{against}' on {quantity_of(result)}"

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.canvas import GREY, Views, colour
-from twsf_xr.report.results import further_dims, narrowed, rescored
+from twsf_xr.report.results import further_dims, leads_of, narrowed
+from twsf_xr.report.scores import OURS, forecaster_name, rescored
+from twsf_xr.report.text.backtest import FEW_CASES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,41 +29,50 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     key = f"{wording.counted(result.sizes['case'], 'case')}, from {wording.origins_of(result)}."
     if unscored:
         key += f" {unscored:,} of {result['actual'].size:,} points lack a forecast or an outcome."
+    if ((result["n_cases"] > 0) & (result["n_cases"] < FEW_CASES)).any():
+        key += f" Hollow: a lead that rests on fewer than {FEW_CASES} cases."
     return result, f"Backtest of {wording.quantity_of(result)}", [key, *notes]
 
 
-def _by_lead(ax: Axes, scores: xr.DataArray, shade: str, name: str | None = None) -> None:
-    leads = np.ravel(scores["lead"]) if "lead" in scores.coords else [0]
-    ax.plot(leads, np.ravel(scores), "o-", color=shade, markersize=3, label=name)
+def _by_lead(
+    ax: Axes, result: xr.Dataset, scores: xr.DataArray, shade: str, name: str | None = None
+) -> None:
+    leads, values = leads_of(result), np.ravel(scores)
+    ax.plot(leads, values, color=shade, linewidth=2 if shade == colour(0) else 1, label=name)
+    faces = np.where(np.ravel(result["n_cases"]) < FEW_CASES, "white", shade)
+    ax.scatter(leads, values, s=16, facecolors=faces, edgecolors=shade, zorder=3)
+
+
+def _lead_axis(ax: Axes, result: xr.Dataset) -> None:
     canvas.count_along(ax)
-    if "lead" not in scores.coords:
-        ax.set_xticks([0], ["whole horizon"])
+    if "lead" not in result.coords:
+        ax.set_xticks(leads_of(result), ["whole horizon"])
+    canvas.count_above(ax, leads_of(result), np.ravel(result["n_cases"]), "cases")
 
 
 def _errors(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
-    for forecaster, shade in zip(FORECASTERS, (colour(0), GREY, colour(4)), strict=True):
-        _by_lead(
-            ax,
-            result[score].sel(forecaster=forecaster),
-            shade,
-            wording.FORECASTER_NAMES[forecaster],
-        )
+    shades = cycle((colour(1), colour(2), GREY, colour(4)))
+    for name in result["forecaster"].to_numpy().tolist():
+        shade = colour(0) if name == OURS else next(shades)
+        _by_lead(ax, result, result[score].sel(forecaster=name), shade, forecaster_name(name))
+    _lead_axis(ax, result)
     ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.spell_out(ax.yaxis)
-    canvas.caption(ax, title, "lead")
+    canvas.caption(ax, title, "lead", wording.outcome_of(result))
 
 
 def _coverage(ax: Axes, result: xr.Dataset) -> None:
-    _by_lead(ax, result["coverage"], colour(0))
+    _by_lead(ax, result, result["coverage"], colour(0))
+    _lead_axis(ax, result)
     canvas.mark_level(ax, result)
     ax.set_ylim(-0.03, 1.03)
-    canvas.caption(ax, f"Outcomes within the {wording.interval_of(result)}", "lead")
+    canvas.caption(ax, f"Outcomes within the {wording.interval_of(result)}", "lead", "coverage")
 
 
 def _cases(ax: Axes, result: xr.Dataset) -> None:
     cases = tidy(result, ["estimate", "actual"])
     for i, (role, part) in enumerate(cases.groupby("role", sort=False)):
-        shade = colour(2 + i)
+        shade = colour(3 + 2 * i)
         ax.plot(part["actual"], part["estimate"], ".", color=shade, alpha=0.5, label=f"{role}s")
     if cases["actual"].notna().any():
         ax.axline((cases["actual"].median(),) * 2, slope=1, color=GREY, linewidth=0.8)

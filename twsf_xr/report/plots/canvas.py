@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr._extras import require
+from twsf_xr.errors import TwsfError
 from twsf_xr.report.wording import number, printable, shown
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MOST_COLOURS = len(_COLOURS)
 GREY, INK = "#8a8a8a", "#222222"
 _CHARACTERS_PER_INCH = 14
+_COUNTS_ACROSS = 20
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,25 @@ class Views:
     """Gives what the charts draw from, the title and the notes."""
     charts: Mapping[str, Callable[[Axes, xr.Dataset], None]]
     one_legend: bool = False
+    at_once: int | None = None
+    """How many charts a figure holds; by default all."""
+    needs: Mapping[str, str] = field(default_factory=dict)
+    """For the charts that only some models have, the variable that must hold a value."""
 
     def draw(self, result: xr.Dataset, names: Iterable[str]) -> Drawing:
         result, title, notes = self.prepare(result)
-        charts = [partial(self._chart, name, result) for name in names]
+        lacking = [
+            name
+            for name, variable in self.needs.items()
+            if variable not in result or result[variable].isnull().all()
+        ]
+        wanted = list(names)
+        if not (drawn := [name for name in wanted if name not in lacking]):
+            drawn = [name for name in self.charts if name not in lacking][:1]
+            if not drawn:
+                raise TwsfError("This result has nothing to draw: its model scored nothing.")
+            notes = [*notes, f"This model has no '{wanted[0]}' view, so '{drawn[0]}' is drawn."]
+        charts = [partial(self._chart, name, result) for name in drawn[: self.at_once]]
         return Drawing(title, charts, notes, one_legend=self.one_legend)
 
     def _chart(self, name: str, result: xr.Dataset, ax: Axes) -> None:
@@ -131,7 +148,27 @@ def mark_level(ax: Axes, result: xr.Dataset) -> None:
     """Make the chart one of coverage, with a line where it should be."""
     for level in np.ravel(result["level"] if "level" in result.coords else result.attrs["level"]):
         ax.axhline(level, color=GREY, linestyle="--", linewidth=1)
-    ax.yaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
+    in_percent(ax.yaxis)
+
+
+def in_percent(axis: Axis) -> None:
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
+
+
+def count_above(ax: Axes, at: np.ndarray, counts: np.ndarray, noun: str) -> None:
+    """Write along the top how many stand behind each point, or behind as many as have room."""
+    seen = np.flatnonzero(counts > 0)
+    if not len(seen):
+        return
+    low, high = ax.get_xlim()
+    room = _COUNTS_ACROSS * (at[seen[-1]] - at[seen[0]]) / (high - low)
+    room *= 2 / max(len(str(int(counts[seen].max()))), 2)
+    seen = seen[::-1][:: -(-len(seen) // (1 + int(room)))]
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(at[seen], [str(int(count)) for count in counts[seen]], fontsize=7)
+    top.set_xlabel(f"{noun} behind each point", fontsize=8, loc="right")
+    top.tick_params(length=0)
+    top.spines["top"].set_visible(False)
 
 
 def one_layer(result: xr.Dataset, dims: Iterable[Hashable]) -> tuple[xr.Dataset, list[str]]:
@@ -164,14 +201,14 @@ def on_figure(drawing: Drawing) -> Figure:
     figure.text(left, 1 - 0.1 / height, "\n".join(title), va="top", size=12, weight="bold")
     figure.text(left, 1 - above_notes / height, "\n".join(notes), va="top", size=9, alpha=0.75)
     try:
-        _fill(figure, drawing, rows, columns)
+        fill(figure, drawing, rows, columns)
     except BaseException:
         pyplot.close(figure)  # Or a notebook would show it, half drawn, under the error.
         raise
     return figure
 
 
-def _fill(figure: Figure, drawing: Drawing, rows: int, columns: int) -> None:
+def fill(figure: Figure, drawing: Drawing, rows: int, columns: int) -> None:
     for i, chart in enumerate(drawing.charts):
         ax = figure.add_subplot(rows, columns, i + 1)
         ax.spines[["top", "right"]].set_visible(False)
@@ -189,6 +226,8 @@ def _fill(figure: Figure, drawing: Drawing, rows: int, columns: int) -> None:
 
 
 def on_axes(drawing: Drawing, ax: Axes) -> Axes:
+    if len(drawing.charts) > 1:
+        raise TwsfError("This `view` has several charts. Leave `ax` out, or choose another view.")
     (chart,) = drawing.charts
     chart(ax)
     _legend(ax, [ax])

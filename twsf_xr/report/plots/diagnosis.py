@@ -10,7 +10,15 @@ import xarray as xr
 from twsf_xr.report import wording
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.canvas import GREY, Views, colour
-from twsf_xr.report.results import further_dims, loaded, narrowed, with_dims
+from twsf_xr.report.records import recorded
+from twsf_xr.report.results import (
+    along_targets,
+    further_dims,
+    leads_of,
+    loaded,
+    narrowed,
+    with_dims,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,14 +32,13 @@ _NEEDED = (
 
 
 def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
-    result = narrowed(result, _NEEDED)
+    result = narrowed(result, _NEEDED, ("launch_effect", "transform"))
     result, notes = canvas.one_layer(result, further_dims(result["largest_root"]))
-    result = with_dims(loaded(result), "unit")
-    result = result if "unit" in result.dims else result.expand_dims("unit")
+    result = along_targets(loaded(result))
     count = result.sizes["unit"]
     missing = int(with_dims(result, "check")["value"].isnull().all("check").sum())
     title = f"Diagnosis of the forecast of {wording.quantity_of(result)}"
-    notes.insert(0, f"{wording.counted(count, 'unit')}, from {wording.origins_of(result)}.")
+    notes.insert(0, f"{wording.counted(count, 'target')}, from {wording.origins_of(result)}.")
     notes += [f"No diagnosis for {missing:,} of them: see `status`."] * bool(missing)
     return result, title, notes
 
@@ -101,12 +108,12 @@ def _time_weights(ax: Axes, result: xr.Dataset) -> None:
 
 
 def _spectra(ax: Axes, result: xr.Dataset) -> None:
-    for i, side in enumerate(("unit", "time")):
-        values, edge = (_shared(result[f"{side}_{n}"]) for n in ("spectrum", "noise_edge"))
+    for i, (prefix, name) in enumerate({"unit": "unit weights", "time": "time rule"}.items()):
+        values, edge = (_shared(result[f"{prefix}_{n}"]) for n in ("spectrum", "noise_edge"))
         values = np.where(values > 0, values, np.nan)
-        ax.plot(result["component"].to_numpy(), values, ".-", color=colour(i), label=f"{side} side")
+        ax.plot(result["component"].to_numpy(), values, ".-", color=colour(i), label=name)
         if edge > 0:
-            ax.axhline(float(edge), color=colour(i), linestyle="--", label=f"{side} noise edge")
+            ax.axhline(float(edge), color=colour(i), linestyle="--", label=f"{name}: noise edge")
     canvas.log_scale(ax)
     canvas.count_along(ax)
     canvas.caption(ax, "Singular values", "component")
@@ -116,13 +123,23 @@ def _variance(ax: Axes, result: xr.Dataset) -> None:
     one, name = _worst(result)
     one = with_dims(one, "term")
     terms = one["variance_terms"].transpose("term", ...).to_numpy().reshape(one.sizes["term"], -1)
-    leads = np.ravel(one["lead"]) if "lead" in one.coords else [result.attrs["horizon"]]
+    leads = leads_of(one)
     for i, term in enumerate(one["term"].values):
         ax.bar(leads, terms[i], bottom=terms[:i].sum(axis=0), color=colour(i), label=term)
     ax.set_ylim(0, 1.35 * ax.get_ylim()[1])  # Room for the legend.
     canvas.spell_out(ax.yaxis)
     canvas.count_along(ax)
     canvas.caption(ax, f"Plug-in variance: {name}", "lead")
+
+
+def _launch_effect(ax: Axes, result: xr.Dataset) -> None:
+    ax.plot(leads_of(result), np.ravel(_shared(result["launch_effect"])), ".-", color=colour(0))
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    canvas.count_along(ax)
+    shares = "log" in recorded(result, "transform").tolist()
+    (canvas.in_percent if shares else canvas.spell_out)(ax.yaxis)
+    effect = f"effect on {wording.outcome_of(result)}"
+    canvas.caption(ax, "The donors' effect by time since adoption", "lead", effect)
 
 
 DIAGNOSIS = Views(
@@ -134,5 +151,14 @@ DIAGNOSIS = Views(
         "time_weights": _time_weights,
         "spectra": _spectra,
         "variance": _variance,
+        "launch_effect": _launch_effect,
+    },
+    needs={
+        "fit": "fitted",
+        "unit_weights": "fitted",
+        "time_weights": "time_weights",
+        "spectra": "unit_spectrum",
+        "variance": "variance_terms",
+        "launch_effect": "launch_effect",
     },
 )

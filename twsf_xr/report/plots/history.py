@@ -9,7 +9,7 @@ from twsf_xr.analysis.impute import imputed_history
 from twsf_xr.core.arrays import Floats, Ints
 from twsf_xr.core.features import OK
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.layout import DIMS, layout_of
+from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, Layout, layout_of
 from twsf_xr.report.results import estimand_of, further_dims
 
 
@@ -65,8 +65,8 @@ def matching(panel: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
     return panel
 
 
-def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
-    """Those of the units of ``result``, read at once from a panel of one layer."""
+def _located(panel: xr.DataArray, result: xr.Dataset) -> tuple[Layout, Ints, np.ndarray]:
+    """The panel's layout, the positions in it of the result's units, and its times."""
     layout, units = layout_of(panel), np.ravel(result["unit"])
     rows: Ints = layout.units.get_indexer(units)
     if (rows < 0).any():
@@ -80,6 +80,19 @@ def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
             f"The panel's times are {times.dtype} and the result's are {result['origin'].dtype}. "
             "Pass the panel that the result was made from."
         )
+    return layout, rows, times
+
+
+def summed(panel: xr.DataArray, result: xr.Dataset) -> Record:
+    """The total of the units of ``result``, at the times when all are untreated and heard."""
+    _, rows, times = _located(panel, result)
+    total = panel.isel(unit=rows).sel(state=CONTROL).sum("unit", skipna=False).to_numpy()
+    return Record(times, np.where(np.isinf(total), np.nan, total), NEVER, CONTROL)
+
+
+def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
+    """Those of the units of ``result``, read at once from a panel of one layer."""
+    layout, rows, times = _located(panel, result)
     values = panel.isel(unit=rows).transpose("unit", "state", "time").to_numpy()
     found = []
     for under, adopted, arm in zip(values, layout.adopted[rows], layout.arm[rows], strict=True):

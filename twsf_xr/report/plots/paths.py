@@ -20,14 +20,15 @@ from twsf_xr.report.plots import canvas, history
 from twsf_xr.report.plots.canvas import GREY, INK, Drawing, literal
 from twsf_xr.report.results import (
     BOUNDS,
+    along_targets,
     estimand_of,
     further_dims,
     is_effect,
+    leads_of,
     loaded,
     narrowed,
     states_of,
     target_dim,
-    with_dims,
 )
 from twsf_xr.report.text.tables import evenly
 
@@ -37,14 +38,14 @@ if TYPE_CHECKING:
 MOST_CHARTS = 24
 _EXAMPLES = 12
 _MOST_ORIGINS = 8
-_SIDES = tuple(
+SIDES = tuple(
     tuple(side + end for end in ("", "_lower", "_upper"))
     for side in ("under_state", "under_reference")
 )
 
 
 @dataclass
-class _Target:
+class Target:
     """All that is drawn of one target in one layer."""
 
     name: str
@@ -57,24 +58,23 @@ class _Target:
 def draw_paths(
     result: xr.Dataset, panel: xr.DataArray | None, past: int | None, alone: bool, sides: bool
 ) -> Drawing:
-    """``alone`` puts all in one chart. ``sides`` draws an effect's two sides, not their gap."""
-    label, sides = target_dim(result), sides and is_effect(result)
-    needed = (*BOUNDS, "status", "time", "origin", *(sum(_SIDES, ()) if sides else ()))
-    result = with_dims(narrowed(result, needed, ("flags", "donors")), label)
-    result = result if label in result.dims else result.expand_dims(label)
+    """``alone`` puts all in one chart. ``sides`` draws an effect's two forecasts, not their gap."""
+    sides = sides and is_effect(result)
+    needed = (*BOUNDS, "status", "time", "origin", *(sum(SIDES, ()) if sides else ()))
+    result = along_targets(narrowed(result, needed, ("flags", "donors")))
     result, notes = _legible(result, canvas.MOST_COLOURS if alone else MOST_CHARTS, alone)
     if panel is not None and "unit" not in result.coords:
         notes.append("No history is drawn, as the result does not name single units.")
         panel = None
     difference = is_effect(result) and not sides
-    targets = _targets(result, None if difference else panel, notes)
+    targets = targets_of(result, None if difference else panel, notes)
 
     title = wording.headline(result)
     if sides:
         title = f"Forecast of {wording.quantity_of(result)} under each state"
     notes.insert(0, f"From {wording.origins_of(result)}. Shaded: {wording.interval_of(result)}.")
     groups = [targets] if alone else [[target] for target in targets]
-    charts = [partial(_chart, targets=group, past=past, sides=sides) for group in groups]
+    charts = [partial(draw_chart, targets=group, past=past, sides=sides) for group in groups]
     columns = len(charts) if len(charts) < 4 else 2 if len(charts) == 4 else 3 + (len(charts) > 9)
     size = (5.0, 3.0) if len(charts) in (2, 4) else (3.3, 2.1)
     if result.sizes.get("origin", 1) > 1:  # Several forecasts side by side need a wider chart.
@@ -99,20 +99,31 @@ def _legible(result: xr.Dataset, most: int, alone: bool) -> tuple[xr.Dataset, li
             notes.append(f"Only {_MOST_ORIGINS} of {origins:,} origins are drawn, evenly spaced.")
     result = loaded(result)
     if count > most:
-        ends = result["estimate"].isel(lead=-1)
-        ends = ends.reduce(np.fmax.reduce, further_dims(ends, label)) if ends.ndim > 1 else ends
-        known = int(ends.count())
-        order = np.argsort(ends.to_numpy(), kind="stable")[: known or None]
-        result = result.isel({label: order[evenly(len(order), min(most, _EXAMPLES))]})
+        known = int(_ends(result).count())
+        result = result.isel({label: spread_evenly(result, min(most, _EXAMPLES))})
         notes.append(
-            f"Only {result.sizes[label]} of {count:,} {label}s are drawn, evenly from the lowest "
-            "estimate to the highest. Select others, or see them all in the 'spread' view."
+            f"Only {result.sizes[label]} of {count:,} {wording.target_noun(result)}s are drawn, "
+            "evenly from the lowest estimate to the highest. Select others, or see them all in "
+            "the 'spread' view."
         )
         notes += [f"{count - known:,} have no estimate."] * (known < count)
     return result, notes
 
 
-def _targets(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -> list[_Target]:
+def _ends(result: xr.Dataset) -> xr.DataArray:
+    ends = result["estimate"].isel(lead=-1)
+    layers = further_dims(ends, target_dim(result))
+    return ends.reduce(np.fmax.reduce, layers) if layers else ends
+
+
+def spread_evenly(result: xr.Dataset, most: int) -> list[int]:
+    """The positions of some targets, from the lowest last estimate to the highest."""
+    ends = _ends(result)
+    order = np.argsort(ends.to_numpy(), kind="stable")[: int(ends.count()) or None]
+    return order[evenly(len(order), most)].tolist()
+
+
+def targets_of(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -> list[Target]:
     label = target_dim(result)
     layers = further_dims(result["estimate"], label, "lead", "state", "origin")
     found = []
@@ -124,7 +135,7 @@ def _targets(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -
         ]
         names = wording.shown(layer[label], layer) if label in layer.coords else [""]
         targets = [
-            _Target(", ".join([name, *where]), layer.isel({label: i}))
+            Target(", ".join([name, *where]), layer.isel({label: i}))
             for i, name in enumerate(names)
         ]
         found += targets
@@ -146,19 +157,24 @@ def _targets(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -
     return found
 
 
-def _chart(ax: Axes, targets: Sequence[_Target], past: int | None, sides: bool) -> None:
+def draw_chart(
+    ax: Axes, targets: Sequence[Target], past: int | None = None, sides: bool = False
+) -> None:
     several = len(targets) > 1
     for i, target in enumerate(targets):
         own = canvas.colour(i) if several else None
         if target.record is not None:
             _history(ax, target, target.record, past, own)
         _forecasts(ax, target, sides, own)
+        _mark_launch(ax, target.result, own)
     first = targets[0].result
     if is_effect(first) and not sides:
         ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.time_along(ax, first["time"].to_numpy(), first.attrs.get("timezone"))
     canvas.spell_out(ax.yaxis)
-    canvas.caption(ax, "" if several else targets[0].name)
+    along = "date" if first["time"].dtype.kind == "M" else "time"
+    name = "" if several else targets[0].name
+    canvas.caption(ax, name, along, wording.axis_of(first, effect=not sides))
     remarks = [
         f"{target.name}: {remark}" if several else remark
         for target in targets
@@ -174,6 +190,12 @@ def _chart(ax: Axes, targets: Sequence[_Target], past: int | None, sides: bool) 
         ax.margins(y=0.12)
 
 
+def _mark_launch(ax: Axes, result: xr.Dataset, own: str | None) -> None:
+    if "launch" in result.coords and result["launch"] <= result["time"].max():
+        at = result["launch"].to_numpy()[()]
+        ax.axvline(at, color=own or INK, linestyle="-.", linewidth=0.8, label="launch")
+
+
 def _remark(result: xr.Dataset) -> str:
     status = np.ravel(result["status"])
     if not (status == OK).any():
@@ -183,16 +205,21 @@ def _remark(result: xr.Dataset) -> str:
     return ", ".join(dict.fromkeys(flags))
 
 
-def _forecasts(ax: Axes, target: _Target, sides: bool, own: str | None) -> None:
+def _forecasts(ax: Axes, target: Target, sides: bool, own: str | None) -> None:
     result, states = target.result, states_of(target.result)
     for origin, state in np.ndindex(result.sizes.get("origin", 1), len(states)):
         one = result.isel(origin=origin, state=state, missing_dims="ignore")
-        name = f"{'effect of' if is_effect(one) and not sides else 'forecast under'} "
-        name = target.name if own else f"{name}'{wording.short(states[state])}'"
-        _band(ax, one, _SIDES[0] if sides else BOUNDS, own or canvas.colour(state), name)
+        name, shade = _forecast_name(states[state]), canvas.colour(state)
+        if is_effect(one) and not sides:
+            name = f"effect of '{wording.short(states[state])}'"
+            shade = canvas.colour(2) if len(states) == 1 else shade
+        _band(ax, one, SIDES[0] if sides else BOUNDS, own or shade, target.name if own else name)
         if sides and state == 0:
-            name = f"forecast under '{wording.short(one.attrs['reference'])}'"
-            _band(ax, one, _SIDES[1], own or GREY, name, "--")
+            _band(ax, one, SIDES[1], own or GREY, _forecast_name(one.attrs["reference"]), "--")
+
+
+def _forecast_name(state: str) -> str:
+    return "untreated forecast" if state == CONTROL else f"forecast under '{wording.short(state)}'"
 
 
 def _band(
@@ -207,30 +234,33 @@ def _band(
 
 
 def _history(
-    ax: Axes, target: _Target, record: history.Record, past: int | None, own: str | None
+    ax: Axes, target: Target, record: history.Record, past: int | None, own: str | None
 ) -> None:
     result, times = target.result, record.times
     origins = [record.position(origin) for origin in np.ravel(result["origin"])]
-    horizon, total = result.attrs["horizon"], estimand_of(result) == "cumulative"
-    # A total is set beside the total over as many periods before, which has its scale.
-    usual = horizon if total or len(origins) > 1 else max(3 * horizon, 28)
-    start = max(origins[0] + 1 - (usual if past is None else past), 0)
-    before = slice(start, origins[0 if total else -1] + 1)
-
-    def line(values: Floats, name: str, colour: str, style: str) -> None:
-        shown = history.running(values[before], "cumulative" if total else "path")
-        if not np.isnan(shown).all():
-            name += ", running total" * total
-            ax.plot(times[before], shown, style, color=colour, linewidth=1, label=literal(name))
-
-    line(record.outcomes, "observed", own or GREY, "-")
-    for state, twin in target.twins.items():
-        if (name := states_of(result)[state]) != CONTROL:
-            name = f"imputed under '{wording.short(name)}'"
-            line(twin, name, own or canvas.colour(state), ":")
-    ax.axvline(times[origins[-1]], color=GREY, linewidth=0.6, alpha=0.6)
+    horizon = result.attrs["horizon"]
+    if estimand_of(result) != "cumulative":
+        usual = horizon if len(origins) > 1 else max(3 * horizon, 28)
+        before = slice(max(origins[0] + 1 - (usual if past is None else past), 0), origins[-1] + 1)
+        _line(ax, times[before], record.outcomes[before], "observed", own or GREY, "-")
+        for state, twin in target.twins.items():
+            if (name := states_of(result)[state]) != CONTROL:
+                name, shade = f"imputed under '{wording.short(name)}'", own or canvas.colour(state)
+                _line(ax, times[before], twin[before], name, shade, ":")
+        ax.axvline(times[origins[-1]], color=GREY, linewidth=0.6, alpha=0.6)
+    elif past != 0 and origins[-1] + 1 >= horizon:
+        # Drawn before the origin, a total would seem to collapse there. So it lies alongside.
+        latest = result.isel(origin=-1, missing_dims="ignore")
+        earlier = record.outcomes[origins[-1] + 1 - horizon : origins[-1] + 1].cumsum()
+        name = f"observed in the {wording.counted(horizon, 'period')} before"
+        _line(ax, latest["time"].to_numpy(), earlier[leads_of(latest) - 1], name, own or GREY, ":")
     for origin in range(len(origins)):
         one = result.isel(origin=origin, missing_dims="ignore")
         values, name = record.happened(one)
         if not np.isnan(values).all():
             canvas.mark_outcomes(ax, one["time"].to_numpy(), values, name, own or INK)
+
+
+def _line(ax: Axes, times: np.ndarray, values: Floats, name: str, colour: str, style: str) -> None:
+    if not np.isnan(values).all():
+        ax.plot(times, values, style, color=colour, linewidth=1, label=literal(name))

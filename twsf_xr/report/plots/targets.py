@@ -31,9 +31,7 @@ _MOST_ROWS, _MOST_ROWS_ALONE = 30, 18
 def _by_state(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     """One layer, in memory, along state and the targets."""
     label = target_dim(result)
-    result, notes = canvas.one_layer(
-        result, further_dims(result["estimate"], label, "lead", "state")
-    )
+    result, notes = canvas.one_layer(result, further_dims(result["estimate"], label, "lead", "state"))
     result = with_dims(loaded(result), label, "state")
     result = result.expand_dims([dim for dim in (label, "state") if dim not in result.dims])
     return result.transpose("state", label, ...), notes
@@ -51,7 +49,9 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
     if count > most:
         order = order[:most] if ranked else order[evenly(known or count, most)]
         which = "the best" if ranked else "evenly from the highest estimate to the lowest"
-        notes.append(f"Only {len(order)} of {count:,} {label}s are drawn: {which}.")
+        notes.append(
+            f"Only {len(order)} of {count:,} {wording.target_noun(result)}s are drawn: {which}."
+        )
     notes += [f"No estimate for {count - known:,} of {count:,}."] * (known < count)
     result = result.isel({label: order})
     flagged = xr.zeros_like(result["estimate"], bool).to_numpy()
@@ -59,8 +59,7 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
         flagged = result["flags"].to_numpy().astype(bool)
     key = f"Bars: {wording.interval_of(result)}." + " Hollow: fails a check." * bool(flagged.any())
     if "probability" in result:
-        side = "below" if result.attrs["ascending"] else "above"
-        key += f" Right: the chance of being {side} {result.attrs['threshold']:,g}."
+        key += f" Right: the chance of {wording.passing(result)}."
     happened = []
     if panel is not None and "unit" in result.coords and not is_effect(result):
         for i, record in enumerate(history.records(history.matching(panel, result), result)):
@@ -90,20 +89,20 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
             right.tick_params(length=0)
             right.spines["right"].set_visible(False)
         canvas.spell_out(ax.xaxis)
-        canvas.caption(ax, "", wording.lead_of(result))
+        canvas.caption(ax, "", f"{wording.axis_of(result)}, {wording.lead_of(result)}")
 
     height = 1 + len(order) * (0.14 + 0.07 * min(len(states), 4))
     return Drawing(wording.headline(result), [chart], [key, *notes], 1, (8, height), True)
 
 
 def draw_spread(result: xr.Dataset) -> Drawing:
-    label = target_dim(result)
+    label, noun = target_dim(result), wording.target_noun(result)
     result, notes = _by_state(narrowed(result, ["estimate"]))
     result = with_dims(result, "lead")
     estimates, states = result["estimate"], states_of(result)
     by_lead = result.sizes.get("lead", 1) > 1
     missing = int(estimates.isnull().any(further_dims(estimates, label)).sum())
-    key = f"How the estimates differ among all {wording.counted(result.sizes[label], label)}"
+    key = f"How the estimates differ among all {wording.counted(result.sizes[label], noun)}"
     key += f", {missing:,} of which lack one" * bool(missing) + ". It is not their uncertainty."
 
     def chart(ax: Axes) -> None:
@@ -126,8 +125,12 @@ def draw_spread(result: xr.Dataset) -> Drawing:
         canvas.spell_out(ax.yaxis if by_lead else ax.xaxis)
         if by_lead:
             canvas.count_along(ax)
-            canvas.caption(ax, "", f"periods after {wording.origins_of(result)}")
+            canvas.caption(
+                ax, "", f"periods after {wording.origins_of(result)}", wording.axis_of(result)
+            )
         else:
-            canvas.caption(ax, "", wording.lead_of(result), f"{label}s")
+            canvas.caption(
+                ax, "", f"{wording.axis_of(result)}, {wording.lead_of(result)}", f"{noun}s"
+            )
 
     return Drawing(wording.headline(result), [chart], [key, *notes], one_legend=True)

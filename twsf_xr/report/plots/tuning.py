@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +17,13 @@ from twsf_xr.report.results import further_dims, loaded, narrowed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_OF_THE_BLEND = ("model_score", "model_weight", "smoother_score", "smoother_weight")
+
 
 def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
-    result = narrowed(result, ("score", "weight", "unit_score", "unit_weight"))
+    result = narrowed(result, ("score", "weight", "unit_score", "unit_weight"), _OF_THE_BLEND)
     result, notes = canvas.one_layer(result, further_dims(result["score"], "candidate"))
-    key = "Lower is better. A ring's area is the candidate's weight in the forecast."
+    key = "A lower error is better. A bar's length or a ring's area is a weight in the forecast."
     title = f"Tuning for the forecast of {wording.quantity_of(result)}"
     return loaded(result), title, [key, *notes]
 
@@ -59,4 +62,31 @@ def _unit_ranks(ax: Axes, result: xr.Dataset) -> None:
     canvas.caption(ax, "Unit ranks", "rank", "validation error")
 
 
-TUNING = Views(_prepare, {"time_rules": _time_rules, "unit_ranks": _unit_ranks})
+def _weights(ax: Axes, result: xr.Dataset, of: str, dim: str, title: str) -> None:
+    weights, scores = (np.ravel(result[f"{of}_{name}"]) for name in ("weight", "score"))
+    bars = ax.barh(np.arange(len(weights)), np.nan_to_num(weights), color=colour(0))
+    errors = [f"error {wording.number(x)}" if np.isfinite(x) else "not tested" for x in scores]
+    ax.bar_label(bars, errors, padding=3, fontsize=8)
+    ax.set(xlim=(0, 1.3), xticks=np.linspace(0, 1, 5))
+    canvas.name_rows(ax, wording.shown(result[dim], result))
+    canvas.in_percent(ax.xaxis)
+    canvas.caption(ax, title, "weight")
+
+
+TUNING = Views(
+    _prepare,
+    {
+        "time_rules": _time_rules,
+        "unit_ranks": _unit_ranks,
+        "models": partial(_weights, of="model", dim="member", title="Models"),
+        "smoothers": partial(
+            _weights, of="smoother", dim="smoother", title="Smoothers in the untreated forecast"
+        ),
+    },
+    needs={
+        "time_rules": "score",
+        "unit_ranks": "unit_score",
+        "models": "model_weight",
+        "smoothers": "smoother_weight",
+    },
+)

@@ -1,23 +1,30 @@
-"""The summary of a backtest: its scores by lead, beside the baselines."""
+"""The summary of a backtest: whether the forecasts beat the baselines, and its scores by lead."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.analysis.scores import FORECASTERS
-from twsf_xr.core.baselines import RECENT
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
-from twsf_xr.report.results import further_dims, rescored
-from twsf_xr.report.text import provenance
+from twsf_xr.report.results import further_dims
+from twsf_xr.report.scores import OURS, forecaster_name, rescored
+from twsf_xr.report.text import cautions
 from twsf_xr.report.text.document import Column, Summary
 from twsf_xr.report.text.tables import evenly, label_columns, table
-from twsf_xr.report.wording import FORECASTER_NAMES, counted, number, numbers, percents
+from twsf_xr.report.wording import counted, number, numbers, percents
 
+FEW_CASES = 3
 _ROLES = {
     "donor": "a donor is forecast from the other donors",
     "adopter": "a later adopter is forecast from the eve of its adoption",
 }
+_MEANINGS = {
+    "last_value": "the target's last outcome, carried forward",
+    "untreated": "what was expected without the policy",
+    "own_mean": "the target's recent mean",
+    "twin_mean": "the recent mean of its twin, a weighted sum of donors",
+}
+_RIVALS = ("last_value", "untreated")
 _MOST_LAYERS = 3
 # Coverage this far below the level is more than a few cases' bad luck.
 _SHORTFALL = 0.1
@@ -25,66 +32,100 @@ _SHORTFALL = 0.1
 
 def summarise_backtest(result: xr.Dataset) -> Summary:
     result = rescored(result)
-    cases = tidy(result, ["status", "flags"])
-    roles = pd.Series(np.ravel(result["role"])).value_counts()
-    made = " ".join(f"In {count:,}, {_ROLES[str(role)]}." for role, count in roles.items())
-    paragraphs = [
-        f"{counted(result.sizes['case'], 'case')} from {wording.origins_of(result)}, each set "
-        f"against what then happened. {made} The baselines carry forward the mean of the last "
-        f"{RECENT} periods: the target's own, and its synthetic twin's."
-    ]
-    cautions = []
+    verdicts, doubts = backtest_verdicts(result)
+    scores, forecasters = _scores(result), result["forecaster"].to_numpy().tolist()
     layers = further_dims(result["coverage"], "lead")
-    scores = tidy(result, ["n_cases", "coverage", "width"])
-    for forecaster in FORECASTERS:
-        scores[forecaster] = tidy(result.sel(forecaster=forecaster), ["n_cases", "mae"])["mae"]
-    scores["bias"] = tidy(result.sel(forecaster=FORECASTERS[0]), ["n_cases", "bias"])["bias"]
-    parts = scores.groupby(layers, sort=False) if layers else [((), scores)]
-    pooled = len(parts) > _MOST_LAYERS
-    for labels, part in [((), scores)] if pooled else parts:
-        where = "".join(f"For {d} {x}: " for d, x in zip(layers, labels, strict=False))
-        verdict, doubts = _backtest_verdict(part, result)
-        where = f"Pooled over {wording.named(layers)}: " if pooled else where
-        paragraphs.append(where + verdict)
-        cautions += [where + doubt for doubt in doubts]
-    noun = "forecast" if layers else "case"
-    cautions += provenance.failures(cases, "unit", noun)
-    cautions += provenance.flags(cases, "unit", noun)
+    cases, noun = tidy(result, ["status", "flags"]), "forecast" if layers else "case"
+    if 0 < (fewest := scores["n_cases"].where(scores["n_cases"] > 0).min()) < FEW_CASES:
+        doubts.append(
+            f"Some leads rest on only {counted(fewest, 'case')}, so their scores are mostly luck. "
+            "Go by the leads with more, or shorten `horizon`."
+        )
+    doubts += cautions.failures(cases, "unit", noun, advice="The scores leave these out.")
+    doubts += cautions.flags(cases, "unit", noun)
 
     rows = scores.iloc[evenly(len(scores))]
-    precision = rows[list(FORECASTERS)].min(axis=1) / 3
+    precision = rows[forecasters].min(axis=1) / 3
     columns = label_columns(rows, [*layers, "lead"], result)
     columns.append(Column("cases", numbers(rows["n_cases"], 10)))
-    columns += [Column(FORECASTER_NAMES[m], numbers(rows[m], precision)) for m in FORECASTERS]
+    for name in forecasters:
+        heading = forecaster_name(name).removesuffix(" forecast")
+        columns.append(Column(heading, numbers(rows[name], precision)))
     columns.append(Column("bias", numbers(rows["bias"], precision)))
     columns.append(Column("coverage", percents(rows["coverage"])))
     columns.append(Column("width", numbers(rows["width"], precision)))
-    caption = "Each forecaster's mean absolute error, then TWSF's bias and interval"
+    caption = "Each forecaster's mean absolute error, then the forecast's bias and interval"
     title = f"Backtest of {wording.quantity_of(result)}, "
     title += f"up to {counted(result.attrs['horizon'], 'period')} ahead"
     listing = table(caption, columns, len(scores), "['mae', 'bias', 'coverage', 'width']")
-    return Summary(title, paragraphs, cautions, [listing])
+    return Summary(title, [*verdicts, backtest_design(result)], doubts, [listing])
 
 
-def _backtest_verdict(scores: pd.DataFrame, result: xr.Dataset) -> tuple[str, list[str]]:
-    scores = scores[scores["n_cases"] > 0]
+def _scores(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each lead, with each forecaster's mean absolute error under its label."""
+    scores = tidy(result, ["n_cases", "coverage", "width"])
+    for forecaster in result["forecaster"].to_numpy().tolist():
+        scores[forecaster] = tidy(result.sel(forecaster=forecaster), ["n_cases", "mae"])["mae"]
+    return scores.assign(bias=tidy(result.sel(forecaster=OURS), ["n_cases", "bias"])["bias"])
+
+
+def backtest_verdicts(result: xr.Dataset) -> tuple[list[str], list[str]]:
+    """A paragraph for each layer of a ``rescored`` backtest, and the cautions that follow."""
+    scores, layers = _scores(result), further_dims(result["coverage"], "lead")
+    verdicts, doubts = [], []
+    parts = scores.groupby(layers, sort=False) if layers else [((), scores)]
+    merged = len(parts) > _MOST_LAYERS
+    for labels, part in [((), scores)] if merged else parts:
+        where = ", ".join(f"{dim} {label}" for dim, label in zip(layers, labels, strict=False))
+        where = f"every {wording.named(layers)} together" if merged else where
+        verdict, found = _verdict(part[part["n_cases"] > 0], result)
+        verdicts.append(wording.about(where, verdict))
+        doubts += [wording.about(where, doubt) for doubt in found]
+    return verdicts, doubts
+
+
+def backtest_design(result: xr.Dataset) -> str:
+    roles = pd.Series(np.ravel(result["role"])).value_counts()
+    text = f"The backtest sets {counted(result.sizes['case'], 'case')} from "
+    text += f"{wording.origins_of(result)} against what then happened."
+    text += "".join(f" In {count:,}, {_ROLES[str(role)]}." for role, count in roles.items())
+    held = [name for name in _MEANINGS if name in result["forecaster"]]
+    return text + "".join(f" The {forecaster_name(name)} is {_MEANINGS[name]}." for name in held)
+
+
+def _verdict(scores: pd.DataFrame, result: xr.Dataset) -> tuple[str, list[str]]:
     if scores.empty:
         return "No case has both a forecast and an outcome to score it against.", []
+    _, *baselines = result["forecaster"].to_numpy().tolist()
     mean = {
-        n: float(np.average(scores[n], weights=scores["n_cases"]))
-        for n in (*FORECASTERS, "coverage")
+        name: float(np.average(scores[name], weights=scores["n_cases"]))
+        for name in (OURS, *baselines, "coverage")
     }
-    ours, *baselines = FORECASTERS
-    against = wording.joined(f"{number(mean[b])} for the {FORECASTER_NAMES[b]}" for b in baselines)
-    verdict = (
-        f"TWSF's mean absolute error is {number(mean[ours])}, against {against}. The "
-        f"{wording.interval_of(result)} held {mean['coverage']:.0%} of the outcomes."
-    )
+    rivals = [name for name in _RIVALS if name in baselines] or baselines
+    beaten = [f"the {forecaster_name(name)}" for name in rivals if mean[OURS] < mean[name]]
+    unbeaten = [f"the {forecaster_name(name)}" for name in rivals if mean[OURS] >= mean[name]]
+    claims = [f"did not beat {' or '.join(unbeaten)}"] * bool(unbeaten)
+    claims += [f"beat {' and '.join(beaten)}"] * bool(beaten)
+    against = [f"{number(mean[name])} for the {forecaster_name(name)}" for name in baselines]
+    text = f"The forecast {', though it '.join(claims) or 'has no baseline'}. "
+    text += f"Its mean absolute error is {number(mean[OURS])}"
+    text += f", against {wording.joined(against)}. " if against else ". "
+    text += f"The {wording.interval_of(result)} held {mean['coverage']:.0%} of the outcomes."
+
     doubts = []
-    if better := [f"the {FORECASTER_NAMES[b]}" for b in baselines if mean[b] < mean[ours]]:
-        doubts.append(f"TWSF did worse here than {wording.joined(better)}.")
+    if unbeaten:
+        doubts.append(
+            f"In the backtest, the forecast did no better than {' or '.join(unbeaten)}. Do not "
+            "rest a decision on it alone: try another `model`, more donors or a shorter `horizon`."
+        )
     if result.attrs["interval"] != "prediction":
-        doubts.append("A confidence interval leaves out noise, so is not meant to hold outcomes.")
+        doubts.append(
+            "A confidence interval leaves out noise, so is not meant to hold outcomes. To judge "
+            "coverage, use interval='prediction'."
+        )
     elif mean["coverage"] < result.attrs["level"] - _SHORTFALL:
-        doubts.append("The intervals were too narrow: they held fewer outcomes than they should.")
-    return verdict, doubts
+        doubts.append(
+            "In the backtest, the intervals were too narrow: they held fewer outcomes than they "
+            "should. Allow a wider margin than they show, or raise `level`."
+        )
+    return text, doubts

@@ -7,7 +7,7 @@ from twsf_xr.core.features import OK
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.results import SWEEP_SCORES, loaded, narrowed
-from twsf_xr.report.text import provenance
+from twsf_xr.report.text import cautions
 from twsf_xr.report.text.document import MOST_ROWS, Column, Summary
 from twsf_xr.report.text.tables import label_columns, table, text_column
 from twsf_xr.report.wording import counted, numbers, percents
@@ -31,11 +31,12 @@ def summarise_sweep(result: xr.Dataset) -> Summary:
         low, high = percents([coverage.min(), coverage.max()])
         text += f" The {wording.joined(f'{100 * x:g}%' for x in np.unique(level))} intervals cover "
         text += f"the truth {low if low == high else f'{low} to {high}'} of the time."
-    cautions = provenance.failures(points, "", "grid point", "Failures")
+    advice = "Change the design or the settings there."
+    doubts = cautions.failures(points, "", "grid point", "Failures", advice)
     if short := int((points["coverage"] + 2 * points["coverage_se"] < level).sum()):
-        cautions.append(
+        doubts.append(
             f"Coverage is more than two standard errors below its level at {short:,} of "
-            f"{counted(len(points), 'grid point')}."
+            f"{counted(len(points), 'grid point')}. Distrust the intervals on such panels."
         )
     rows = points.head(MOST_ROWS)
     columns = label_columns(rows, [*dims, "lead"], result)
@@ -52,4 +53,4 @@ def summarise_sweep(result: xr.Dataset) -> Summary:
     columns.append(text_column("note", np.where(rows["status"] == OK, "", notes)))
     caption = "Scores" + " at the last lead" * ("lead" in result.dims)
     listing = table(f"{caption}, each with its standard error", columns, len(points))
-    return Summary("Simulation study", [text], cautions, [listing])
+    return Summary("Simulation study", [text], doubts, [listing])

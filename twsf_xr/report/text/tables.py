@@ -1,13 +1,13 @@
 """The parts that the tables of summaries share."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twsf_xr.report.text.document import MOST_ROWS, Column, Table
-from twsf_xr.report.wording import shown
+from twsf_xr.report.wording import numbers, precision_of, shown
 
 
 def label_columns(
@@ -17,6 +17,14 @@ def label_columns(
     return [
         Column(str(name), shown(labels, result), labels.dtype.kind in "fiu")
         for name, labels in held.items()
+    ]
+
+
+def estimate_columns(rows: pd.DataFrame, headings: Mapping[str, str]) -> list[Column]:
+    """``headings`` starts with an estimate and its two ends, which set the decimals of all."""
+    precision = precision_of(*(rows[name] for name in list(headings)[:3]))
+    return [
+        Column(h, numbers(rows[name], precision)) for name, h in headings.items() if name in rows
     ]
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import PAPER, small_panel, with_values
 
 import twsf_xr as tw
+from report import report_builders as build
 
 MARKUP = ["<b>bold</b> & <i>", "\x1b[31mred\nline", r"$\nonsense{$", "_hidden"]
 _SIMULATED = {"lags": "n", "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
@@ -102,6 +103,31 @@ CASES = {
         "layers",
         lambda p: p.twsf.backtest(2, n_origins=1, estimand=[1, 1], **PAPER),
     ),
+    "launch forecast": ("plain", lambda p: build.without_twsf(result_of("forecast"))),
+    "launch tuning": ("plain", lambda p: build.without_twsf(result_of("blended tuning"))),
+    "blended tuning": ("plain", lambda p: build.blended(build.with_members(result_of("tuning")))),
+    "launch diagnosis": (
+        "gappy",
+        lambda p: build.without_twsf(
+            result_of("diagnosis").assign(launch_effect=("lead", [0.05, 0.08, 0.1]))
+        ),
+    ),
+    "released effect": ("plain", lambda p: build.as_released(result_of("effect"))),
+    "released backtest": ("plain", lambda p: build.as_released(result_of("backtest"))),
+    "running effect": ("plain", lambda p: p.twsf.effect(3, estimand="cumulative", **_GIVEN)),
+    "group effect": ("plain", lambda p: p.twsf.effect(3, groups={"g": ["u08", "u09"]}, **_GIVEN)),
+    "scheduled": (
+        "plain",
+        lambda p: result_of("effect").assign_coords(launch=("unit", [120, 122, 122, 200])),
+    ),
+    "impact": ("plain", lambda p: build.known_impact()),
+    "running impact": ("plain", lambda p: build.known_impact("cumulative")),
+    "one adopter": ("plain", lambda p: result_of("impact").sel(unit="b")),
+    "one age": ("plain", lambda p: result_of("impact").sel(lead=3)),
+    "no placebo": ("plain", lambda p: result_of("impact").isel(placebo_lead=[])),
+    "power": ("plain", lambda p: build.known_power()),
+    "group power": ("plain", lambda p: build.known_power(label="group").sel(lift=0.05)),
+    "one market": ("plain", lambda p: result_of("power").sel(unit="m1")),
     "sweep": ("plain", lambda p: _sweep(method=["recursive", "direct"], horizon=2)),
     "swept paths": ("plain", lambda p: _sweep(horizon=[2, 3], estimand="path", level=[0.8, 0.9])),
     "one point": ("plain", lambda p: result_of("sweep").sel({"n": 12, "method": "direct"})),

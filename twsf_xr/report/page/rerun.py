@@ -1,0 +1,68 @@
+"""The small backtest that a report runs for itself."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.analysis.backtest import backtest
+from twsf_xr.analysis.options import STEPS
+from twsf_xr.panel.layout import layout_of
+from twsf_xr.report.records import recorded, units_and_reasons
+from twsf_xr.report.results import states_of
+from twsf_xr.report.text.tables import evenly
+
+_MOST_ADOPTERS, _ORIGINS = 12, 2
+_SETTINGS = (
+    *("model", "estimand", "level", "method", "windows", "inference"),
+    *("lags", "unit_rank", "time_rank", "control_lags", "control_rank"),
+)
+# These are not passed on, since naming any setting of TWSF's chooses that model.
+_UNSET = ("auto", "recursive", "calibrated")
+_COUNTRY = re.compile(r"[A-Z]{2,3}(-\w+)?")
+
+
+def small_backtest(result: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
+    """For a result and a panel of one layer. The panel is cut at the result's earliest origin."""
+    panel = panel.isel(time=slice(int((panel["time"] <= result["origin"].min()).sum())))
+    left_out = [pair for text in recorded(result, "left_out") for pair in units_and_reasons(text)]
+    if unwanted := [unit for unit, why in left_out if why == "not asked for"]:
+        panel = panel.isel(unit=~panel.get_index("unit").astype(str).isin(unwanted))
+    layout, state = layout_of(panel), states_of(result)[0]
+    in_arm = np.array(layout.states)[layout.arm] == state
+    adopters = np.flatnonzero(in_arm & (layout.adopted < panel.sizes["time"]))
+    adopters = adopters[np.argsort(layout.adopted[adopters], kind="stable")]
+    tried = layout.units[adopters[evenly(len(adopters), _MOST_ADOPTERS)]].tolist()
+    options = settings_of(result) | {"state": state, "targets": tried or None}
+    return backtest(panel, result.attrs["horizon"], n_origins=_ORIGINS, **options).compute()
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    """The arguments that made ``result``, as far as it records them."""
+    attrs = result.attrs
+    options = {n: attrs[n] for n in _SETTINGS if n in attrs and str(attrs[n]) not in _UNSET}
+    options |= {"model": attrs["model"]} if "model" in attrs else {}
+    steps = {step: step in attrs.get("steps", "") for step in STEPS}
+    if attrs.get("model", "twsf") == "twsf":
+        options |= steps
+    elif attrs["model"] == "auto" and any(steps.values()):
+        options |= {step: False for step, on in steps.items() if not on}
+    for name in ("pre", "post"):
+        if name in attrs:
+            options[name] = slice(*(end or None for end in attrs[name]))
+    if _COUNTRY.fullmatch(attrs.get("holidays", "")):
+        options["holidays"] = attrs["holidays"]
+    if "transform" in result:
+        options["transform"] = "log" if "log" in np.ravel(result["transform"]) else None
+    if "floor" in result and "ceiling" in result:
+        ends = [float(result["floor"].min()), float(result["ceiling"].max())]
+        bounds = tuple(None if np.isnan(end) else end for end in ends)
+        options["bounds"] = None if bounds == (None, None) else bounds
+    return options
+
+
+def not_repeated(result: xr.Dataset) -> list[str]:
+    """The arguments that the result names but does not hold."""
+    known = settings_of(result)
+    return [n for n in ("holidays", "covariates") if result.attrs.get(n) and n not in known]

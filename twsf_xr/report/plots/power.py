@@ -1,0 +1,72 @@
+"""Charts of a power analysis, with the best test markets first."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.report import wording
+from twsf_xr.report.plots import canvas
+from twsf_xr.report.plots.canvas import GREY, Views, colour
+from twsf_xr.report.results import along_targets, further_dims, loaded, narrowed, target_dim
+from twsf_xr.report.text.power import ENOUGH_POWER
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS = 15
+
+
+def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
+    label = target_dim(result)
+    result = narrowed(result, ("power", "detectable", "lift", label))
+    result, notes = canvas.one_layer(result, further_dims(result["detectable"], label))
+    result = along_targets(loaded(result))
+    count, known = result.sizes[label], int(np.isfinite(result["detectable"]).sum())
+    key = f"Over the {wording.counted(result.attrs['horizon'], 'period')} after "
+    key += f"{wording.origins_of(result)}, with a {wording.interval_of(result)}."
+    key += f" {count - known:,} of {count:,} have no detectable lift." * (known < count)
+    order = np.argsort(result["detectable"].to_numpy(), kind="stable")
+    title = f"Power to detect a lift in {wording.outcome_of(result)}"
+    return result.isel({label: order}), title, [key, *notes]
+
+
+def _best(result: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str], str]:
+    """The first few, their names, and the end of a title that says how many there are."""
+    label = target_dim(result)
+    best, count = result.isel({label: slice(most)}), result.sizes[label]
+    return (
+        best,
+        wording.shown(best[label], best),
+        f": the best {most} of {count:,}" * (count > most),
+    )
+
+
+def _detectable(ax: Axes, result: xr.Dataset) -> None:
+    best, names, which = _best(result, _MOST_ROWS)
+    least = best["detectable"].where(np.isfinite(best["detectable"])).to_numpy()
+    bars = ax.barh(np.arange(len(names)), least, color=colour(0))
+    ax.bar_label(bars, wording.percents(least, ".1%"), padding=2, fontsize=7)
+    ax.margins(x=0.1)
+    canvas.name_rows(ax, names)
+    canvas.in_percent(ax.xaxis)
+    canvas.caption(ax, f"Test markets{which}", f"least lift with {ENOUGH_POWER:.0%} power")
+
+
+def _curves(ax: Axes, result: xr.Dataset) -> None:
+    best, names, which = _best(result, canvas.MOST_COLOURS)
+    lifts = np.ravel(best["lift"])
+    power = best["power"].transpose(target_dim(best), ...).to_numpy().reshape(len(names), -1)
+    order = np.argsort(lifts)
+    for i, name in enumerate(map(canvas.literal, names)):
+        ax.plot(lifts[order], power[i, order], "o-", color=colour(i), markersize=3, label=name)
+    ax.axhline(ENOUGH_POWER, color=GREY, linestyle="--", linewidth=1)
+    ax.set_ylim(-0.03, 1.03)
+    canvas.in_percent(ax.xaxis)
+    canvas.in_percent(ax.yaxis)
+    canvas.caption(ax, f"Power curves{which}", "lift", "chance of detecting it")
+
+
+POWER = Views(_prepare, {"detectable": _detectable, "curves": _curves})
