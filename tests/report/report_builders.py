@@ -1,7 +1,6 @@
 """Results with values that are known by construction, so that tests can state what is shown."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import stats
 
@@ -108,7 +107,9 @@ def known_impact(estimand="path", horizon=4, units=("a", "b", "c")):
     for name, middle in {"average": average, "placebo": placebo, "overall": 18.0}.items():
         result = result.assign({name: middle, f"{name}_lower": middle - 4})
         result[f"{name}_upper"] = middle + 4
-    result = result.assign(average_std_error=average * 0 + 4 / QUANTILE, n_adopters=seen.sum("unit"))
+    result = result.assign(
+        average_std_error=average * 0 + 4 / QUANTILE, n_adopters=seen.sum("unit")
+    )
     result = result.assign(average_reference=10 * average, overall_reference=180.0, transform="log")
     kept = ("horizon", "estimand", "level", "state", "reference", "outcome")
     return result.drop_attrs().assign_attrs({n: effect.attrs[n] for n in kept}, kind="impact")
@@ -123,4 +124,6 @@ def known_power(errors=(0.04, 0.01, np.nan, 0.02), label="unit"):
     attrs = {"kind": "power", "horizon": 8, "level": 0.9, "outcome": "sales"}
     attrs |= {"aggregate": "total"} if label == "group" else {}
     variables = {"power": power, "detectable": 2.5 * error, "relative_error": error}
-    return xr.Dataset(variables | {"status": status}, {"origin": pd.Timestamp("2024-03-01")}, attrs)
+    return xr.Dataset(
+        variables | {"status": status}, {"origin": np.datetime64("2024-03-01", "ns")}, attrs
+    )

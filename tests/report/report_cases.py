@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from helpers import PAPER, small_panel, with_values
+from report import report_builders as build
 
 import twsf_xr as tw
-from report import report_builders as build
 
 MARKUP = ["<b>bold</b> & <i>", "\x1b[31mred\nline", r"$\nonsense{$", "_hidden"]
 _SIMULATED = {"lags": "n", "unit_rank": 4, "time_rank": 8, "inference": "plugin"}

@@ -1,5 +1,7 @@
 """The demo's table: forecasts of the example roll-out, beside the truth."""
 
+import textwrap
+
 import pandas as pd
 import xarray as xr
 
@@ -29,6 +31,7 @@ def beside_truth(result: xr.Dataset) -> str:
     return (
         f"In a simulated chain, {int(result['n_donors'])} stores have adopted a loyalty scheme.\n"
         f"What would the other {len(rows)} sell in the next {HORIZON} days if they did too?\n\n"
+        f"{textwrap.fill(tw.summary(result).paragraphs[0], 80)}\n\n"
         f"{table.rename_axis(None).to_string(col_space=widths)}\n\n"
         f"The forecasts miss the truth by {error.abs().mean():.1%} on average, and {inside.sum()} "
         f"of the {len(rows)} intervals hold it.\n"

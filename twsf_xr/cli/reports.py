@@ -1,5 +1,6 @@
 """The commands that help to decide: a ranking of the targets, and a report to send on."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -42,19 +43,20 @@ def _params(kinds: list[str], *more: Flag) -> list[click.Parameter]:
     ]
 
 
-def _analysis(
-    given: dict[str, Any], client: Any, **defaults: Any
-) -> tuple[xr.Dataset, xr.DataArray]:
+def _analysis(given: dict[str, Any], client: Any) -> tuple[xr.Dataset, xr.DataArray]:
     """The result that the flags ask for, and its panel."""
-    kind = given["of"] or "effect"
-    if given["reference"] and kind != "effect":
-        raise click.UsageError("--reference is for an effect. Leave it out, or pass --of effect.")
+    analyse = getattr(tw, given["of"] or "effect")
     panel = load_panel(given["source"])
-    options = defaults | forecast_options(panel)
+    options = forecast_options(panel)
     options |= {"reference": given["reference"]} if given["reference"] else {}
+    try:
+        inspect.signature(analyse).bind(panel, given["horizon"], **options)
+    except TypeError as error:
+        idle = ", ".join(f"`{name}`" for name in options if f"'{name}'" in str(error))
+        raise TwsfError(f"--of {given['of']} has no use for {idle}. Leave it out.") from error
     chunked = panel.chunk(unit=_UNITS_PER_CHUNK) if client and not panel.chunks else panel
     with waiting("Fitting"):
-        return getattr(tw, kind)(chunked, given["horizon"], **options), panel
+        return analyse(chunked, given["horizon"], **options), panel
 
 
 @click.command(
@@ -69,19 +71,19 @@ def _analysis(
 def rank(**given: Any) -> None:
     """Rank the targets by what adopting would change.
 
-    SOURCE is a file or a store, as for `twsf forecast`. The ranking is by the total over the
-    horizon, unless --estimand is given.
+    SOURCE is a file or a store, as for `twsf forecast`. The ranking is by the last period of
+    the horizon. To rank by the total over it, pass --estimand cumulative.
     """
     order = {n: v for n, v in typed(Section.OWN).items() if n in ("threshold", "lead", "ascending")}
     with delivery(given["source"], given["adoption"]) as made:
-        result, panel = _analysis(given, made.client, estimand="cumulative")
+        result, panel = _analysis(given, made.client)
         made.take(tw.rank(result, **order), panel)
 
 
 @click.command(
     cls=Command,
     params=_params(
-        ["effect", "forecast"],
+        ["effect", "forecast", "impact"],
         own("--title", "TEXT", "The page's heading."),
         own("--backtest/--no-backtest", None, "Whether to run a small one.  [default: backtest]"),
         Flag(Section.OUTPUT, "--output", "PATH", "The page.  [default: report.html]", type=Path),

@@ -110,7 +110,7 @@ def interval_of(result: xr.Dataset) -> str:
 
 
 def about(layer: str, text: str) -> str:
-    return f"For {layer}: {text}" if layer else text
+    return f"{layer[0].upper()}{layer[1:]}: {text}" if layer else text
 
 
 def target_noun(result: xr.Dataset) -> str:

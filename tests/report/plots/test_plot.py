@@ -1,4 +1,4 @@
-"""Plots: what they draw, and what they say that they leave out."""
+"""What holds of every plot, and what a plot says that it leaves out."""
 
 import sys
 
@@ -9,31 +9,21 @@ import pytest
 from helpers import PAPER
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from matplotlib.text import Text
-from report_cases import CASES, counting, marked_up, panel_for, result_of
+from report.report_cases import CASES, counting, marked_up, panel_for, result_of
+from report.report_helpers import (
+    figures_closed,  # noqa: F401
+    new_axes,
+    words,
+)
 
 import twsf_xr as tw
 
-matplotlib.use("agg")
-
-
-@pytest.fixture(autouse=True)
-def no_figure_is_left():
-    yield
-    pyplot.close("all")
+pytestmark = pytest.mark.usefixtures("figures_closed")
 
 
 @pytest.fixture
 def ax():
-    return Figure().add_subplot()
-
-
-def words(drawn):
-    return " ".join(" ".join(text.get_text() for text in drawn.findobj(Text)).split())
-
-
-def curves(ax):
-    return {line.get_label(): line.get_ydata() for line in ax.lines}
+    return new_axes()
 
 
 @pytest.mark.filterwarnings("error")
@@ -60,58 +50,6 @@ def test_a_figure_renders_and_changes_no_option(case, tmp_path):
     assert dict(matplotlib.rcParams) == before
 
 
-def test_a_forecast_has_its_history_twin_band_and_outcome(ax):
-    result, panel = result_of("one unit"), panel_for("one unit")
-    drawn = curves(tw.plot(result, panel, ax=ax, history=10))
-    observed = panel.sel(unit="u09", state="control")
-    np.testing.assert_array_equal(drawn["forecast under 'treated'"], result.estimate)
-    np.testing.assert_array_equal(drawn["observed"], observed.sel(time=slice(101, 110)))
-    np.testing.assert_array_equal(drawn["what happened, untreated"], observed[111:118])
-    assert np.isfinite(drawn["imputed under 'treated'"]).sum() == 10
-    band = ax.collections[0].get_paths()[0].vertices[:, 1]
-    assert (band.min(), band.max()) == (result.lower.min(), result.upper.max())
-
-
-@pytest.mark.parametrize(
-    ("case", "weights"),
-    [
-        ("cumulative", np.tri(3)),
-        ("mean", np.tri(3) / [[1], [2], [3]]),
-        ("vector", np.array([[1, 2, 0]])),
-    ],
-)
-def test_what_happened_is_summed_as_the_estimand_is(case, weights, ax):
-    panel = panel_for(case)
-    drawn = tw.plot(result_of(case).sel(unit="u09"), panel, ax=ax)
-    (line,) = (line for line in drawn.lines if line.get_label().startswith("what happened"))
-    values = line.get_xdata() if case == "vector" else line.get_ydata()
-    np.testing.assert_allclose(
-        values, weights @ panel.sel(unit="u09", state="control")[111:114].data
-    )
-
-
-@pytest.mark.parametrize(("origin", "under"), [(0, "under"), (1, "partly under")])
-def test_an_adopters_outcome_is_labelled_by_its_state(origin, under, ax):
-    panel = tw.example_panel()
-    eve = panel.time[panel.time < panel.adopted.sel(unit="Dundee")].values[-1 - origin]
-    result = panel.twsf.forecast(3, origin=eve, targets=["Dundee"])
-    assert f"what happened, {under} 'treated'" in curves(tw.plot(result, panel, ax=ax))
-
-
-def test_each_layer_has_its_own_history():
-    first, _, third, _ = tw.plot(result_of("layers"), panel_for("layers")).axes
-    assert (first.get_title("left"), third.get_title("left")) == ("u08, a", "u08, b")
-    for name in ("observed", "imputed under 'treated'"):
-        np.testing.assert_allclose(curves(third)[name], 100 * curves(first)[name])
-
-
-def test_an_effect_is_a_difference_or_two_sides():
-    effect, panel = result_of("effect").sel(unit="u09"), panel_for("effect")
-    gap, sides = (curves(tw.plot(effect, given).axes[0]) for given in (None, panel))
-    np.testing.assert_array_equal(gap["effect of 'treated'"], effect.estimate)
-    np.testing.assert_array_equal(sides["forecast under 'control'"], effect.under_reference)
-
-
 def test_a_ranking_runs_from_the_best_down(ax):
     ranking = result_of("effect").twsf.rank(ascending=True)
     tw.plot(ranking.sortby("unit"), ax=ax)
@@ -122,10 +60,10 @@ def test_a_ranking_runs_from_the_best_down(ax):
 @pytest.mark.parametrize(
     ("draw", "note"),
     [
-        (lambda: tw.plot(result_of("many")), "Only 12 of 10,000 units are drawn"),
-        (lambda: tw.plot(result_of("many").twsf.rank()), "Only 30 of 10,000 units are drawn"),
-        (lambda: tw.plot(result_of("many"), view="spread"), "all 10,000 units"),
-        (lambda: tw.plot(result_of("one lead"), view="spread"), "all 4 units"),
+        (lambda: tw.plot(result_of("many")), "Only 12 of 10,000 targets are drawn"),
+        (lambda: tw.plot(result_of("many").twsf.rank()), "Only 30 of 10,000 targets are drawn"),
+        (lambda: tw.plot(result_of("many"), view="spread"), "all 10,000 targets"),
+        (lambda: tw.plot(result_of("one lead"), view="spread"), "all 4 targets"),
         (lambda: tw.plot(result_of("tuned layers")), "Only outcome a is drawn, of 2"),
         (lambda: tw.plot(result_of("origins"), view="intervals"), "Only origin 110 is drawn"),
         (lambda: tw.plot(result_of("failed")), "no estimate: a gap before adoption"),

@@ -1,6 +1,7 @@
 """What a report says, and in which order."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from twsf_xr.report.page.rerun import not_repeated, small_backtest
 from twsf_xr.report.plots import history
 from twsf_xr.report.plots.backtest import BACKTEST
 from twsf_xr.report.plots.impact import IMPACT
-from twsf_xr.report.results import along_targets
+from twsf_xr.report.results import along_targets, is_effect
 from twsf_xr.report.scores import rescored
 from twsf_xr.report.text.answer import answers
 from twsf_xr.report.text.backtest import backtest_design, backtest_verdicts
@@ -105,16 +106,18 @@ def _own_backtest(result: xr.Dataset, panel: xr.DataArray, name: str) -> _Part:
         )
         heading = _TRACK_RECORD + f" ({name})" * bool(name)
         return _Part(section(heading, text, name="past"), [wording.about(name, caution)])
-    notes = ["It uses the same settings, a sample of the adopters, and nothing after the origin."]
+    notes = ["The backtest tries some of the adopters, with these settings and no later data."]
+    if is_effect(result):
+        notes.append("It scores outcomes with the policy, since an effect is never observed.")
     if missing := not_repeated(result):
         notes.append(f"It does not allow for the {wording.joined(missing)}, as the forecast does.")
-    return _backtest(backtest, name, " ".join(notes))
+    return _backtest(backtest, name, [" ".join(notes)])
 
 
-def _backtest(backtest: xr.Dataset, name: str, note: str = "") -> _Part:
+def _backtest(backtest: xr.Dataset, name: str, notes: Sequence[str] = ()) -> _Part:
     backtest = rescored(backtest)
     verdicts, cautions = backtest_verdicts(backtest)
-    texts = paragraphs([*verdicts, f"{backtest_design(backtest)} {note}".strip()])
+    texts = paragraphs([*verdicts, backtest_design(backtest), *notes])
     charts = picture(BACKTEST.draw(backtest, ["error", "coverage"]))
     heading = _TRACK_RECORD + f" ({name})" * bool(name)
     return _Part(

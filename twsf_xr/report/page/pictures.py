@@ -17,7 +17,7 @@ from twsf_xr.report.plots.canvas import Drawing
 from twsf_xr.report.plots.overview import draw_overview
 from twsf_xr.report.plots.paths import draw_paths
 from twsf_xr.report.plots.targets import draw_intervals
-from twsf_xr.report.results import is_effect, target_dim
+from twsf_xr.report.results import target_dim
 from twsf_xr.report.text.answer import best_first
 from twsf_xr.report.totals import has_every_lead
 from twsf_xr.report.wording import counted, target_noun
@@ -35,11 +35,12 @@ def forecast_pictures(result: xr.Dataset, totals: xr.Dataset, panel: xr.DataArra
     best = result.isel({label: best_first(totals)[:_BEST]})
     many = result.sizes[label] > 1
     if "lead" in result.dims and has_every_lead(result):
-        whole = draw_overview(result if label == "unit" else best.isel(group=[0]), panel, None, 0)
-        drawings.append(whole if is_effect(result) else replace(whole, charts=whole.charts[:1]))
+        whole = result if label == "unit" else best.isel(group=[0])
+        drawings.append(draw_overview(whole, panel, None, most=0))
     if many or not drawings:
         ranking = totals.assign(flags=result["flags"]).assign_attrs(kind="ranking")
-        drawings.append(draw_intervals(ranking, None, alone=True))
+        title = f"Each {target_noun(result)}, with its interval"
+        drawings.append(replace(draw_intervals(ranking, None, alone=True), title=title))
     if many and "lead" in result.dims:
         paths = draw_paths(best, panel, None, alone=False, sides=False)
         title = f"The first {counted(best.sizes[label], target_noun(result))}, period by period"

@@ -52,18 +52,19 @@ def _caption(totals: xr.Dataset) -> str:
 
 def _columns(result: xr.Dataset, totals: xr.Dataset) -> list[Column]:
     label = target_dim(result)
-    totals = totals.assign(share=share_of_base(totals), **result[["status", "flags"]].data_vars)
+    totals = totals.assign(
+        share=share_of_base(totals), status=result["status"], flags=result["flags"]
+    )
     names = [*BOUNDS, "share", "status", "flags", *({"probability", "periods"} & set(totals))]
     rows = tidy(totals, names).iloc[best_first(totals)[:_MOST_ROWS]]
     places = np.where(rows["estimate"].notna(), np.arange(len(rows)) + 1, np.nan)
     labels = wording.shown(rows[label], result, whole=True) if label in rows else [""]
     headings = ("effect" if is_effect(result) else "forecast", "from", "to")
-    estimate, *ends = estimate_columns(rows, dict(zip(BOUNDS, headings, strict=True)))
+    estimates = estimate_columns(rows, dict(zip(BOUNDS, headings, strict=True)))
     columns = [
         Column(
             "percent" if is_effect(result) else "change", wording.percents(rows["share"], "+.1%")
         ),
-        *ends,
         *label_columns(rows, ["launch", "periods"], result),
     ]
     if "probability" in rows:
@@ -74,4 +75,4 @@ def _columns(result: xr.Dataset, totals: xr.Dataset) -> list[Column]:
         Column("#", wording.numbers(places, 10)),
         text_column(wording.target_noun(result), labels),
     ]
-    return [*first, estimate, *(column for column in columns if any(column.cells))]
+    return [*first, *estimates, *(column for column in columns if any(column.cells))]

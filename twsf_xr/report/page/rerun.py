@@ -8,7 +8,8 @@ import xarray as xr
 
 from twsf_xr.analysis.backtest import backtest
 from twsf_xr.analysis.options import STEPS
-from twsf_xr.panel.layout import layout_of
+from twsf_xr.errors import InfeasibleError
+from twsf_xr.panel.layout import CONTROL, layout_of
 from twsf_xr.report.records import recorded, units_and_reasons
 from twsf_xr.report.results import states_of
 from twsf_xr.report.text.tables import evenly
@@ -25,16 +26,21 @@ _COUNTRY = re.compile(r"[A-Z]{2,3}(-\w+)?")
 
 def small_backtest(result: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
     """For a result and a panel of one layer. The panel is cut at the result's earliest origin."""
+    if (state := states_of(result)[0]) == CONTROL:
+        raise InfeasibleError(
+            "A backtest tries forecasts with the policy, and this one is without."
+        )
     panel = panel.isel(time=slice(int((panel["time"] <= result["origin"].min()).sum())))
     left_out = [pair for text in recorded(result, "left_out") for pair in units_and_reasons(text)]
     if unwanted := [unit for unit, why in left_out if why == "not asked for"]:
         panel = panel.isel(unit=~panel.get_index("unit").astype(str).isin(unwanted))
-    layout, state = layout_of(panel), states_of(result)[0]
+    layout = layout_of(panel)
     in_arm = np.array(layout.states)[layout.arm] == state
     adopters = np.flatnonzero(in_arm & (layout.adopted < panel.sizes["time"]))
     adopters = adopters[np.argsort(layout.adopted[adopters], kind="stable")]
     tried = layout.units[adopters[evenly(len(adopters), _MOST_ADOPTERS)]].tolist()
-    options = settings_of(result) | {"state": state, "targets": tried or None}
+    options = settings_of(result)
+    options.update(state=state, targets=tried or None)
     return backtest(panel, result.attrs["horizon"], n_origins=_ORIGINS, **options).compute()
 
 

@@ -91,8 +91,8 @@ def literal(text: object) -> str:
 
 def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
     ax.set_title(literal(title), loc="left", fontsize=10)
-    ax.set_xlabel(literal(x), fontsize=9)
-    ax.set_ylabel(literal(y), fontsize=9)
+    ax.set_xlabel("\n".join(map(literal, textwrap.wrap(printable(x), 48))), fontsize=9)
+    ax.set_ylabel("\n".join(map(literal, textwrap.wrap(printable(y), 26))), fontsize=9)
 
 
 def spell_out(axis: Axis) -> None:

@@ -48,7 +48,7 @@ def _event_study(ax: Axes, result: xr.Dataset) -> None:
     canvas.count_along(ax)
     canvas.count_above(ax, ages, np.ravel(result["n_adopters"]), "adopters")
     canvas.spell_out(ax.yaxis)
-    since = "periods since adoption (0 is lead 1, the first treated)"
+    since = "periods since adoption (0 is lead 1)"
     canvas.caption(ax, "", since, f"effect on {wording.outcome_of(result)}")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from twsf_xr.core.features import OK
@@ -41,7 +42,9 @@ def draw_overview(
     # A forecast's errors are for its last lead alone, and would put a kink in the band.
     optional = ("flags", "donors", "dof", *(ERRORS if effect else ()))
     result = narrowed(result, (*(_VALUES if effect else BOUNDS), "status", "time"), optional)
-    result, notes = canvas.one_layer(result, further_dims(result["estimate"], label, "lead", "state"))
+    result, notes = canvas.one_layer(
+        result, further_dims(result["estimate"], label, "lead", "state")
+    )
     result = along_targets(loaded(result))
     count, periods = result.sizes[label], _per_period(result)
     totals = running_totals(result)
@@ -71,11 +74,14 @@ def draw_overview(
     if panel is not None or not effect:
         charts += [partial(draw_chart, targets=[t], past=past, sides=effect) for t, _ in columns]
     rows = [[replace(target, record=None) for target, _ in columns]] if effect else []
-    rows.append([Target(t.name, total.assign(status=t.result["status"])) for t, total in columns])
+    running = effect or estimand_of(result) != "path"
+    if running:
+        rows.append(
+            [Target(t.name, total.assign(status=t.result["status"])) for t, total in columns]
+        )
     charts += [partial(draw_chart, targets=[target]) for row in rows for target in row]
-    notes.insert(
-        0, _key(result, len(columns) > len(chosen), any(t["wide"].any() for _, t in columns))
-    )
+    wide = running and any(total["wide"].any() for _, total in columns)
+    notes.insert(0, _key(result, len(columns) > len(chosen), wide))
     size = (8.0, 2.3) if len(columns) == 1 else (3.5, 2.4)
     return Drawing(wording.headline(result), charts, notes, len(columns), size, one_legend=True)
 
@@ -105,5 +111,7 @@ def _per_period(result: xr.Dataset) -> xr.Dataset:
 def _sum(periods: xr.Dataset, panel: xr.DataArray | None) -> Target:
     summed = periods[[name for name in _VALUES if name in periods]].sum("unit", skipna=False)
     summed = summed.assign(status=OK).assign_attrs(periods.attrs)
+    if "launch" in periods.coords:
+        summed = summed.assign_coords(launch=np.unique(periods["launch"]))
     record = None if panel is None else history.summed(history.matching(panel, periods), periods)
-    return Target(f"All {periods.sizes['unit']:,} targets together", summed, record)
+    return Target(f"The {periods.sizes['unit']:,} targets together", summed, record)

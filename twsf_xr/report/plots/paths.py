@@ -191,8 +191,10 @@ def draw_chart(
 
 
 def _mark_launch(ax: Axes, result: xr.Dataset, own: str | None) -> None:
-    if "launch" in result.coords and result["launch"] <= result["time"].max():
-        at = result["launch"].to_numpy()[()]
+    if "launch" not in result.coords:
+        return
+    launches = np.ravel(result["launch"])
+    for at in launches[launches <= result["time"].to_numpy().max()]:
         ax.axvline(at, color=own or INK, linestyle="-.", linewidth=0.8, label="launch")
 
 

@@ -31,7 +31,9 @@ _MOST_ROWS, _MOST_ROWS_ALONE = 30, 18
 def _by_state(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     """One layer, in memory, along state and the targets."""
     label = target_dim(result)
-    result, notes = canvas.one_layer(result, further_dims(result["estimate"], label, "lead", "state"))
+    result, notes = canvas.one_layer(
+        result, further_dims(result["estimate"], label, "lead", "state")
+    )
     result = with_dims(loaded(result), label, "state")
     result = result.expand_dims([dim for dim in (label, "state") if dim not in result.dims])
     return result.transpose("state", label, ...), notes

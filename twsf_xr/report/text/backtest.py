@@ -77,7 +77,7 @@ def backtest_verdicts(result: xr.Dataset) -> tuple[list[str], list[str]]:
     merged = len(parts) > _MOST_LAYERS
     for labels, part in [((), scores)] if merged else parts:
         where = ", ".join(f"{dim} {label}" for dim, label in zip(layers, labels, strict=False))
-        where = f"every {wording.named(layers)} together" if merged else where
+        where = f"over every {wording.named(layers)}" if merged else where
         verdict, found = _verdict(part[part["n_cases"] > 0], result)
         verdicts.append(wording.about(where, verdict))
         doubts += [wording.about(where, doubt) for doubt in found]

@@ -1,5 +1,7 @@
 """What to beware of, and what to do about it, in sentences."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -75,8 +77,8 @@ def failures(
     reasons = rows["status"].value_counts().drop(OK, errors="ignore")
     found = [
         f"{lack} for {_share(rows, rows['status'] == why, label, noun)}: {str(why).rstrip('.')}."
-        # A reason of several sentences ends with its own way out.
-        + f" {advice}" * (". " not in str(why))
+        # A reason in several parts ends with its own way out.
+        + f" {advice}" * (not re.search("[.;] ", str(why)))
         for why in reasons.index[:_MOST_REASONS]
     ]
     if rest := reasons.iloc[_MOST_REASONS:].sum():

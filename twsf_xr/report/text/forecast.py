@@ -31,6 +31,7 @@ _ROWS_OF_MANY = 10
 
 
 def summarise_forecast(result: xr.Dataset) -> Summary:
+    schedule = _schedule(result)
     result = narrowed(result, _NEEDED, dict.fromkeys((*_EXTRAS, "filled", *RECORDS, *FOR_TOTALS)))
     leads, label = result.sizes.get("lead", 1), target_dim(result)
     series = result["estimate"].size // leads
@@ -56,7 +57,7 @@ def summarise_forecast(result: xr.Dataset) -> Summary:
     certainty = _certainty(last, rows, noun)
     if not any(rows["flags"].fillna("")) and (rows["status"] == OK).any():
         certainty += " No check raises a flag."
-    paragraphs = [*answers(totals), *_schedule(result), certainty, *provenance.sources(result)]
+    paragraphs = [*answers(totals), *schedule, certainty, *provenance.sources(result)]
     title = wording.headline(result)
     if result.attrs["kind"] == "ranking":
         title = f"Ranking by the {title[0].lower()}{title[1:]}"

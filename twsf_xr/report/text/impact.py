@@ -76,10 +76,13 @@ def placebo_verdict(result: xr.Dataset) -> tuple[str, list[str]]:
     if not count:
         return "No period before adoption could be tested with a placebo launch.", []
     misses = int(((result["placebo_lower"] > 0) | (result["placebo_upper"] < 0)).sum())
-    text = "A placebo launch is a pretended one before adoption, and should show no effect. The "
-    text += f"interval excludes zero in {misses or 'none'} of the {counted(count, 'period')} tested"
-    if not misses or bdtrc(misses - 1, count, 1 - result.attrs["level"]) > _BY_CHANCE:
-        return text + ", which chance can explain" * bool(misses) + ".", []
+    text = "A placebo launch is a pretended one before adoption, and should show no effect. "
+    tested = f"of the {counted(count, 'period')} tested"
+    if not misses:
+        return f"{text}None {tested} shows one.", []
+    text += f"The interval excludes zero in {misses} {tested}"
+    if bdtrc(misses - 1, count, 1 - result.attrs["level"]) > _BY_CHANCE:
+        return text + ", which chance can explain.", []
     return text + ".", [
         "The adopters differed from their controls before they adopted, so some of the effect may "
         "not be the policy's. Check the adoption times, and whether the policy was anticipated."

@@ -64,7 +64,7 @@ def _left_out(fits: Fits) -> str:
 def _model(fits: Fits, result: xr.Dataset) -> str:
     model = result.attrs.get("model")
     if model != "auto":
-        return f" The model is {_MODELS.get(model, short(model))}." if model else ""
+        return f" The forecast comes from {_MODELS.get(model, repr(model))} alone." if model else ""
     weights = fits.get("twsf_weight", np.array([np.nan]))
     if np.isnan(weights).all():
         return ""

@@ -1,0 +1,88 @@
+"""A report as Chromium shows it."""
+
+import os
+import re
+import shutil
+from importlib import import_module
+from importlib.util import find_spec
+
+import pytest
+from report.report_cases import marked_up, panel_for, result_of
+
+from twsf_xr.report.page.save import save_report
+
+pytestmark = pytest.mark.slow
+_QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
+_QUIET += " --disable-component-update --disable-sync"
+_PHONE = {"width": 360, "height": 700}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium")
+    if not (program and find_spec("playwright")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and playwright")
+    with import_module("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=_QUIET.split())
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "large.html"
+    return save_report(result_of("many"), panel_for("many"), path)
+
+
+def opened(browser, path, **options):
+    """The page, and everything that it asked for or complained of."""
+    page, events = browser.new_page(**options), []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("console", lambda message: events.append(message.text))
+    page.on("pageerror", lambda error: events.append(str(error)))
+    page.goto(path.as_uri())
+    return page, events
+
+
+def test_it_loads_only_itself_and_fits_a_phone(browser, large):
+    page, events = opened(browser, large, viewport=_PHONE)
+    assert events == [large.as_uri()]
+    assert page.evaluate("document.documentElement.scrollWidth") == _PHONE["width"]
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth && image.width)")
+    assert len(widths) == 8 and min(widths) > 300
+
+
+def test_any_of_ten_thousand_targets_can_be_found(browser, large):
+    page, _ = opened(browser, large)
+    assert large.stat().st_size < 3e6 and page.locator(".targets td.text").count() >= 10_000
+    worst = result_of("many").estimate.sum("lead").idxmin().item()
+    page.get_by_label("Find by name").fill(worst.upper())
+    assert page.locator(".search td").all_inner_texts()[:2] == ["10,000", worst]
+
+
+def test_without_scripts_the_folds_hold_every_target(browser, large):
+    page, _ = opened(browser, large, java_script_enabled=False)
+    assert not page.locator("input").is_visible()
+    last = page.locator("details:last-of-type tbody tr:last-child td:first-child")
+    assert not last.is_visible()
+    page.locator("details:last-of-type summary").click()
+    assert last.is_visible() and last.inner_text() == "10,000"
+
+
+def test_it_prints_on_a_few_pages(browser, large):
+    page, _ = opened(browser, large)
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 6
+    page.emulate_media(media="print")
+    assert page.get_by_text("The HTML file lists 10,000 targets.").is_visible()
+    assert not page.get_by_label("Find by name").is_visible()
+
+
+def test_a_users_text_stays_text(browser, tmp_path):
+    names = ["<script>document.title='x'</script>", '"><img src=x>', "東京 $a$ &amp;", "w" * 200]
+    panel = marked_up().assign_coords(unit=[f"<i>{i}" for i in range(8)] + names)
+    title = "</title><b>Q3</b>"
+    path = save_report(panel.twsf.effect(3), panel, tmp_path / "a.html", title=title)
+    page, events = opened(browser, path, viewport=_PHONE)
+    assert events == [path.as_uri()] and page.title() == page.inner_text("h1") == title
+    assert set(names) <= set(page.locator(".targets td.text").all_inner_texts())
+    assert page.locator("b, i").count() == 0 and page.locator("script").count() == 1
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") == _PHONE["width"]

@@ -1,0 +1,83 @@
+"""What a report says, and how it is written."""
+
+import pytest
+from helpers import PAPER, small_panel
+from matplotlib import pyplot
+from report import report_builders as build
+from report.report_cases import panel_for, result_of
+from report.report_helpers import Page
+
+import twsf_xr as tw
+from twsf_xr.report.page.save import save_report
+
+
+def report(result, panel, folder, **options):
+    path = save_report(result, panel, folder / "report.html", **options)
+    return " ".join(Page(path.read_text("utf-8").partition("<body>")[2]).texts)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "case",
+    ["one value", "vector", "groups", "failed", "origins", "arms", "ranking", "impact", "one age"],
+)
+def test_a_report_holds_all_that_the_summary_says(case, tmp_path):
+    text = report(result_of(case), panel_for(case), tmp_path, backtest=False)
+    summary = tw.summary(result_of(case))
+    assert text.startswith(f"{summary.title} {summary.paragraphs[0]}")
+    assert all(part in text for part in (*summary.paragraphs, *summary.cautions))
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("ascending", "first"), [(None, "1 u10 120 107 133"), (True, "1 u08 40 27 53")]
+)
+def test_targets_are_ranked_by_their_totals(ascending, first, tmp_path):
+    effect = build.known_effect(units=["u08", "u09", "u10"])
+    options = {"backtest": False, "ascending": ascending}
+    assert f"percent {first} " in report(effect, panel_for("effect"), tmp_path, **options)
+
+
+def test_a_given_backtest_is_shown_and_its_loss_is_a_warning(tmp_path):
+    backtest = build.with_errors(result_of("backtest"), estimate=3, last_value=1, untreated=4)
+    text = report(result_of("one unit"), panel_for("one unit"), tmp_path, backtest=backtest)
+    assert "error is 3, against 1 for the last value" in text
+    assert text.index("no better than the last value") < text.index("The targets, ranked")
+
+
+def test_it_runs_its_own_backtest_on_a_lazy_panel(tmp_path):
+    panel = panel_for("forecast").chunk(unit=6)
+    text = report(panel.twsf.forecast(3, targets=["u08"], **PAPER), panel, tmp_path)
+    assert "The backtest sets 16 cases from 2 origins" in text
+
+
+def test_it_says_when_no_backtest_is_feasible(tmp_path):
+    panel = small_panel(adopted=(40,))
+    text = report(panel.twsf.forecast(3, targets=["u08"]), panel, tmp_path)
+    assert "No backtest is feasible here." in text and "Treat the answer as untested" in text
+
+
+def test_a_failure_leaves_the_earlier_file_and_nothing_else(tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text("earlier")
+    with pytest.raises(tw.TwsfError, match="no unit 'u09'"):
+        save_report(result_of("one unit"), panel_for("one unit").drop_sel(unit="u09"), path)
+    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "message"),
+    [
+        ("tuning", {}, "kind is 'tuning'. Show it with summary or plot."),
+        ("backtest", {}, "or pass it as `backtest`"),
+        ("forecast", {"panel": "sales.csv"}, "not a str"),
+        ("forecast", {"backtest": None}, "`backtest` must be"),
+        ("forecast", {"path": "absent/report.html"}, "a folder that exists"),
+        ("ranking", {"ascending": True}, "has its own order"),
+    ],
+)
+def test_bad_input_is_refused(case, arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(tw.TwsfError, match=message):
+        save_report(result_of(case), **{"panel": panel_for(case), "path": "a.html"} | arguments)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,23 @@
+"""Charts of a power analysis."""
+
+import numpy as np
+import pytest
+from report import report_builders as build
+from report.report_helpers import (
+    curves,
+    figures_closed,  # noqa: F401
+)
+
+import twsf_xr as tw
+
+pytestmark = pytest.mark.usefixtures("figures_closed")
+
+
+def test_the_best_markets_come_first_with_their_curves():
+    result = build.known_power().sel(lift=[0.1, 0.02])
+    bars, lines = tw.plot(result).axes
+    assert [label.get_text() for label in bars.get_yticklabels()] == ["m1", "m3", "m0", "m2"]
+    assert [bar.get_width() for bar in bars.patches[:3]] == pytest.approx([0.025, 0.05, 0.1])
+    np.testing.assert_array_equal(
+        curves(lines)["m3"], result.power.sel(unit="m3", lift=[0.02, 0.1])
+    )

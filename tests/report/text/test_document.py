@@ -1,0 +1,32 @@
+"""How a summary is set, as text and as HTML."""
+
+import pytest
+from helpers import PAPER, small_panel
+from report.report_cases import MARKUP, marked_up, result_of
+from report.report_helpers import Page
+
+import twsf_xr as tw
+
+
+def test_markup_stays_text():
+    summary = marked_up().twsf.forecast(3, **PAPER).twsf.summary()
+    page = Page(summary._repr_html_())
+    assert not page.tags & {"b", "i"} and MARKUP[0] in page.texts
+    assert "\x1b" not in str(summary) and r"\x1b[31mred\nline" in str(summary)
+
+
+def test_wide_and_long_labels_fit_and_line_up():
+    labels = ["東京", "x" * 300 + "1", "x" * 300 + "2", "e\u0301"]
+    result = result_of("effect").assign_coords(unit=labels)
+    result["flags"] = result["flags"].copy(data=["poor fit, weak factor, persistent errors"] * 4)
+    lines = str(tw.summary(result)).splitlines()
+    assert max(map(len, lines)) <= 100
+    wide, narrow = (next(x for x in lines if x.startswith(labels[i])) for i in (0, 3))
+    assert wide.index("poor") + 2 == narrow.index("poor") - 1
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-4, 1e7, 1e20])
+def test_numbers_keep_their_digits_at_any_scale(scale):
+    result = (small_panel() * scale).twsf.forecast(3, targets=["u08"], **PAPER)
+    cells = str(tw.summary(result)).splitlines()[-1].replace(",", "").split()
+    assert float(cells[-3]) == pytest.approx(result.estimate[0, -1].item(), rel=0.01, abs=0)

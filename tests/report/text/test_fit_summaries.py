@@ -1,0 +1,50 @@
+"""What summaries say of the fit: its sources, its tuning and its diagnosis."""
+
+import numpy as np
+from helpers import PAPER, small_panel, with_values
+from report import report_builders as build
+from report.report_cases import result_of
+from report.report_helpers import prose
+
+import twsf_xr as tw
+
+
+def test_a_diagnosis_gives_verdicts_and_names_who_fails():
+    noise = np.random.default_rng(0).normal(0, 5, 120)
+    panel = with_values(small_panel(), noise, unit="u10", state="control")
+    text = prose(panel.twsf.diagnose(3, **PAPER))
+    assert "fit FAIL 1/4" in text and "u10: The donors do not reproduce" in text
+    assert "growth pass" in text
+
+
+def test_the_worst_of_a_check_is_the_largest_share_of_its_limit():
+    result = result_of("diagnosis").sel(check=["fit"], unit=["u09", "u10"]).copy(deep=True)
+    result["value"][:], result["limit"][:] = [[0.01], [0.6]], [[0.05], [0.7]]
+    assert "fit pass 0.6 0.7" in prose(result)
+
+
+def test_a_blend_gives_its_weights_scale_and_bounds():
+    text = prose(
+        build.blended(result_of("forecast")).assign_attrs(holidays="US", covariates="rain")
+    )
+    assert "TWSF has 30% of the weight and the launch model 70%, by how well each forecast" in text
+    assert "multiply the outcome. No outcome is forecast below 0. It allows for holidays" in text
+    assert "(US) and covariates (rain)" in text
+
+
+def test_the_launch_model_names_no_setting_of_twsf():
+    text = prose(result_of("launch forecast"))
+    assert "comes from the launch model alone" in text and "lags" not in text
+
+
+def test_a_tuning_opens_with_the_model_that_has_most_weight():
+    summary = tw.summary(result_of("blended tuning"))
+    assert summary.paragraphs[0] == "The model with most weight is 'launch', at 70%."
+    assert "damped trend 0.800 10%" in prose(result_of("blended tuning"))
+    assert "time rule" not in prose(result_of("launch tuning"))
+
+
+def test_a_diagnosis_gives_the_donors_effect_on_its_own_scale():
+    result = result_of("launch diagnosis")
+    assert "+5.0% at lead 1 and +10.0% at lead 3" in prose(result)
+    assert "0.05 at lead 1 and 0.1 at lead 3" in prose(result.assign(transform="none"))
