@@ -28,7 +28,7 @@ def test_rank_prints_saves_and_draws_the_effects(panel):
     flags = "--estimand cumulative --ascending --threshold 2 --lead 2"
     done = success(f"rank {READ} --horizon 3 {flags} --output out.parquet --plot out.png")
     expected = tw.rank(tw.effect(panel, 3, estimand="cumulative"), 2, lead=2, ascending=True)
-    assert f"{expected.unit.values[0]} ranks first of 4 targets" in done.stdout
+    assert f"{expected.unit.values[0]} ranks first of 4." in done.stdout
     pd.testing.assert_frame_equal(
         pd.read_parquet("out.parquet"), tw.to_frame(expected), check_dtype=False
     )

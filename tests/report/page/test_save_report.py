@@ -25,7 +25,8 @@ def test_a_report_holds_all_that_the_summary_says(case, tmp_path):
     text = report(result_of(case), panel_for(case), tmp_path, backtest=False)
     summary = tw.summary(result_of(case))
     assert text.startswith(f"{summary.title} {summary.paragraphs[0]}")
-    assert all(part in text for part in (*summary.paragraphs, *summary.cautions))
+    assert all(part in text for part in summary.paragraphs)
+    assert all(part.replace("`", "") in text for part in summary.cautions)
     assert not pyplot.get_fignums()
 
 

@@ -114,7 +114,7 @@ def test_each_arm_has_its_own_answer():
 @pytest.mark.parametrize(("ascending", "first", "passing"), [(False, "c", 2), (True, "a", 1)])
 def test_a_ranking_opens_with_the_best(ascending, first, passing):
     text = answer(build.known_effect("cumulative").twsf.rank(60, ascending=ascending))
-    assert text.startswith(f"{first} ranks first of 3 targets.")
+    assert text.startswith(f"Target {first} ranks first of 3.")
     assert f"60 is at least 90% for {passing} of the 3" in text
 
 

@@ -1,5 +1,6 @@
 """What a report says, and in which order."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,8 @@ from twsf_xr.report.text.tables import text_column
 from twsf_xr.report.totals import adopter_means, final_totals
 
 _TRACK_RECORD = "How such forecasts did before"
+# The marks round an argument's name mean nothing to a reader who does not program.
+_ARGUMENT = re.compile(r"(?<= )`([a-z_]+)`(?=[ .,)])")
 _NOT_SETTINGS = ("kind", "ranked", "twsf_version")
 
 
@@ -61,8 +64,8 @@ def report_page(
 
     cautions = [text for part in parts for text in part.cautions] + list(summary.cautions)
     body = [element("div", *paragraphs(opening), class_="answer")]
-    if cautions:
-        body.append(section("Before you rely on it", markup.bullets(cautions), name="warnings"))
+    if plain := [_ARGUMENT.sub(r"\1", text) for text in cautions]:
+        body.append(section("Before you rely on it", markup.bullets(plain), name="warnings"))
     method = paragraphs(text for text in summary.paragraphs if text not in opening)
     body += [part.section for part in parts]
     body.append(section("How it was made", *method, _settings(result), name="settings"))

@@ -50,7 +50,8 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
     most = _MOST_ROWS_ALONE if alone else _MOST_ROWS
     if count > most:
         order = order[:most] if ranked else order[evenly(known or count, most)]
-        which = "the best" if ranked else "evenly from the highest estimate to the lowest"
+        first = "the lowest" if result.attrs.get("ascending") else "the highest"
+        which = first if ranked else "evenly from the highest estimate to the lowest"
         notes.append(
             f"Only {len(order)} of {count:,} {wording.target_noun(result)}s are drawn: {which}."
         )

@@ -52,7 +52,7 @@ def _leader(totals: xr.Dataset, order: np.ndarray) -> str:
     best, chances = totals.isel({label: order[0]}), totals["probability"]
     count, likely = len(order), int((chances >= totals.attrs["level"]).sum())
     return (
-        f"{_name(best)} ranks first of {counted(count, wording.target_noun(totals))}. "
+        f"{wording.target_noun(totals).capitalize()} {_name(best)} ranks first of {count:,}. "
         f"{_statement(best, totals)} The chance of {wording.passing(totals)} is at least "
         f"{wording.level_of(totals)} for {likely:,} of the {count:,}."
     )
