@@ -45,6 +45,8 @@ class PanelAccessor(_Accessor):
     tune = _method(tune)
     backtest = _method(backtest)
     diagnose = _method(diagnose)
+    summary = _method(summary)
+    plot = _method(plot)
 
 
 @xr.register_dataset_accessor("twsf")

@@ -1,36 +1,21 @@
 import warnings
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from panel.sample_tables import (
+    DAYS,
+    build,
+    edited,
+    observed,
+    table,
+)
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.panel.build import from_array, from_frame
-from twsf_xr.panel.example import example_panel, example_truth
+from twsf_xr.panel.build import from_array
+from twsf_xr.panel.example import example_panel
 from twsf_xr.panel.layout import NEVER, layout_of
-
-DAYS = pd.date_range("2021-03-01", periods=6)
-
-
-def table(times=DAYS):
-    """Unit a adopts at the third time, b at the fifth, and c never."""
-    rows = [
-        (unit, time, 10.0 * i + t, int(t >= start))
-        for i, (unit, start) in enumerate({"a": 2, "b": 4, "c": np.inf}.items())
-        for t, time in enumerate(times)
-    ]
-    return pd.DataFrame(rows, columns=["u", "t", "y", "d"])
-
-
-def build(df, **options):
-    flags = {} if "adoption" in options else {"treatment": "d"}
-    return from_frame(df, **{"unit": "u", "time": "t", "outcome": "y"} | flags | options)
-
-
-def observed():
-    return build(table()).sum("state").drop_vars(["adopted", "arm"])
 
 
 def test_each_outcome_lies_under_its_state():
@@ -71,58 +56,10 @@ def test_absent_rows_and_periods_are_nan():
     assert panel.count("state").values.tolist() == [[0, 1, 1, 0, 1, 1]] + [[1, 1, 1, 0, 1, 1]] * 2
 
 
-def test_adoption_in_every_form_equals_flags():
-    df, dates = table(), {"a": DAYS[2], "b": "2021-03-05"}
-    df["start"] = df.u.map(dates)
-    df["once"] = df.start.where(df.t == DAYS[0])
-    for adoption in (
-        "start",
-        "once",
-        dates,
-        pd.Series(dates),
-        dates | {"c": None},
-        dates | {"c": 0},
-    ):
-        xr.testing.assert_identical(build(df, adoption=adoption), build(df))
-
-
-def test_adoption_between_before_and_after_the_times():
-    panel = build(table(), adoption={"a": "2021-03-02 12:00", "b": "2020-01-01", "c": "2022-01-01"})
-    assert panel.sel(state="treated").count("time").values.tolist() == [4, 6, 0]
-    assert layout_of(panel).adopted.tolist() == [2, 0, NEVER]
-
-
-def test_what_an_adoption_time_of_zero_means():
-    def adopted(first, **options):
-        return build(table(range(first, first + 6)), adoption={"a": 0}, **options)["adopted"][0]
-
-    assert np.isnan(adopted(2003))
-    assert np.isnan(adopted(1, never=0))
-    assert adopted(0) == 0
-    with pytest.raises(TwsfError, match="never=0"):
-        adopted(1)
-
-
-def test_arms_from_labels_or_beside_adoption():
-    df, arms = table(), {"a": "Y", "b": "X"}
-    df["arm"] = df.u.map(arms)
-    panel = build(df.assign(d=df.arm.where(df.d == 1, "control")))
-    assert panel["state"].values.tolist() == ["control", "X", "Y"]
-    assert panel.count("time").values.tolist() == [[2, 0, 4], [4, 2, 0], [6, 0, 0]]
-    xr.testing.assert_identical(build(df, adoption={"a": DAYS[2], "b": DAYS[4]}, arm=arms), panel)
-    xr.testing.assert_identical(build(df, arm="arm"), panel)
-
-
 def test_several_outcomes_add_a_dimension():
     panel = build(table().assign(z=lambda df: -df.y), outcome=["y", "z"])
     assert panel.dims == ("unit", "time", "state", "outcome")
     np.testing.assert_array_equal(panel.sel(outcome="z"), -build(table()))
-
-
-def edited(row, **values):
-    df = table().astype(dict.fromkeys(values, object))
-    df.loc[row, list(values)] = list(values.values())
-    return df
 
 
 @pytest.mark.parametrize(
@@ -187,50 +124,3 @@ def test_a_panel_saves_as_it_is(make, tmp_path):
         panel.to_zarr(tmp_path / "p.zarr", consolidated=False)
     back = xr.open_zarr(tmp_path / "p.zarr", consolidated=False)[panel.name]
     xr.testing.assert_identical(back.compute(), panel)
-
-
-def test_from_array_equals_from_frame():
-    panel = build(table())
-    shuffled = observed().isel(time=[5, 0, 3, 1, 2, 4]).T
-    xr.testing.assert_identical(from_array(shuffled, adoption=panel["adopted"][::-1]), panel)
-    labelled = shuffled.assign_coords(adopted=panel["adopted"])
-    xr.testing.assert_identical(from_array(labelled, adoption="adopted"), panel)
-
-
-def test_from_array_reads_nothing_and_keeps_further_dimensions():
-    def refuse(*args, **kwargs):
-        raise AssertionError("computed")
-
-    array = observed().drop_isel(time=1).expand_dims(replication=[7, 8])
-    with dask.config.set(scheduler=refuse):
-        lazy = from_array(array.chunk(unit=2, time=2, replication=1), adoption={"c": DAYS[3]})
-    assert lazy.dims == ("unit", "time", "state", "replication")
-    assert lazy.isel(replication=1, unit=2).count("time").values.tolist() == [2, 3]
-    xr.testing.assert_identical(lazy.compute(), from_array(array, adoption={"c": DAYS[3]}))
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda da: da.values, "DataArray"),
-        (lambda da: da.rename(unit="store"), "rename"),
-        (lambda da: da.drop_vars("time"), "missing on `time`"),
-        (lambda da: da.isel(unit=[0, 0]), "repeat: 'a'"),
-        (lambda da: da.isel(time=[0, 1, 1]), "2021-03-02 repeats"),
-        (lambda da: da + np.inf, "infinite"),
-    ],
-)
-def test_bad_arrays_are_refused(change, message):
-    with pytest.raises(TwsfError, match=message):
-        from_array(change(observed()), adoption={})
-
-
-@pytest.mark.parametrize("arms", [("treated",), ("small", "large")])
-def test_the_example_leads_into_its_truth(arms):
-    panel, truth = example_panel(seed=3, arms=arms), example_truth(7, seed=3, arms=arms)
-    xr.testing.assert_identical(panel, example_panel(seed=3, arms=arms))
-    assert np.bincount(layout_of(panel).arm).tolist() == [18] + [12] * len(arms)
-    assert truth["time"][0] == layout_of(panel).calendar.extended(1)[-1]
-    last_week = panel.isel(time=slice(-7, None)).mean("time")
-    assert abs(last_week / truth.mean("time") - 1).max() < 0.05
-    assert (truth.diff("state") > 0).all()

@@ -1,24 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from panel.sample_tables import (
+    MONTHS,
+    NEW_YEAR,
+    assert_read_as,
+    panel_over,
+)
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.panel.build import from_frame
-from twsf_xr.panel.calendar import Calendar
-
-NEW_YEAR = pd.date_range("2020-12-20", "2021-01-31")
-MONTHS = pd.date_range("2019-11-01", periods=16, freq="MS")
-
-
-def panel_over(times, **options):
-    df = pd.DataFrame({"u": "a", "t": times, "y": np.arange(len(times))})[::-1]
-    return from_frame(df, unit="u", time="t", outcome="y", **options)
-
-
-def assert_read_as(labels, times, **options):
-    panel = panel_over(labels, **options)
-    np.testing.assert_array_equal(panel["time"], times)
-    np.testing.assert_array_equal(panel[0, :, 0], np.arange(len(times)))
 
 
 @pytest.mark.parametrize("form", ["{}", "{}.0", " {:02} ", "week {}"])
@@ -89,41 +79,3 @@ def test_ambiguity_names_the_argument_that_settles_it(labels, message, settled, 
 def test_bad_times_are_refused(labels, message):
     with pytest.raises(TwsfError, match=message):
         panel_over(labels)
-
-
-@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "QE", "B", "W", "YE", "h"])
-def test_an_absent_period_is_put_back_on_the_calendar(frequency):
-    whole = pd.date_range("2021-01-01", periods=30, freq=frequency)
-    panel = panel_over(whole[:20].delete([3, 11]))
-    assert np.flatnonzero(panel[0, :, 0].isnull()).tolist() == [3, 11]
-    np.testing.assert_array_equal(Calendar.of(panel).extended(10), whole)
-
-
-@pytest.mark.parametrize("kind", [int, np.float32])
-def test_years_go_on(kind):
-    panel = panel_over(np.array([2000, 2001, 2003], kind))
-    assert Calendar.of(panel).extended(1).tolist() == [2000, 2001, 2002, 2003, 2004]
-
-
-def test_long_gaps_can_be_allowed():
-    assert panel_over([1, 2, 3, 4, 100], allow_gaps=True).sizes["time"] == 100
-
-
-@pytest.mark.parametrize("zone", ["Europe/Paris", "UTC+05:30"])
-@pytest.mark.parametrize("frequency", ["h", "D"])
-def test_the_zone_is_kept_and_adoption_is_read_in_it(zone, frequency):
-    times = pd.date_range("2021-10-30", periods=60, freq=frequency, tz=zone)
-    text = [time.isoformat() for time in times]
-    named = {} if zone == "UTC+05:30" else {"timezone": zone}
-    for labels, options in ((times, {}), (text, named)):
-        panel = panel_over(labels, adoption={"a": "2021-11-01"}, **options)
-        np.testing.assert_array_equal(panel["time"], times.tz_convert(None))
-        assert panel["time"].attrs["timezone"] == panel.attrs["timezone"] == zone
-        assert panel["adopted"][0] == pd.Timestamp("2021-11-01", tz=zone).to_datetime64()
-
-
-def test_local_times_that_a_clock_change_repeats_are_refused():
-    with pytest.raises(TwsfError, match="02:00:00 in `time` is skipped or repeated"):
-        panel_over(pd.date_range("2021-10-31", periods=5, freq="h"), timezone="Europe/Paris")
-    with pytest.raises(TwsfError, match="Unknown time zone"):
-        panel_over(NEW_YEAR, timezone="Europe/Atlantis")

@@ -9,6 +9,7 @@ import xarray as xr
 import twsf_xr as tw
 from twsf_xr.analysis.tune import NOT_FOR_ONE_FIT
 from twsf_xr.cli import flags, stores, values
+from twsf_xr.cli.check import check
 from twsf_xr.cli.command import Command
 from twsf_xr.cli.demo import HORIZON, beside_truth
 from twsf_xr.cli.flags import CLUSTER, OUTPUT, Flag, Section, own, typed
@@ -133,5 +134,5 @@ def sweep(design: tuple[str, ...], settings: tuple[str, ...], **_: Any) -> None:
         made.take(tw.sweep(**arguments))
 
 
-for command in stores.COMMANDS:
+for command in (check, *stores.COMMANDS):
     main.add_command(command)

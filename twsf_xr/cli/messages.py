@@ -24,7 +24,6 @@ _FUNCTIONS = {"save_panel": "twsf convert", "append_panel": "twsf convert --appe
 # matplotlib warns of each character in turn.
 _MISSING_GLYPH = re.compile(r"Glyph \d+ .*missing from ")
 _FONT_ADVICE = "The plot's font lacks some characters. Set font.family in a matplotlibrc file."
-_WRAPPING = "[]'"
 
 
 def with_flags(message: str) -> str:
@@ -40,7 +39,8 @@ def with_flags(message: str) -> str:
             return flag.secondary_opts[0]
         if value in (None, "True", "..."):
             return flag.opts[0]
-        return f"{flag.opts[0]} {shlex.quote(value.strip(_WRAPPING))}"
+        items = re.findall(r"'([^']*)'", value) or [value.strip("[]")]
+        return " ".join(f"{flag.opts[0]} {shlex.quote(item)}" for item in items)
 
     return _ARGUMENT.sub(reworded, message)
 

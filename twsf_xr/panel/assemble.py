@@ -20,7 +20,7 @@ def assemble(observed: xr.DataArray, axes: Axes, rollout: Rollout) -> xr.DataArr
     if observed.chunks:
         values = _spread_lazily(*arguments, len(rollout.states))
     else:
-        _check_finite(observed.to_numpy(), axes)
+        check_finite(observed.to_numpy(), axes)
         values = _spread(*arguments, len(rollout.states))
     zone = {"timezone": axes.style.zone} if axes.style.zone else {}
     states = np.array(rollout.states, object)
@@ -48,7 +48,7 @@ def _storable(coordinate: xr.Variable) -> xr.Variable:
     return xr.Variable(coordinate.dims, values, coordinate.attrs, fastpath=True)
 
 
-def _check_finite(observed: NDArray[Any], axes: Axes) -> None:
+def check_finite(observed: NDArray[Any], axes: Axes) -> None:
     if (infinite := np.isinf(observed)).any():
         unit, time, *_ = np.unravel_index(infinite.argmax(), observed.shape)
         raise TwsfError(

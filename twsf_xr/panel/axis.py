@@ -1,5 +1,6 @@
 """Lay time labels out on their regular calendar, with room for the periods that are absent."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.codes import refuse_codes
 from twsf_xr.panel.frequency import find_frequency
-from twsf_xr.panel.times import TimeStyle, parse_times
+from twsf_xr.panel.times import TimeStyle, are_weeks, parse_times
+from twsf_xr.panel.weeks import warn_of_lost_weeks
 from twsf_xr.panel.zones import show_times
 
 _MOST_PERIODS_PER_TIME = 20
@@ -17,21 +20,36 @@ _ALLOW_GAPS = "If the gaps are real, pass allow_gaps=True."
 _MOST_PERIODS = 10_000_000
 
 
-def time_axis(
+def read_times(
     labels: pd.Index, style: TimeStyle, what: str, *, allow_gaps: bool
-) -> tuple[NDArray[Any], NDArray[np.int64], TimeStyle]:
-    """The regular axis that holds ``labels``, where each falls on it, and how they were written."""
+) -> tuple[NDArray[Any], TimeStyle]:
+    """The date or whole number that each label stands for, and how they were written."""
     parsed, style = parse_times(labels, style, what)
+    guessed = style.date_format is None
+    if guessed and parsed.dtype.kind == "f" and (parsed != parsed.round()).any():
+        parsed, style = parse_times(labels, replace(style, decimal_years=True), what)
     if parsed.dtype.kind != "M":
         if style.zone is not None:
             raise TwsfError(f"{what} holds numbers, which have no time zone. Leave timezone out.")
-        parsed = _whole_numbers(parsed, what)
+        if guessed and not allow_gaps:
+            refuse_codes(np.unique(parsed), what, typed=False)
+        return _whole_numbers(parsed, what), style
+    if guessed and labels.dtype.kind != "M":
+        if _are_split_years(np.unique(parsed)):
+            raise TwsfError(
+                f"{what} holds {listed(labels, 2)}, which seem to be years that span two calendar "
+                "years, and not months. Write each as the year in which it starts."
+            )
+        if not allow_gaps and are_weeks(texts := labels.astype(str).tolist()):
+            warn_of_lost_weeks(texts, what)
+    return parsed, style
+
+
+def time_axis(
+    parsed: NDArray[Any], style: TimeStyle, what: str, *, allow_gaps: bool
+) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    """The regular axis that holds these times, and where each falls on it."""
     times, codes = np.unique(parsed, return_inverse=True)
-    if labels.dtype.kind != "M" and style.date_format is None and _are_split_years(times):
-        raise TwsfError(
-            f"{what} holds {listed(labels, 2)}, which seem to be years that span two calendar "
-            "years, and not months. Write each as the year in which it starts."
-        )
     frequency, slots = find_frequency(times, style.zone)
     if slots[-1] >= len(times) and not allow_gaps:
         _check_gaps(times, slots, style.zone, what)
@@ -40,7 +58,7 @@ def time_axis(
             f"{what} spans {int(slots[-1]) + 1:,} periods, and the limit is {_MOST_PERIODS:,}. "
             "Sum the data over longer periods first."
         )
-    return frequency.times(np.arange(slots[-1] + 1)), slots[codes], style
+    return frequency.times(np.arange(slots[-1] + 1)), slots[codes]
 
 
 def _whole_numbers(numbers: NDArray[np.float64], what: str) -> NDArray[np.int64]:
@@ -61,11 +79,6 @@ def _check_gaps(times: NDArray[Any], slots: NDArray[np.int64], zone: str | None,
         return "from {} to {}".format(*show_times(times[step : step + 2], zone))
 
     widest = steps.argmax()
-    if times.dtype.kind != "M" and _are_years_with_periods(times):
-        raise TwsfError(
-            f"{what} jumps {across(widest)}, so it seems to join a year to a month or week. Pass "
-            "date_format='%Y%m' for months, or write weeks as 2021-W05."
-        )
     cut_off = min(int(widest) + 1, len(steps) - int(widest))
     if steps[widest] > max(periods / 2, _HARMLESS_GAP) and cut_off <= max(len(times) / 4, 1):
         raise TwsfError(
@@ -94,8 +107,3 @@ def _are_split_years(times: NDArray[Any]) -> bool:
         return False
     years, months = np.divmod(times.astype("M8[M]").astype(int), 12)
     return bool((np.diff(years) > 0).all() and ((1970 + years) % 100 == months).all())
-
-
-def _are_years_with_periods(times: NDArray[np.int64]) -> bool:
-    years, periods = np.divmod(times, 100)
-    return bool(1800 < years[0] < years[-1] < 2200 and periods.min() > 0 and periods.max() <= 53)

@@ -1,43 +1,56 @@
 """Build a panel from a long table or from an array."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import TwsfError, listed, warn_caller
 from twsf_xr.panel.assemble import assemble
-from twsf_xr.panel.axis import time_axis
+from twsf_xr.panel.axis import read_times, time_axis
 from twsf_xr.panel.calendar import held_times
-from twsf_xr.panel.labels import by_unit, coded, column, plain_labels
+from twsf_xr.panel.frames import as_pandas
+from twsf_xr.panel.grid import lay_out
+from twsf_xr.panel.keys import key_column, key_names
+from twsf_xr.panel.labels import by_unit, column, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import (
     UNSTATED,
     Axes,
     Positions,
     coded_states,
+    cut_notice,
     no_rollout,
     rollout_from_states,
     rollout_from_times,
     with_arms,
 )
+from twsf_xr.panel.suspects.screen import suspicions
+from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
 from twsf_xr.panel.times import TimeStyle
+from twsf_xr.panel.zones import show_times
 
 PerUnit: TypeAlias = "str | Mapping[Any, Any] | pd.Series | xr.DataArray"
+Layers: TypeAlias = list[NDArray[np.float64]]
 
 
 def from_frame(
-    df: pd.DataFrame,
+    df: Any,
     *,
-    unit: Hashable,
-    time: Hashable,
+    unit: Hashable | Sequence[Hashable],
+    time: Hashable | Sequence[Hashable],
     outcome: Hashable | Sequence[Hashable],
     treatment: Hashable | None = None,
     adoption: "PerUnit | None" = None,
     arm: "PerUnit | None" = None,
+    cumulative: bool = False,
+    reversals: Literal["refuse", "cut"] = "refuse",
+    repair: Kinds = (),
+    keep: Kinds = (),
     never: object = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
@@ -49,9 +62,11 @@ def from_frame(
     Parameters
     ----------
     df
-        The table. Levels of its index count as columns.
+        A DataFrame of pandas, polars, dask or another library that narwhals or Arrow can read.
+        Levels of its index count as columns.
     unit, time
-        The columns of labels. Times are dates or whole numbers, or text that spells them.
+        The columns of labels. Times are dates or whole numbers, or text that spells them. Either
+        may be a list, such as ``["state", "county"]`` or ``["year", "month"]``.
     outcome
         The column of outcomes. A list of columns adds an ``outcome`` dimension.
     treatment
@@ -61,11 +76,20 @@ def from_frame(
         Series. A unit that is left out or empty never adopts. With neither, no unit does.
     arm
         What each adopter adopts: a column, a mapping or a Series. By default "treated".
+    cumulative
+        The outcome is a running total: take its changes. The first period has none, and is dropped.
+    reversals
+        With "cut", a unit that leaves treatment or changes arm is kept up to that time. A warning
+        names such units, and ``attrs["cut"]`` gives each one's time.
+    repair, keep
+        The kinds of suspicious data to repair, and to keep as they are, without a warning:
+        "totals", "spellings", "times", "zeros", "extremes", "incomplete", or "all".
     never
         A value of ``adoption`` that means never. Beside dates or years, 0 does already.
     date_format
-        How times in text are written, for ``strptime``, if that cannot be told. Or "excel" for
-        a spreadsheet's serial numbers, or "number" to keep 20210131 a number.
+        How times in text are written, for ``strptime`` with %q for a quarter, if that cannot be
+        told. Or "excel" for a spreadsheet's serial numbers, "weeks" for numbered weeks that follow
+        one another whatever ISO 8601 says, or "number" to keep 20210131 a number.
     dayfirst
         Whether 01/02/2021 is in February, if no other date shows it.
     timezone
@@ -83,46 +107,42 @@ def from_frame(
     ------
     TwsfError
         If a unit leaves treatment, repeated rows disagree, or labels are missing or unclear.
+
+    Warns
+    -----
+    TwsfWarning
+        Of suspicious data that is in neither ``repair`` nor ``keep``.
     """
-    if not isinstance(df, pd.DataFrame):
-        raise TwsfError(f"from_frame takes a pandas DataFrame, not a {type(df).__name__}.")
     if treatment is not None and adoption is not None:
         raise TwsfError("`treatment` and `adoption` say the same thing. Give only one of them.")
+    if reversals not in ("refuse", "cut"):
+        raise TwsfError(f"`reversals` must be 'refuse' or 'cut', not {reversals!r}.")
+    verdicts = Verdicts.of(repair, keep)
     several = isinstance(outcome, list | tuple | pd.Index)
     names: list[Any] = list(outcome) if several else [outcome]  # type: ignore[arg-type]
+    df = as_pandas(df, [*key_names(unit), *key_names(time), *names, treatment, adoption, arm])
     outcomes = [column(df, name, "outcome") for name in names]
-    labels = [column(df, unit, "unit"), column(df, time, "time")]
-    if not names or len({unit, time, *names}) < len(names) + 2:
+    units, times = key_column(df, unit, "unit"), key_column(df, time, "time")
+    if not names or len({units.name, times.name, *names}) < len(names) + 2:
         raise TwsfError("`unit`, `time` and each `outcome` must name a different column.")
     if not len(df):
         raise TwsfError("The table has no rows. Check how it was read or filtered.")
 
-    unit_codes, unit_labels = coded(labels[0], "unit")
-    ranks, units = pd.factorize(plain_labels(unit_labels).to_numpy(), sort=True)
-    time_codes, time_labels = coded(labels[1], "time")
     style = TimeStyle(date_format, dayfirst, timezone)
-    times, slots, style = time_axis(time_labels, style, "`time`", allow_gaps=allow_gaps)
-    axes = Axes(pd.Index(units, dtype=units.dtype), times, style)
-    owners = ranks[unit_codes]
-    cells = owners * len(times) + slots[time_codes]
-
-    def check_room(states: int) -> None:
-        check_size(len(df), axes.units, len(times), states * len(names))
+    grid, layers = lay_out(units, times, outcomes, style, verdicts, allow_gaps=allow_gaps)
+    axes = grid.axes
 
     def per_unit(given: object, argument: str) -> tuple[Positions, pd.Series]:
         if isinstance(given, str):
-            return owners, column(df, given, argument)
+            return grid.owners, column(df, given, argument).iloc[grid.rows]
         return by_unit(given, axes.units, argument)
 
-    check_room(2)
-    grids = [_grid(_numbers(values), cells, axes, np.nan, values) for values in outcomes]
-    observed = np.stack(grids, axis=-1) if several else grids[0]
     if treatment is not None:
         flags, what = column(df, treatment, "treatment"), f"column {treatment!r}"
-        codes, states = coded_states(flags, "`treatment`", flags=True)
-        held = _grid(codes.astype(np.int8), cells, axes, UNSTATED, flags)
-        seen = ~np.isnan(observed).reshape(*held.shape, -1).all(axis=-1)
-        rollout = rollout_from_states(axes, held, seen, states, what)
+        codes, states = coded_states(flags.iloc[grid.rows], f"`treatment` ({what})", flags=True)
+        held = grid.spread(codes.astype(np.int8), UNSTATED, flags)
+        seen = np.any([~np.isnan(layer) for layer in layers], axis=0)
+        rollout = rollout_from_states(axes, held, seen, states, what, cut=reversals == "cut")
     elif adoption is not None:
         rollout = rollout_from_times(axes, *per_unit(adoption, "adoption"), never)
     elif arm is not None:
@@ -131,12 +151,18 @@ def from_frame(
         rollout = no_rollout(axes)
     if arm is not None:
         rollout = with_arms(rollout, axes, *per_unit(arm, "arm"))
-    check_room(len(rollout.states))
-    array = xr.DataArray(observed, dims=("unit", "time", "outcome")[: observed.ndim])
+    check_size(len(df), axes.units, len(axes.times), len(rollout.states) * len(names))
+
+    attrs = _cut(layers, axes, rollout.ends) | ({"kept": sorted(verdicts.keep)} if keep else {})
+    _screen(names, layers, axes, verdicts, ["extremes"])
+    if cumulative:
+        layers, axes = _changes(layers), replace(axes, times=axes.times[1:])
+    _screen(names, layers, axes, verdicts, ["zeros", "incomplete"])
+    array = xr.DataArray(layers[0], dims=("unit", "time"), name=str(outcome))
     if several:
-        array = array.assign_coords(outcome=np.array([str(name) for name in names], object))
-    array.name = "outcomes" if several else str(outcome)
-    return assemble(_named(array), axes, rollout)
+        labels = {"outcome": np.array([str(name) for name in names], object)}
+        array = xr.DataArray(np.stack(layers, -1), labels, ("unit", "time", "outcome"), "outcomes")
+    return assemble(_named(array.assign_attrs(attrs)), axes, rollout)
 
 
 def from_array(
@@ -179,7 +205,8 @@ def from_array(
     labels, zone = held_times(da)
     style = TimeStyle(date_format, dayfirst, timezone or zone)
     labels = labels.tz_localize("UTC") if zone else labels
-    times, slots, style = time_axis(labels, style, "`time`", allow_gaps=allow_gaps)
+    parsed, style = read_times(labels, style, "`time`", allow_gaps=allow_gaps)
+    times, slots = time_axis(parsed, style, "`time`", allow_gaps=allow_gaps)
     axes = Axes(units, times, style)
     if (counts := np.bincount(slots)).max() > 1:
         raise TwsfError(
@@ -233,34 +260,29 @@ def _named(observed: xr.DataArray) -> xr.DataArray:
     return observed.rename(f"{name}_value" if taken else name)
 
 
-def _numbers(values: pd.Series) -> NDArray[np.float64]:
-    if values.dtype.kind in "fiub":
-        return values.to_numpy(float, na_value=np.nan)
-    objects = values.astype(object)
-    numbers = pd.to_numeric(objects, errors="coerce")
-    unread = (numbers.isna() & objects.notna()) | (numbers.dtype.kind == "c")
-    if unread.any():
-        raise TwsfError(
-            f"Outcomes must be numbers, but column {values.name!r} holds "
-            f"{listed(objects[unread].unique(), 3)}. Convert it, with NaN for what is unknown."
-        )
-    return numbers.to_numpy(float, na_value=np.nan)
+def _cut(layers: Layers, axes: Axes, ends: dict[int, int]) -> dict[str, Any]:
+    """Blank each unit from its end on, and give the attribute that records it."""
+    if not ends:
+        return {}
+    units, times = list(ends), np.array(list(ends.values()))
+    for layer in layers:
+        layer[units] = np.where(np.arange(len(axes.times)) < times[:, None], layer[units], np.nan)
+    shown = show_times(axes.times[times], axes.style.zone)
+    cut = dict(zip(map(str, axes.units[units]), shown, strict=True))
+    warn_caller(cut_notice(cut))
+    return {"cut": cut}
 
 
-def _grid(
-    values: NDArray[Any], cells: Positions, axes: Axes, absent: float, source: pd.Series
-) -> NDArray[Any]:
-    """Each row's value at its (unit, time), provided that repeated rows agree."""
-    grid = np.full(len(axes.units) * len(axes.times), absent, values.dtype)
-    grid[cells] = values
-    kept = grid[cells]
-    clash = (kept != values) & ~(np.isnan(kept) & np.isnan(values))
-    if clash.any():
-        cell = cells[clash].min()
-        unit, time = divmod(cell, len(axes.times))
-        raise TwsfError(
-            f"{axes.unit(unit)} has repeated rows at {axes.time(time)} that disagree in column "
-            f"{source.name!r}: {listed(source[cells == cell].unique())}. Keep one row for each "
-            "unit and time, or sum them first."
-        )
-    return grid.reshape(len(axes.units), len(axes.times))
+def _screen(
+    names: list[Any], layers: Layers, axes: Axes, verdicts: Verdicts, kinds: list[str]
+) -> None:
+    asked = [kind for kind in kinds if kind not in verdicts.keep]
+    for layer, suspicion in suspicions(list(zip(names, layers, strict=True)), axes, asked):
+        if verdicts.repairs(suspicion):
+            layer[suspicion.where] = np.nan
+
+
+def _changes(totals: Layers) -> Layers:
+    if totals[0].shape[1] < 2:
+        raise TwsfError("`cumulative` needs two periods or more to take a difference.")
+    return [np.diff(layer, axis=1) for layer in totals]

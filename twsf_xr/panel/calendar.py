@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.cadence import in_words
 from twsf_xr.panel.frequency import Frequency, find_frequency
 from twsf_xr.panel.zones import show_times, to_utc, zone_name
 
@@ -52,6 +53,11 @@ class Calendar:
                 "Put absent periods in as NaN (from_frame and from_array do), or resample."
             )
         return cls(times, zone, frequency)
+
+    @property
+    def cadence(self) -> str:
+        """How the times follow one another, in words."""
+        return in_words(self._frequency)
 
     def extended(self, n: int) -> NDArray[Any]:
         """The panel's times, followed by the next ``n`` on the same calendar."""
@@ -201,8 +207,9 @@ def _date_span(label: object) -> tuple[np.datetime64, np.datetime64, bool] | Non
         except (ValueError, OverflowError):
             return None
     if isinstance(label, pd.Period):
-        after = (label + 1).start_time.to_datetime64().astype("M8[us]")
-        return label.start_time.to_datetime64(), after - np.timedelta64(1, "us"), False
+        # Not by start_time, which pandas 2 holds in nanoseconds and so only up to the year 2262.
+        first, last = (np.datetime64(label.asfreq("us", end).ordinal, "us") for end in "SE")
+        return first, last, False
     if not isinstance(label, datetime | np.datetime64) or pd.isna(label):
         return None
     instant = pd.Timestamp(label)

@@ -1,57 +1,31 @@
 """Find the regular frequency that some times lie on, with or without gaps."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from twsf_xr.panel.days import (
+    DAY,
+    EVERY_DAY,
+    RETAIL_QUARTERS,
+    WORKING_WEEK,
+    DayRule,
+    DaysOfMonth,
+    Ticks,
+    Weekdays,
+    day_rules,
+    fits,
+    retail_years,
+    weekday_of,
+)
 from twsf_xr.panel.zones import to_utc, to_wall_clock
 
-Ticks = NDArray[np.int64]
-_WORKING_WEEK = (True,) * 5 + (False,) * 2
-# Fewer weeks than this cannot tell a weekday that is always closed from a chance gap.
-_WEEKS_TO_TRUST_A_CLOSED_DAY = 3
-
-
-class _DayRule(Protocol):
-    """Numbers the days that a calendar allows, consecutively."""
-
-    def ticks(self, days: NDArray[Any]) -> Ticks: ...
-    def days(self, ticks: Ticks) -> NDArray[Any]: ...
-
-
-@dataclass(frozen=True)
-class _Weekdays:
-    open: tuple[bool, ...] = (True,) * 7
-
-    def ticks(self, days: NDArray[Any]) -> Ticks:
-        # Counted from a day before any panel's, since counts backwards treat the ends differently.
-        return np.asarray(np.busday_count("0001-01-01", days, self.open))
-
-    def days(self, ticks: Ticks) -> NDArray[Any]:
-        return np.busday_offset(np.datetime64("0001-01-01"), ticks, "forward", self.open)
-
-
-@dataclass(frozen=True)
-class _DaysOfMonth:
-    """Some days of each month (31 is the last), moved if need be to one of ``open``."""
-
-    numbers: tuple[int, ...]
-    open: tuple[bool, ...] = (True,) * 7
-    roll: Any = "forward"
-
-    def ticks(self, days: NDArray[Any]) -> Ticks:
-        first = days.astype("M8[M]").astype(np.int64) * len(self.numbers)
-        return first + (days > self.days(first))
-
-    def days(self, ticks: Ticks) -> NDArray[Any]:
-        count, which = np.divmod(ticks, len(self.numbers))
-        months = count.astype("M8[M]")
-        wanted = months.astype("M8[D]") + (np.array(self.numbers)[which] - 1)
-        days = np.minimum(wanted, (months + 1).astype("M8[D]") - 1)
-        return np.busday_offset(days, 0, self.roll, self.open)
+# A pattern of open times is believed if it comes round this often, and this much of it is there.
+_LEAST_ROUNDS, _LEAST_FILLED = 2, 0.75
 
 
 @dataclass(frozen=True)
@@ -61,29 +35,67 @@ class Frequency:
     start: int
     step: int
     dtype: np.dtype[Any]
-    rule: _DayRule | None = None
+    rule: DayRule | None = None
     """None for steps of one length, which count in the dtype's own unit."""
     time_of_day: Any = None
     zone: str | None = None
+    """On whose wall clock the steps are taken."""
+    cycle: int = 1
+    open: tuple[int, ...] = (0,)
+    """The steps of each ``cycle`` that are periods, such as a week's opening hours."""
 
     def times(self, slots: Ticks) -> NDArray[Any]:
-        ticks = self.start + self.step * slots
-        if self.rule is None:
-            return ticks.astype(self.dtype)
-        wall = (self.rule.days(ticks) + self.time_of_day).astype(self.dtype)
-        return to_utc(wall, self.zone)
+        rounds, which = np.divmod(slots, len(self.open))
+        ticks = self.start + self.step * (rounds * self.cycle + np.array(self.open)[which])
+        wall = ticks if self.rule is None else self.rule.days(ticks) + self.time_of_day
+        return to_utc(wall.astype(self.dtype), self.zone)
 
 
-def find_frequency(times: NDArray[Any], zone: str | None) -> tuple[Frequency, Ticks]:
+Found = tuple[Frequency, Ticks]
+
+
+def find_frequency(times: NDArray[Any], zone: str | None) -> Found:
     """The frequency that holds these sorted, distinct times with fewest gaps, and their slots.
 
     Of two that do equally well the calendar's wins: 1 July, 1 August and 1 September are month
-    starts, not steps of 31 days.
+    starts, not steps of 31 days. A pattern of closed times wins only if it closes a gap.
     """
-    found = list(_calendar_frequencies(times, zone)) if times.dtype.kind == "M" else []
     start, step, slots = _common_step(times.astype(np.int64))
-    found.append((Frequency(start, step, times.dtype), slots))
-    return min(found, key=lambda candidate: candidate[1][-1])
+    even = (Frequency(start, step, times.dtype), slots)
+    if times.dtype.kind != "M":
+        return even
+    wall = to_wall_clock(times, zone)
+    best = min([*_by_days(times, wall, zone), even], key=_span)
+    if _span(best) == len(times) or not np.array_equal(to_utc(wall, zone), times):
+        return best
+    return min([best, *_patterns(best, wall, zone)], key=_span)
+
+
+def off_calendar(times: NDArray[Any], filled: NDArray[np.bool_], zone: str | None) -> NDArray[Any]:
+    """Which times fall on a weekday or at an hour that is otherwise closed.
+
+    Only the times that are ``filled`` with some outcome show what is open.
+    """
+    off = np.zeros(len(times), bool)
+    if times.dtype.kind != "M" or not filled.any():
+        return off
+    wall = to_wall_clock(times, zone)
+    rare, kinds = off.copy(), 1
+    for part in (weekday_of(wall), wall - wall.astype("M8[D]")):
+        codes = np.unique(part, return_inverse=True)[1]
+        counts = np.bincount(codes, filled)
+        rare |= counts[codes] <= (counts.max() // 4 if counts.max() >= 3 else -1)
+        kinds *= (counts > counts.max() / 4).sum()
+    usual = times[filled & ~rare]
+    if not rare.any() or kinds < 2 or len(usual) < 0.8 * filled.sum():
+        return off
+    with_rare, without = (_span(find_frequency(some, zone)) for some in (times, usual))
+    closes_gaps = without - len(usual) < (with_rare - filled.sum()) / 2
+    return rare if closes_gaps and len(usual) >= _LEAST_FILLED * without else off
+
+
+def _span(found: Found) -> int:
+    return int(found[1][-1]) + 1
 
 
 def _common_step(ticks: Ticks) -> tuple[int, int, Ticks]:
@@ -92,10 +104,7 @@ def _common_step(ticks: Ticks) -> tuple[int, int, Ticks]:
     return int(ticks[0]), step, elapsed // step
 
 
-def _calendar_frequencies(
-    times: NDArray[Any], zone: str | None
-) -> Iterator[tuple[Frequency, Ticks]]:
-    wall = to_wall_clock(times, zone)
+def _by_days(times: NDArray[Any], wall: NDArray[Any], zone: str | None) -> Iterator[Found]:
     days = wall.astype("M8[D]")
     if (days[1:] == days[:-1]).any():
         return
@@ -103,43 +112,60 @@ def _calendar_frequencies(
     time_of_day = (wall - days).min()
     if not np.array_equal(to_utc(days + time_of_day, zone), times):
         return
-    for rule in _day_rules(days):
-        ticks = rule.ticks(days)
-        if np.array_equal(rule.days(ticks), days):
-            start, step, slots = _common_step(ticks)
-            if step == 1 or rule == _Weekdays() or not isinstance(rule, _Weekdays):
+    for rule in day_rules(days):
+        if fits(rule, days):
+            start, step, slots = _common_step(rule.ticks(days))
+            if step == 1 or rule == Weekdays() or not isinstance(rule, Weekdays):
                 yield Frequency(start, step, times.dtype, rule, time_of_day, zone), slots
 
 
-def _day_rules(days: NDArray[Any]) -> Iterator[_DayRule]:
-    """Rules that might fit, the likeliest first."""
-    if len(days) == 1:
-        yield _Weekdays()
+def _patterns(plain: Found, wall: NDArray[Any], zone: str | None) -> Iterator[Found]:
+    """Calendars with regular holes that might explain the gaps in ``plain``."""
+    frequency, steps = plain
+    if frequency.rule is None:
+        yield from _opening_hours(wall, zone)
+    elif isinstance(frequency.rule, DaysOfMonth):
+        months = frequency.step == len(frequency.rule.numbers) == 1
+        if months and steps[-1] >= 24:
+            yield from _recurring(plain, 12, steps % 12)
+    elif frequency.rule == Weekdays() and frequency.step == 7 and np.diff(steps).min() >= 4:
+        yield from _retail_periods(plain, wall.astype("M8[D]"))
+
+
+def _opening_hours(wall: NDArray[Any], zone: str | None) -> Iterator[Found]:
+    day = int(DAY.astype(np.diff(wall).dtype).astype(np.int64))
+    ticks = wall.astype(np.int64)
+    step = int(np.gcd.reduce(ticks - ticks[0], initial=day))
+    steps, per_day = (ticks - ticks[0]) // step, day // step
+    plain = (Frequency(int(ticks[0]), step, wall.dtype, zone=zone), steps)
+    hours, first_day = np.unique(steps % per_day), weekday_of(wall[:1])[0]
+    week = (hours + per_day * np.arange(7)[:, None]).ravel()
+    weekdays = (first_day + (ticks[0] % day + week * step) // day) % 7
+    if len(wall) > 1.25 * len(hours):
+        for days in (EVERY_DAY, WORKING_WEEK):
+            yield from _cyclic(plain, 7 * per_day, week[np.array(days)[weekdays]])
+    yield from _recurring(plain, 7 * per_day, steps % (7 * per_day))
+
+
+def _retail_periods(weekly: Found, days: NDArray[Any]) -> Iterator[Found]:
+    if len(days) < 4:
         return
-    numbers = (days - days.astype("M8[M]")).astype(np.int64) + 1
-    earliest, latest = int(numbers.min()), int(numbers.max())
-    # The epoch was a Thursday.
-    weekdays = tuple((np.bincount((days.astype(np.int64) + 3) % 7, minlength=7) > 0).tolist())
-    shortest = np.diff(days).min().astype(np.int64)
-    if shortest >= 28:
-        yield _DaysOfMonth((31,))
-        yield _DaysOfMonth((latest,))
-    yield _Weekdays()
-    yield _Weekdays(_WORKING_WEEK)
-    if sum(weekdays) > 1 and _is_weekly_pattern(days, sum(weekdays)):
-        yield _Weekdays(weekdays)
-    if shortest >= 13 and len(days) > 2:
-        yield _DaysOfMonth((1,), _WORKING_WEEK)
-        yield _DaysOfMonth((31,), _WORKING_WEEK, "backward")
-        yield _DaysOfMonth((1, 15))
-        yield _DaysOfMonth((1, 16))
-        yield _DaysOfMonth((15, 31))
-        if sum(weekdays) == 1:  # such as the third Friday, or the last
-            yield _DaysOfMonth(((earliest - 1) // 7 * 7 + 1,), weekdays)
-            yield _DaysOfMonth((31,), weekdays, "backward")
+    for weeks in RETAIL_QUARTERS:
+        yield from _cyclic(weekly, 13, np.cumsum((0, *weeks[:-1])))
+    # Nothing tells when a year has 53 weeks until one has.
+    for rule in islice((rule for rule in retail_years(days) if fits(rule, days)), 1):
+        ticks = rule.ticks(days)
+        yield replace(weekly[0], start=int(ticks[0]), step=1, rule=rule), ticks - ticks[0]
 
 
-def _is_weekly_pattern(days: NDArray[Any], open_days: int) -> bool:
-    """Whether the weekdays seen recur, rather than one of them being a stray date."""
-    weeks = ((days[-1] - days[0]).astype(np.int64) + 8 - open_days) / 7
-    return bool(weeks >= _WEEKS_TO_TRUST_A_CLOSED_DAY and len(days) >= 0.75 * open_days * weeks)
+def _recurring(plain: Found, cycle: int, seen: Ticks) -> Iterator[Found]:
+    if len(seen) >= _LEAST_ROUNDS * len(open_steps := np.unique(seen)):
+        yield from _cyclic(plain, cycle, open_steps)
+
+
+def _cyclic(plain: Found, cycle: int, open_steps: Ticks) -> Iterator[Found]:
+    """``plain`` with only these steps of each cycle, if they hold its times and leave few gaps."""
+    rounds, within = np.divmod(plain[1], cycle)
+    slots = rounds * len(open_steps) + np.searchsorted(open_steps, within)
+    if np.isin(within, open_steps).all() and len(slots) >= _LEAST_FILLED * (slots[-1] + 1):
+        yield replace(plain[0], cycle=cycle, open=tuple(open_steps.tolist())), slots

@@ -1,7 +1,8 @@
 """Find columns by name, and units by label."""
 
+import re
+import unicodedata
 from collections.abc import Hashable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import TwsfError, listed, suggestion
+
+JOINT = " / "
+"""Between the parts of a label that came from several columns."""
+# A mark between two digits, or a sign, may be all that tells two labels apart.
+_SPELLING = re.compile(r"[\u0300-\u036f]|[\s.,;:'’`\"*_()-]+(?!\d)(?<!-$)|(?<!\d)[\s.,_]+")
 
 
 def column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
@@ -26,10 +32,9 @@ def column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
 
 
 def no_such_column(name: object, argument: str, names: list[Any]) -> TwsfError:
-    close = get_close_matches(str(name), [str(other) for other in names], n=1)
     return TwsfError(
         f"There is no column {name!r} for `{argument}`. The columns are {listed(names, 12)}."
-        + (f" Did you mean {close[0]!r}?" if close else "")
+        + suggestion(name, names)
     )
 
 
@@ -75,6 +80,27 @@ def label_text(label: object) -> str:
     return str(label).removesuffix(".0") if isinstance(label, float | np.floating) else str(label)
 
 
+def spelling_key(label: object) -> str:
+    """What is left of a label without its letter case, accents, spacing and punctuation."""
+    text = unicodedata.normalize("NFKD", label_text(label)).casefold()
+    text = re.sub(r"(?<=\d)\.0$|^0+(?=\d)", "", re.sub("[‐-―]", "-", text))
+    return _SPELLING.sub("", text.replace("&", "and"))
+
+
+def _positions(keys: pd.Index, units: pd.Index) -> NDArray[np.intp]:
+    """Of each key among the units, or -1. A key may be spelled otherwise, if only one unit fits."""
+    if keys.dtype == object:
+        parts = (JOINT.join(map(label_text, k)) if isinstance(k, tuple) else k for k in keys)
+        keys = pd.Index(list(parts), dtype=object)
+    owners = units.get_indexer(keys)
+    for form in (label_text, spelling_key):
+        if (lost := owners < 0).any():
+            known = pd.Series(np.arange(len(units)), [form(unit) for unit in units.tolist()])
+            known = known[~known.index.duplicated(keep=False)]
+            owners[lost] = known.reindex([form(key) for key in keys[lost]], fill_value=-1)
+    return owners
+
+
 def by_unit(given: object, units: pd.Index, argument: str) -> tuple[NDArray[np.intp], pd.Series]:
     """The values of a mapping or Series, with the position of the unit that each belongs to."""
     if isinstance(given, xr.DataArray) and given.dims == ("unit",):
@@ -91,13 +117,11 @@ def by_unit(given: object, units: pd.Index, argument: str) -> tuple[NDArray[np.i
         )
     if given.index.equals(units):
         return np.arange(len(units)), given
-    owners = units.get_indexer(given.index)
-    if (owners < 0).any():
-        texts = pd.Index([label_text(unit) for unit in units])
-        owners = texts.get_indexer([label_text(key) for key in given.index])
+    owners = _positions(given.index, units)
     if (owners < 0).any():
         raise TwsfError(
             f"`{argument}` names units that are not in the data: {listed(given.index[owners < 0])}."
             f" The units are {listed(units)}. Correct or remove those entries."
+            + suggestion(given.index[owners.argmin()], units)
         )
     return owners, given

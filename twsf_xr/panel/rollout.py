@@ -1,6 +1,7 @@
 """When each unit adopts and what, from treatment flags or from adoption times."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ class Rollout:
     arm: Positions
     """Position in ``states`` of what each unit adopts."""
     states: tuple[str, ...] = (CONTROL, TREATED)
+    ends: dict[int, int] = field(default_factory=dict)
+    """For the position of each unit that leaves its arm, that of the time when it does."""
 
 
 def no_rollout(axes: Axes) -> Rollout:
@@ -62,12 +65,18 @@ def _never(axes: Axes, count: int) -> NDArray[Any]:
 def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Positions, tuple[str, ...]]:
     """Each value's position among the states that the values name, or ``UNSTATED``."""
     codes, labels = factorized(values, what)
+    if flags:
+        _check_not_shares(labels, what)
     if len(labels) > 10 * MOST_ARMS:
         raise _not_states(labels, what)
     texts = [label_text(label).strip() for label in labels]
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
     if flags and ((numbers < 0) | (numbers != numbers.round()) & ~np.isnan(numbers)).any():
-        raise _not_states(labels, what)
+        raise TwsfError(
+            f"{what} must hold 0/1 flags or the names of arms, not amounts such as "
+            f"{listed(labels[(numbers < 0) | (numbers % 1 > 0)], 3)}. Name another column, or "
+            "recode it."
+        )
     words = [
         text.lower() if np.isnan(number) else label_text(number)
         for text, number in zip(texts, numbers, strict=True)
@@ -90,6 +99,17 @@ def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Position
     return np.array([*positions, UNSTATED])[codes], states
 
 
+def _check_not_shares(labels: pd.Index, what: str) -> None:
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").dropna().astype(float)
+    if numbers.between(0, 1).all() and len(shares := numbers[numbers % 1 > 0]):
+        raise TwsfError(
+            f"{what} holds shares, such as {shares.iloc[0]:.2g}, but in each period a unit is "
+            "either treated or not. Name a column of 0/1 flags, or give first treated times as "
+            "`adoption`. To make flags, decide whether a partly treated period counts as treated "
+            "(share > 0) or not (share == 1)."
+        )
+
+
 def _not_states(labels: pd.Index, what: str) -> TwsfError:
     return TwsfError(
         f"{what} must hold 0/1 flags or the labels of up to {MOST_ARMS} arms, but it holds "
@@ -98,7 +118,13 @@ def _not_states(labels: pd.Index, what: str) -> TwsfError:
 
 
 def rollout_from_states(
-    axes: Axes, held: NDArray[np.int8], seen: NDArray[np.bool_], states: tuple[str, ...], what: str
+    axes: Axes,
+    held: NDArray[np.int8],
+    seen: NDArray[np.bool_],
+    states: tuple[str, ...],
+    what: str,
+    *,
+    cut: bool,
 ) -> Rollout:
     """From the state of each (unit, time), given where an outcome was ``seen``."""
     if (unstated := seen & (held == UNSTATED)).any():
@@ -113,16 +139,26 @@ def rollout_from_states(
     adopts, first = treated.any(axis=1), treated.argmax(axis=1)
     arm = np.where(adopts, held[np.arange(len(held)), first], 0).astype(np.intp)
     strays = (np.arange(held.shape[1]) > first[:, None]) & (held != arm[:, None]) & (held >= 0)
-    if strays.any():
+    if strays.any() and not cut:
         unit, time = np.unravel_index(strays.argmax(), held.shape)
         was, now = states[arm[unit]], states[held[unit, time]]
         fault = "leaves treatment" if now == CONTROL else f"changes arm from {was!r} to {now!r}"
         raise TwsfError(
             f"{axes.unit(unit)} {fault} at {axes.time(time)}, after adopting at "
-            f"{axes.time(first[unit])}. Adoption must last: drop the unit, or its rows from then "
-            f"on. In {what}, untreated is written 0, 'no' or 'control'."
+            f"{axes.time(first[unit])}. Adoption must last. Pass reversals='cut' to keep each such "
+            f"unit up to that time. In {what}, untreated is written 0, 'no' or 'control'."
         )
-    return Rollout(np.where(adopts, axes.times[first], _never(axes, 1)), arm, states)
+    leavers = np.flatnonzero(strays.any(axis=1))
+    ends = dict(zip(leavers.tolist(), strays[leavers].argmax(axis=1).tolist(), strict=True))
+    return Rollout(np.where(adopts, axes.times[first], _never(axes, 1)), arm, states, ends)
+
+
+def cut_notice(cut: dict[str, str]) -> str:
+    """Report the units that were cut, from each one's label and time."""
+    shown = [f"{unit!r} from {time}" for unit, time in islice(cut.items(), 10)]
+    rest = f", and {len(cut) - len(shown):,} more" * (len(cut) > len(shown))
+    who = "1 unit leaves its" if len(cut) == 1 else f"{len(cut):,} units leave their"
+    return f"{who} treatment, so later outcomes are cut: {', '.join(shown)}{rest}."
 
 
 def rollout_from_times(axes: Axes, owners: Positions, values: pd.Series, never: object) -> Rollout:

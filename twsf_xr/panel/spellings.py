@@ -12,12 +12,40 @@ _MONTH_NUMBER = {
     for number, name in enumerate(_MONTHS.split(), start=1)
     for length in (3, 4, None)
 }
+# The words for a part of a year, under the letter that stands for them in a shape.
+_PART_WORDS = {
+    "h": "h s half semester",
+    "q": "q t qtr quarter quartal trimester trimestre",
+    "m": "m mo month monat mois mes",
+    "w": "w wk kw cw week isoweek woche semaine semana",
+}
+PARTS = {word: letter for letter, words in _PART_WORDS.items() for word in words.split()}
+_MONTHS_IN = {"half": 6, "quarter": 3, "month": 1}
+# What the numbers mean in each shape: Y is a year, n a short number and M a month's name.
+_SPELLINGS = {
+    shape: meaning.split()
+    for meaning, shapes in {
+        "year month day": "Ynn YMn Ymndn",
+        "day month year": "nMY nMn",
+        "month day year": "MnY Mnn nnY nnn",
+        "year month": "Yn YM Ymn",
+        "month year": "nY MY Mn mnY",
+        "year quarter": "Yqn Ynq",
+        "quarter year": "qnY nqY qnn",
+        "year half": "Yhn",
+        "half year": "hnY nhY",
+        "year week": "Ywn",
+        "week year": "wnY",
+    }.items()
+    for shape in shapes.split()
+}
 _CLOCK = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?)\s*(?:([ap])\.?m\.?)?"
     r"\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _DECORATION = re.compile(
-    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bof\b|[年月日]"
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+    r"|(?<=\d)(?:st|nd|rd|th)\b|\bof\b|[年月日]"
 )
 _FIELD = re.compile(r"\d+|[^\W\d_]+")
 
@@ -25,14 +53,29 @@ _FIELD = re.compile(r"\d+|[^\W\d_]+")
 def in_iso(texts: list[str], dayfirst: bool | None, what: str) -> tuple[list[str], bool | None]:
     """Each text in ISO form, empty if it is no date; and whether days were found to come first."""
     parts = [_split_clock(text.lower()) for text in texts]
-    fields = {day: _FIELD.findall(_DECORATION.sub(" ", day)) for day in dict(parts)}
+    fields = {day: _fields(day) for day in dict(parts)}
     year_last = {day: found for day, found in fields.items() if _shape(found) in ("nnY", "nnn")}
     _check_short_years(year_last, what)
     if dayfirst is None:
         dayfirst = _days_come_first(year_last, what)
-    short_months = _are_months_of_years([f for f in fields.values() if _shape(f) == "Mn"])
-    days = {day: _iso_day(found, dayfirst, short_months) for day, found in fields.items()}
+    short = {day: found for day, found in fields.items() if _shape(found) == "Mn"}
+    unclear = () if _are_months_of_years(list(short.values())) else short
+    days = {day: "" if day in unclear else _iso_day(fields[day], dayfirst) for day in fields}
     return [days[day] and days[day] + clock for day, clock in parts], dayfirst
+
+
+def shape_of(text: str) -> str:
+    """The spelling of a date that ``text`` has; empty if it has none."""
+    shape = _shape(_fields(_split_clock(text.lower())[0]))
+    return shape if shape in _SPELLINGS else ""
+
+
+def year_and_week(text: str) -> tuple[int, int] | None:
+    """Of a label such as 2021-W05, or a bare one such as 202105."""
+    if bare := re.fullmatch(r"(\d{4})\W?(\d\d?)", text):
+        return int(bare[1]), int(bare[2])
+    parts = _parts(_fields(text.lower()))
+    return (parts["year"], parts["week"]) if "week" in parts else None
 
 
 def _split_clock(text: str) -> tuple[str, str]:
@@ -44,40 +87,35 @@ def _split_clock(text: str) -> tuple[str, str]:
     return text[: match.start()], f"T{hour:02}{rest}{offset}"
 
 
+def _fields(text: str) -> list[str]:
+    return _FIELD.findall(_DECORATION.sub(" ", text))
+
+
 def _shape(fields: list[str]) -> str:
-    """Y for a year, n for a short number, M for a month's name; other fields as they are."""
-    digits = {1: "n", 2: "n", 4: "Y"}
-    return "".join(
-        digits.get(len(field), "?")
-        if field.isdecimal()
-        else "M"
-        if field in _MONTH_NUMBER
-        else field
-        for field in fields
-    )
+    def letter(field: str) -> str:
+        if field.isdecimal():
+            return {1: "n", 2: "n", 4: "Y"}.get(len(field), "?")
+        return "M" if field in _MONTH_NUMBER else PARTS.get(field, "d" if field == "d" else "?")
+
+    return "".join(map(letter, fields))
 
 
-def _iso_day(fields: list[str], dayfirst: bool | None, short_months: bool) -> str:
+def _parts(fields: list[str]) -> dict[str, int]:
     numbers = [int(n) for field in fields if (n := _MONTH_NUMBER.get(field, field)).isdecimal()]
+    return dict(zip(_SPELLINGS.get(_shape(fields), ()), numbers, strict=False))
+
+
+def _iso_day(fields: list[str], dayfirst: bool | None) -> str:
+    if not (parts := _parts(fields)):
+        return ""
+    if dayfirst and _shape(fields) in ("nnY", "nnn"):
+        parts["day"], parts["month"] = parts["month"], parts["day"]
+    year = _full_year(parts["year"])
     with suppress(ValueError):
-        match _shape(fields), numbers:
-            case ("Ynn" | "YMn", [year, month, day]) | ("nMY" | "nMn", [day, month, year]):
-                pass
-            case "MnY" | "Mnn", [month, day, year]:
-                pass
-            case "nnY" | "nnn", [first, second, year]:
-                day, month = (first, second) if dayfirst else (second, first)
-            case ("Yn" | "YM" | "Ymn", [year, month]) | ("nY" | "MY", [month, year]):
-                day = 1
-            case "Mn", [month, year] if short_months:
-                day = 1
-            case ("Yqn", [year, quarter]) | ("qnY", [quarter, year]):
-                month, day = 3 * quarter - 2, 1
-            case "Ywn", [year, week]:
-                return date.fromisocalendar(year, week, 1).isoformat()
-            case _:
-                return ""
-        return date(_full_year(year), month, day).isoformat()
+        if "week" in parts:
+            return date.fromisocalendar(year, parts["week"], 1).isoformat()
+        month = next((parts[name] - 1) * n + 1 for name, n in _MONTHS_IN.items() if name in parts)
+        return date(year, month, parts.get("day", 1)).isoformat()
     return ""
 
 

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.codes import by_format, code_texts, from_decimal_years, from_serial
 from twsf_xr.panel.labels import label_text
-from twsf_xr.panel.spellings import in_iso
+from twsf_xr.panel.spellings import in_iso, shape_of
+from twsf_xr.panel.weeks import Years, check_distinct_weeks, check_iso_weeks, weeks_in_turn
 from twsf_xr.panel.zones import to_utc, to_wall_clock, zone_name
 
 _OFFSET = r"T[\d:.]+(Z|[+-][\d:]+)$"
-NUMBERED = re.compile(r"(?!jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([^\W\d]+ ?)(\d+)")
+_NUMBERED = re.compile(r"(?!jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([^\W\d]+ ?)(\d+)")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class TimeStyle:
     date_format: str | None = None
     dayfirst: bool | None = None
     zone: str | None = None
+    decimal_years: bool = False
+    week_years: Years = ()
 
 
 def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[Any], TimeStyle]:
@@ -39,31 +43,35 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
     if labels.dtype.kind == "M":
         return _held(pd.DatetimeIndex(labels), style, what)
     if style.date_format == "excel":
-        labels = pd.Index([_from_serial(label) for label in labels], dtype=object)
+        labels = pd.Index([from_serial(label) for label in labels], dtype=object)
     if labels.dtype.kind in "iuf" and style.date_format is None:
         return _from_numbers(np.asarray(labels.to_numpy(float)), style, what)
-    texts = [label_text(label).strip() for label in labels]
+    texts = code_texts(labels.tolist(), style.date_format or "")
+    if style.date_format == "weeks":
+        iso, years = weeks_in_turn(texts, style.week_years, what)
+        return _from_iso(iso, texts, replace(style, week_years=years), what)
     if style.date_format not in (None, "excel", "number"):
-        return _from_iso(
-            _by_format(labels, texts, str(style.date_format), what), texts, style, what
-        )
-    if (numbers := _as_numbers(texts)) is not None:
+        iso = _by_format(labels, texts, str(style.date_format), what)
+        return _from_iso(iso, texts, style, what)
+    if (numbers := as_numbers(texts)) is not None:
         return _from_numbers(numbers, style, what)
+    if are_weeks(texts):
+        check_iso_weeks(texts, what)
     iso, dayfirst = in_iso(texts, style.dayfirst, what)
     return _from_iso(iso, texts, replace(style, dayfirst=dayfirst), what)
 
 
-def _from_serial(label: Any) -> object:
-    with suppress(ValueError, TypeError, OverflowError):
-        return datetime(1899, 12, 30) + timedelta(seconds=round(float(label) * 86_400))
-    return label
+def are_weeks(texts: list[str]) -> bool:
+    return "w" in shape_of(texts[0])
 
 
-def _as_numbers(texts: list[str]) -> NDArray[np.float64] | None:
+def as_numbers(texts: list[str]) -> NDArray[np.float64] | None:
     """Plain numbers, or numbers after one word, as in "week 12"."""
+    # Python would read 2010_01 as a number.
+    plain = [re.sub(r"^(\d{4}),(?=\d+$)", r"\1.", text).replace("_", " ") for text in texts]
     with suppress(ValueError):
-        return np.array(texts, object).astype(float)
-    found = [match for text in texts if (match := NUMBERED.fullmatch(text.lower()))]
+        return np.array(plain, object).astype(float)
+    found = [match for text in texts if (match := _NUMBERED.fullmatch(text.lower()))]
     if len(found) == len(texts) and len({match[1] for match in found}) == 1:
         return np.array([float(match[2]) for match in found])
     return None
@@ -72,7 +80,12 @@ def _as_numbers(texts: list[str]) -> NDArray[np.float64] | None:
 def _from_numbers(
     numbers: NDArray[np.float64], style: TimeStyle, what: str
 ) -> tuple[NDArray[Any], TimeStyle]:
-    if style.date_format is None and ((numbers > 1800_00_00) & (numbers < 2200_00_00)).all():
+    if style.date_format is not None:
+        return numbers, style
+    if style.decimal_years and (months := from_decimal_years(numbers)) is not None:
+        iso = np.datetime_as_string(months, "D").tolist()
+        return _from_iso(iso, iso, style, what)
+    if ((numbers > 1800_00_00) & (numbers < 2200_00_00)).all():
         texts = [label_text(number) for number in numbers.tolist()]
         dates = pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
         if dates.notna().mean() > 0.9:
@@ -82,18 +95,21 @@ def _from_numbers(
 
 def _by_format(labels: pd.Index, texts: list[str], date_format: str, what: str) -> list[str]:
     def read(label: object, text: str) -> str:
-        if isinstance(label, datetime):
-            return label.isoformat()
-        with suppress(ValueError, re.error):
-            return datetime.strptime(text, date_format).isoformat()
+        if found := label if isinstance(label, datetime) else by_format(text, date_format):
+            return found.isoformat()
         with suppress(ValueError):  # the format may be meant for the other of time and adoption
             if re.match(r"\d{4}-\d\d-\d\d", text):
                 return datetime.fromisoformat(text).isoformat()
+        if "%V" in date_format:
+            check_iso_weeks([text], what)
         raise TwsfError(
             f"{text!r} in {what} does not match date_format={date_format!r}. Correct either."
         )
 
-    return [read(label, text) for label, text in zip(labels, texts, strict=True)]
+    iso = [read(label, text) for label, text in zip(labels, texts, strict=True)]
+    if re.search("%[WUV]", date_format):
+        check_distinct_weeks(texts, iso, what)
+    return iso
 
 
 def _from_iso(
@@ -105,6 +121,11 @@ def _from_iso(
         unread = [text for text, gone in zip(texts, utc.isna(), strict=True) if gone]
         # Among numbers, blame the stray word rather than the numbers.
         unread = [text for text in unread if not text.isdecimal()] or unread
+        if far := [text for text in written[utc.isna()] if re.match(r"\d{4}-\d\d-\d\dT00", text)]:
+            raise TwsfError(
+                f"{far[0][:10]} in {what} is too far off for pandas to hold. Is it mistyped? "
+                "Correct or remove it."
+            )
         raise TwsfError(
             f"Cannot read {listed(unread, 3)} in {what} as a time. Correct or remove it, or pass "
             "date_format, such as '%d/%m/%Y'."

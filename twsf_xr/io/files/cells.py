@@ -11,11 +11,23 @@ from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.suspects.totals import TOTAL_WORDS
 
-_MISSING = "na n/a n.a. nan null none <na> . .. ... #n/a #div/0! #value! #ref! #num! #name? #null!"
-MISSING_WORDS = frozenset({"", *_MISSING.split()})
+_MISSING = (
+    r"na n/a n.a. nan null none <na> \N . .. ... : #n/a #div/0! #value! #ref! #num! #name? #null!"
+)
+MISSING_WORDS = frozenset({"", *_MISSING.lower().split()})
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _HUNDREDS = re.compile(r"\d{3}\s*")
+# What statistical offices write after a value. No letter is among them that could be a multiplier,
+# as k, m and bn are, and a lone p is a flag only where it cannot be pence.
+_FLAG = re.compile(
+    r"(?<=[\d%.:)])(?:\s+(?!bn$|cr$)[bcdefinprsuz]{1,3}|\s*[AEPRer](?<!\dP)|(?<=:)[a-z]+"
+    r"|\s*[(\[](?:[A-Za-z, ]{1,4}|note \d+)(?<![kKmM])(?<!bn)[)\]]|\s*[*†‡¹²³⁰⁴-⁹ᵃ-ᶻʳ]+)$"
+    r"|(?:(?<=\.\d)|(?<=\.\d\d))p$"
+)
+# A flag alone stands for a value that is withheld, and .a to .z are Stata's missing values.
+_WITHHELD = re.compile(r"[(\[](?:[a-y]|na|n/a)[)\]]|\.[a-z]")
 _CURRENCY = re.compile(r"^(-?)(?:R\$|[$€£¥₹₩])\s*|\s*[$€£¥₹₩]$")
 _NUMBER = {
     decimal: re.compile(
@@ -42,6 +54,10 @@ def name_key(cell: object) -> str:
     return "" if cell is None else " ".join(label_text(cell).casefold().split())
 
 
+def is_total(cell: object) -> bool:
+    return name_key(cell).removeprefix("grand ").replace("-", "").rstrip(":") in TOTAL_WORDS
+
+
 def each_distinct(values: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
     """``change`` applied to cells of text, once for each distinct one."""
     if values.dtype.kind != "O" or isinstance(values.dtype, pd.PeriodDtype):
@@ -54,8 +70,10 @@ def each_distinct(values: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
 def unit_labels(values: pd.Series) -> pd.Series:
     """Labels as typed. They are integers only if that changes how none of them is written."""
     labels = each_distinct(values, tidy)
-    if all(_INTEGER.fullmatch(label_text(label)) for label in labels.dropna().unique()):
-        return each_distinct(labels, lambda label: label and int(label))
+    texts = [label_text(label) for label in labels.dropna().unique()]
+    # A total is dropped later, if it is one, and should not keep the rest from being numbers.
+    if all(_INTEGER.fullmatch(text) or is_total(text) for text in texts):
+        return each_distinct(labels, lambda cell: cell and (cell if is_total(cell) else int(cell)))
     return labels
 
 
@@ -110,12 +128,15 @@ def _is_number(cell: object) -> bool:
 
 
 def _bare(cell: object, missing: set[str]) -> str:
-    """A number's text without currency or brackets; empty if it stands for a missing value."""
+    """A number's text without flag, currency or brackets; empty if the value is missing."""
     text = str(cell).strip().lower()
     if text.replace(".", "", 1).isdecimal():
         return text
+    if name_key(text) in missing:
+        return ""
+    text = _FLAG.sub("", tidy(str(cell)) or "")
     text = unicodedata.normalize("NFKC", name_key(text)).replace("−", "-")
-    if text in MISSING_WORDS or text in missing:
+    if text in MISSING_WORDS or text in missing or _WITHHELD.fullmatch(text):
         return ""
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

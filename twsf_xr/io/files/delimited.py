@@ -11,6 +11,7 @@ from itertools import islice
 import pandas as pd
 
 from twsf_xr.errors import TwsfError
+from twsf_xr.io.files.cells import name_key
 from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
 
 # Commas come last, because they also occur in numbers.
@@ -59,7 +60,19 @@ def delimited_table(
         ) from error
     table = table_in(cells, find_header(samples[sep], names)[0] if header is None else header, name)
     _check_no_overflow(table, sep, name)
-    return table, sep
+    return _with_series_keys(table, names), sep
+
+
+def _with_series_keys(table: pd.DataFrame, names: Sequence[object]) -> pd.DataFrame:
+    r"""Eurostat packs several columns into the first, under a heading like unit,geo\time."""
+    heading = next(iter(table.columns), "")
+    keys = heading.partition("\\")[0].split(",")
+    if "\\" not in heading or not {*map(name_key, keys)} & {*map(name_key, names)}:
+        return table
+    parts = table.iloc[:, 0].str.split(",", expand=True)
+    if parts.shape[1] != len(keys):
+        return table
+    return pd.concat([parts.set_axis(keys, axis=1), table.iloc[:, 1:]], axis=1)
 
 
 def _first_lines(text: str) -> list[str]:

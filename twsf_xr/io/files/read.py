@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,23 +17,26 @@ from twsf_xr.io.files.schedule import schedule_of
 from twsf_xr.io.files.shapes import records_of
 from twsf_xr.io.files.tables import load_table
 from twsf_xr.panel.build import from_frame
+from twsf_xr.panel.codes import refuse_codes
+from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.suspects.verdicts import Kinds
 
 __all__ = ["read_panel"]
-
-# 1954 to 2064, as spreadsheets count days.
-_SERIAL_DATES = (20_000, 60_000)
 
 
 def read_panel(
     path: str | os.PathLike[str],
     *,
-    unit: str | None = None,
-    time: str | None = None,
+    unit: str | Sequence[str] | None = None,
+    time: str | Sequence[str] | None = None,
     outcome: str | Sequence[str] | None = None,
     treatment: str | None = None,
     adoption: "str | os.PathLike[str] | Mapping[Any, Any] | pd.Series | None" = None,
     arm: "str | Mapping[Any, Any] | pd.Series | None" = None,
     cumulative: bool = False,
+    reversals: Literal["refuse", "cut"] = "refuse",
+    repair: Kinds = (),
+    keep: Kinds = (),
     adoption_column: str | None = None,
     adoption_sheet: str | int | None = None,
     never: object = None,
@@ -49,7 +52,7 @@ def read_panel(
     timezone: str | None = None,
     allow_gaps: bool = False,
 ) -> xr.DataArray:
-    """Read a panel from a CSV, TSV, Excel, Stata or Parquet file, long or wide.
+    """Read a panel from a CSV, TSV, Excel, Stata, Parquet or Feather file, long or wide.
 
     Columns are found whatever their letter case. The arguments from ``adoption_column`` on are
     needed only where a file is ambiguous, and the error then names the one to pass.
@@ -57,11 +60,11 @@ def read_panel(
     Parameters
     ----------
     path
-        The file, which may be compressed with gzip, bzip2, xz or zip.
+        The file, which may be compressed with gzip, bzip2, xz or zip. Or a folder of Parquet.
     unit, time, outcome
-        For a long table, the three columns; ``outcome`` may be a list. For a table with a column
-        per time, give ``unit``; with a column per unit, give ``time``. There ``outcome`` only
-        names the panel.
+        For a long table, the three columns; each may be a list. For a table with a column per
+        time, give ``unit``; with a column per unit, give ``time``. There ``outcome`` picks among
+        headings such as Rate_1980 and Pop_1980, or else only names the panel.
     treatment
         A column of flags or arm labels, in a long table.
     adoption
@@ -69,8 +72,8 @@ def read_panel(
         or the path of a second file with a row per unit. With neither, no unit adopts.
     arm
         What each adopter adopts: a column of either file, a mapping or a Series.
-    cumulative
-        The outcome is a running total: take its changes. The first period has none, and is dropped.
+    cumulative, reversals, repair, keep
+        As in `from_frame`.
     adoption_column, adoption_sheet
         Where the times are in the second file.
     sheet
@@ -101,12 +104,12 @@ def read_panel(
         If the file is unreadable or ambiguous, or holds no valid panel.
     """
     _check_arguments(path, header, decimal)
-    outcomes, ignored = _as_list(outcome), _as_list(ignore)
+    units, times, outcomes = _as_list(unit), _as_list(time), _as_list(outcome)
     per_unit: dict[str, Any] = {"adoption": adoption, "arm": arm}
     named = [name for name in per_unit.values() if isinstance(name, str)]
     table = load_table(
         Path(path).expanduser(),
-        [unit, time, *outcomes, treatment, *named],
+        [*units, *times, *outcomes, treatment, *named],
         encoding=encoding,
         sep=sep,
         header=None if header is None else header - 1,
@@ -114,10 +117,14 @@ def read_panel(
     )
     if table.cells.empty:
         raise TwsfError(f"{table.name} has no rows below its header. Check how it was exported.")
-    others = {table.position(name, "ignore") for name in ignored}
+    others = {table.position(name, "ignore") for name in _as_list(ignore)}
+    for argument, parts in (("unit", units), ("time", times)):
+        others |= {table.position(part, argument) for part in parts if len(parts) > 1}
+    table, unit = table.with_key(units, "unit")
+    table, time = table.with_key(times, "time")
     others |= {found for name in [*named, treatment] if (found := table.find(name)) is not None}
     read = partial(numbers, decimal=decimal, sep=table.sep, missing=_as_list(missing))
-    records = records_of(table, unit, time, outcomes, others, read)
+    records = records_of(table, unit, time, outcomes, others, read, date_format)
     if date_format is None:
         _check_not_coded_dates(records.times)
 
@@ -126,13 +133,13 @@ def read_panel(
     ):
         schedule = load_table(
             Path(adoption).expanduser(),
-            [unit, adoption_column],
+            [*units, adoption_column],
             encoding=encoding,
             sheet=adoption_sheet,
             sheet_argument="adoption_sheet",
         )
         per_unit["adoption"], arms = schedule_of(
-            schedule, records.units, unit, adoption_column, arm
+            schedule, records.units, units, adoption_column, arm
         )
         per_unit["arm"] = arm if arms is None else arms
     elif adoption_column is not None or adoption_sheet is not None:
@@ -148,20 +155,23 @@ def read_panel(
         if isinstance(given, str) and given not in columns:
             cells = each_distinct(table.column(given, argument), _state_or_time)
             columns[given] = cells.loc[records.units.index].array
-    panel = from_frame(
+    return from_frame(
         pd.DataFrame(columns, records.units.index),
         unit=unit,
         time=time,
         outcome=outcomes[0] if outcome is None or isinstance(outcome, str) else outcomes,
         treatment=treatment,
         **per_unit,
+        cumulative=cumulative,
+        reversals=reversals,
+        repair=repair,
+        keep=keep,
         never=never,
         date_format=date_format,
         dayfirst=dayfirst,
         timezone=timezone,
         allow_gaps=allow_gaps,
     )
-    return _differenced(panel) if cumulative else panel
 
 
 def _check_arguments(path: object, header: object, decimal: object) -> None:
@@ -198,23 +208,7 @@ def _state_or_time(cell: object) -> object:
 def _check_not_coded_dates(times: pd.Series) -> None:
     if times.dtype.kind == "M":
         return
-    labels = pd.Series(times.dropna().unique()).astype(str)
-    if len(labels) and pd.to_numeric(labels, errors="coerce").between(*_SERIAL_DATES).all():
-        raise TwsfError(
-            f"Times such as {labels[0]} look like a spreadsheet's serial numbers for dates. Pass "
-            "date_format='excel' if they are, or date_format='number' if they are plain numbers."
-        )
-    if len(labels) and labels.str.fullmatch(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])(\.0)?").all():
-        raise TwsfError(
-            f"Times such as {labels[0]} seem to join a year to a month or week. Pass "
-            "date_format='%Y%m' for months, write weeks as 2021-W05, or pass date_format='number' "
-            "if they are plain numbers."
-        )
-
-
-def _differenced(panel: xr.DataArray) -> xr.DataArray:
-    if panel.sizes["time"] < 2:
-        raise TwsfError("`cumulative` needs two periods or more to take a difference.")
-    totals = np.fmax.reduce(panel.to_numpy(), axis=2, keepdims=True)
-    later = panel.isel(time=slice(1, None))
-    return later.copy(data=np.where(later.isnull(), np.nan, np.diff(totals, axis=1)))
+    labels = pd.Series([label_text(label) for label in times.dropna().unique()], dtype=object)
+    values = pd.to_numeric(labels, errors="coerce").to_numpy(float)
+    if len(values) and (values == values.round()).all():
+        refuse_codes(np.unique(values), "`time`", typed=True)

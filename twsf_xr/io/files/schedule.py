@@ -1,6 +1,7 @@
 """Read a roll-out's schedule: a second table, with a row for each unit."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -12,21 +13,23 @@ _TIME_LIKE = re.compile(r"\d{4}|\d[-/.]\d|^\W*\d|\d\d\W*$")
 
 
 def schedule_of(
-    table: Table, known: pd.Series, unit: str | None, adoption: str | None, arm: object
+    table: Table, known: pd.Series, keys: Sequence[str], adoption: str | None, arm: object
 ) -> tuple[pd.Series, pd.Series | None]:
     """Adoption times by unit; and arms by unit, if ``arm`` is one of the table's columns.
 
-    If no column is headed ``unit``, the units are in the one with most of the ``known`` labels.
+    If ``keys`` name no columns, the units are in the one with most of the ``known`` labels.
     """
-    cells = table.cells
-    if cells.empty:
+    if table.cells.empty:
         raise TwsfError(f"{table.name} has no rows. If no unit adopts, leave `adoption` out.")
+    parts = [table.find(key) for key in keys]
+    table, unit = table.with_key([] if None in parts else keys, "unit")
+    cells = table.cells
     arms = table.find(arm) if isinstance(arm, str) else None
     if (units := table.find(unit)) is None:
-        keys = set(map(name_key, known.unique()))
-        shared = [len(keys.intersection(map(name_key, column))) for _, column in cells.items()]
+        names = set(map(name_key, known.unique()))
+        shared = [len(names.intersection(map(name_key, column))) for _, column in cells.items()]
         units = shared.index(max(shared))
-    times = [i for i in range(cells.shape[1]) if i not in (arms, units)]
+    times = [i for i in range(cells.shape[1]) if i not in (arms, units, *parts)]
     if adoption is not None:
         times = [table.position(adoption, "adoption_column")]
     elif len(times) > 1:

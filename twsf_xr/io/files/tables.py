@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,13 @@ import pandas as pd
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.cells import name_key
+from twsf_xr.io.files.cells import each_distinct, name_key, tidy
+from twsf_xr.io.files.columnar import FEATHER, PARQUET, columnar_file, parquet_folder
 from twsf_xr.io.files.decode import decoded
 from twsf_xr.io.files.delimited import delimited_table
 from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
 from twsf_xr.io.files.unpack import unpacked
+from twsf_xr.panel.keys import joined
 from twsf_xr.panel.labels import no_such_column
 
 _EXCEL_ENGINES = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
@@ -50,6 +52,13 @@ class Table:
     def column(self, heading: object, argument: str) -> pd.Series:
         return self.cells.iloc[:, self.position(heading, argument)]
 
+    def with_key(self, headings: Sequence[str], argument: str) -> tuple["Table", str | None]:
+        """With the columns that make up a unit or a time joined in one; and its heading."""
+        if len(headings) < 2:
+            return self, next(iter(headings), None)
+        key = joined([each_distinct(self.column(h, argument), tidy) for h in headings], argument)
+        return replace(self, cells=self.cells.assign(**{str(key.name): key})), str(key.name)
+
 
 def load_table(
     path: Path,
@@ -62,15 +71,18 @@ def load_table(
     sheet_argument: str = "sheet",
 ) -> Table:
     """The table in ``path`` whose header holds most of ``names``. ``header`` counts from 0."""
-    content, name = unpacked(path), path.name
+    name = path.name
+    content = b"" if path.is_dir() else unpacked(path)
     if engine := _EXCEL_ENGINES.get(content[:4]):
         cells = _sheet(content, engine, names, name, sheet, sheet_argument)
         row = _header_of(cells, names)[0] if header is None else header
         return Table(table_in(cells, row, name), name)
     if sheet is not None:
         raise TwsfError(f"{name} is not a workbook. Leave `{sheet_argument}` out.")
-    if content.startswith(b"PAR1"):
-        return Table(_numbered(_parquet(content, name)), name)
+    if path.is_dir() or content.startswith((PARQUET, FEATHER)):
+        with _reading(name, "Feather" if content.startswith(FEATHER) else "Parquet"):
+            cells = columnar_file(content, path) if content else parquet_folder(path)
+        return Table(_numbered(cells), name)
     if content.startswith(b"<stata_dta>") or ".dta" in map(str.lower, path.suffixes[-2:]):
         return Table(_numbered(_stata(content, name)), name)
     cells, sep = delimited_table(decoded(content, encoding, name), names, name, sep, header)
@@ -145,14 +157,6 @@ def _with_shown_zeros(cells: pd.DataFrame, sheet: Any) -> pd.DataFrame:
         shown = [f"{cell:0{width}}" if type(cell) is int else cell for cell in cells[column]]
         cells[column] = pd.Series(shown, dtype=object)
     return cells
-
-
-def _parquet(content: bytes, name: str) -> pd.DataFrame:
-    require("pyarrow", "parquet", "Reading Parquet")
-    with _reading(name, "Parquet"):
-        cells = pd.read_parquet(BytesIO(content))
-    named = [level for level in cells.index.names if level is not None and level not in cells]
-    return cells.reset_index(named) if named else cells
 
 
 def _stata(content: bytes, name: str) -> pd.DataFrame:

@@ -7,25 +7,31 @@ import zipfile
 import zlib
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.io.files.foreign import refuse_foreign, refuse_foreign_archive
 
 MOST_BYTES = 2**31
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_BLOCK = 2**24
+_HEAD, _BLOCK = 512, 2**24
 
 
 def unpacked(path: Path) -> bytes:
     """The content of ``path``. A workbook, though it is a zip archive, is left whole."""
     try:
         with path.open("rb") as file:
-            content = _read(file, path)
-        for signature, opener in _OPENERS.items():
-            if content.startswith(signature):
-                content = _read(opener(BytesIO(content)), path)
-        if content.startswith(b"PK\x03\x04"):
-            content = _only_member(content, path)
+            stream = file if file.seekable() else _drained(file, path)
+            check_bytes(stream.seek(0, 2), path)
+            for signature, opener in _OPENERS.items():
+                if _head(stream, path).startswith(signature):
+                    stream = opener(stream)
+                    # Seeking unpacks without keeping, so nothing too large is ever held.
+                    check_bytes(stream.seek(MOST_BYTES + 1), path)
+            if _head(stream, path).startswith(b"PK\x03\x04"):
+                stream = _only_member(stream, path)
+            _head(stream, path)
+            return stream.read()
     except (
         OSError,
         EOFError,
@@ -36,31 +42,42 @@ def unpacked(path: Path) -> bytes:
     ) as error:
         reason = getattr(error, "strerror", None) or error
         raise TwsfError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
-    if content.startswith(b"\x28\xb5\x2f\xfd"):
-        raise TwsfError(f"{path.name} is compressed with Zstandard. Unpack it, or use gzip.")
+
+
+def check_bytes(count: int, path: Path) -> None:
+    if count > MOST_BYTES:
+        raise TwsfError(
+            f"{path.name} holds more than {MOST_BYTES / 2**30:g} GiB, the limit for one file. "
+            "Split it by time and append the parts to a store, or use from_array."
+        )
+
+
+def _head(stream: IO[bytes], path: Path) -> bytes:
+    """How a stream begins, unless that shows a type that is not read. It is left at its start."""
+    stream.seek(0)
+    refuse_foreign(head := stream.read(_HEAD), path.name)
+    stream.seek(0)
+    return head
+
+
+def _drained(pipe: IO[bytes], path: Path) -> IO[bytes]:
+    content = BytesIO()
+    while block := pipe.read(_BLOCK):
+        content.write(block)
+        check_bytes(content.tell(), path)
     return content
 
 
-def _read(stream: Any, path: Path) -> bytes:
-    content = BytesIO()
-    while block := stream.read(_BLOCK):
-        content.write(block)
-        if content.tell() > MOST_BYTES:
-            raise TwsfError(
-                f"{path.name} holds more than {MOST_BYTES / 2**30:g} GiB, the limit for one file. "
-                "Split it by time and append the parts to a store, or use from_array."
-            )
-    return content.getvalue()
-
-
-def _only_member(content: bytes, path: Path) -> bytes:
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-        if "[Content_Types].xml" in names:
-            return content
-        if len(names) != 1:
-            raise TwsfError(
-                f"{path.name} is an archive of {len(names)} files ({listed(names)}). Unpack the "
-                "table, or save it as CSV or .xlsx."
-            )
-        return _read(archive.open(names[0]), path)
+def _only_member(stream: IO[bytes], path: Path) -> IO[bytes]:
+    archive = zipfile.ZipFile(stream)
+    names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+    refuse_foreign_archive(names, path.name)
+    check_bytes(sum(member.file_size for member in archive.infolist()), path)
+    if "[Content_Types].xml" in names:
+        return stream
+    if len(names) != 1:
+        raise TwsfError(
+            f"{path.name} is an archive of {len(names)} files ({listed(names)}). Unpack the "
+            "table, or save it as CSV or .xlsx."
+        )
+    return archive.open(names[0])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import xarray as xr
 
@@ -12,6 +12,7 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.backtest import BACKTEST
 from twsf_xr.report.plots.diagnosis import DIAGNOSIS
+from twsf_xr.report.plots.panel import PANEL_CHARTS, draw_panel
 from twsf_xr.report.plots.paths import draw_paths
 from twsf_xr.report.plots.sweep import SWEEP
 from twsf_xr.report.plots.targets import draw_intervals, draw_spread
@@ -27,7 +28,7 @@ _VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep
 
 @overload
 def plot(
-    result: xr.Dataset,
+    result: xr.Dataset | xr.DataArray,
     panel: xr.DataArray | None = None,
     *,
     ax: None = None,
@@ -38,7 +39,7 @@ def plot(
 
 @overload
 def plot(
-    result: xr.Dataset,
+    result: xr.Dataset | xr.DataArray,
     panel: xr.DataArray | None = None,
     *,
     ax: Axes,
@@ -48,7 +49,7 @@ def plot(
 
 
 def plot(
-    result: xr.Dataset,
+    result: xr.Dataset | xr.DataArray,
     panel: xr.DataArray | None = None,
     *,
     ax: Axes | None = None,
@@ -61,7 +62,8 @@ def plot(
     ----------
     result
         From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``.
-        Choose what to draw with ``.sel``. If it is lazy, what is needed is computed once.
+        Choose what to draw with ``.sel``. If it is lazy, what is needed is computed once. Or a
+        panel, to see who is treated when.
     panel
         The panel that a forecast or an effect was made from, or a later one. It adds the observed
         history, the imputed treated history, and what happened after the origin.
@@ -77,6 +79,7 @@ def plot(
         - tuning: ``"time_rules"``, ``"unit_ranks"``
         - backtest: ``"error"``, ``"coverage"``, ``"bias"``, ``"cases"``
         - sweep: ``"rmse"``, ``"coverage"``, ``"bias"``, ``"length"``
+        - panel: ``"treatment"``, ``"outcomes"``
     history
         How many periods to draw up to the origin. By default three horizons and at least 28, or
         one horizon beside a cumulative forecast or several origins.
@@ -86,8 +89,7 @@ def plot(
     matplotlib.figure.Figure or matplotlib.axes.Axes
         The new figure, or ``ax`` if it was given. Either has ``.figure.savefig``.
     """
-    kind, alone = kind_of(result), ax is not None
-    require_rows(result)
+    alone = ax is not None
     axes = canvas.matplotlib("axes").Axes
     if alone and not isinstance(ax, axes):
         raise TwsfError(
@@ -101,13 +103,24 @@ def plot(
             f"`panel` must be the DataArray that the result was made from, not a "
             f"{type(panel).__name__}. Axes go in `ax=`."
         )
+    if isinstance(result, xr.DataArray) and {"time", "state"} <= set(result.dims):
+        _check_view(view, PANEL_CHARTS, "panel")
+        drawing = draw_panel(result, [view] if view else list(PANEL_CHARTS)[: 1 if alone else None])
+    else:
+        drawing = _draw_result(result, panel, view, history, alone)
+    return canvas.on_figure(drawing) if ax is None else canvas.on_axes(drawing, ax)
+
+
+def _draw_result(
+    result: Any, panel: xr.DataArray | None, view: str | None, history: int | None, alone: bool
+) -> canvas.Drawing:
+    kind = kind_of(result)
+    require_rows(result)
     if views := _VIEWS.get(kind):
         _check_view(view, views.charts, kind)
         names = [view] if view else list(views.charts)[: 1 if alone else None]
-        drawing = views.draw(result, names)
-    else:
-        drawing = _draw_estimates(result, panel, view, history, alone)
-    return canvas.on_figure(drawing) if ax is None else canvas.on_axes(drawing, ax)
+        return views.draw(result, names)
+    return _draw_estimates(result, panel, view, history, alone)
 
 
 def _draw_estimates(

@@ -1,0 +1,41 @@
+import dask
+import dask.dataframe
+import polars
+import pyarrow
+import pytest
+import xarray as xr
+from panel.sample_tables import (
+    build,
+    table,
+)
+
+from twsf_xr.errors import TwsfError
+
+
+class ArrowStream:
+    def __init__(self, df):
+        self.__arrow_c_stream__ = pyarrow.table(df).__arrow_c_stream__
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        polars.from_pandas,
+        lambda df: polars.from_pandas(df).lazy().cast({"t": polars.Date, "u": polars.Categorical}),
+        pyarrow.table,
+        ArrowStream,
+        lambda df: dask.dataframe.from_pandas(df, npartitions=3),
+        lambda df: dask.dataframe.from_pandas(df.set_index("t"), npartitions=2),
+    ],
+)
+def test_another_library_gives_the_same_panel(convert):
+    df = table().assign(unused=1)
+    xr.testing.assert_equal(build(convert(df)), build(df))
+    with pytest.raises(TwsfError, match="no column 'sales'.*'unused'"):
+        build(convert(df), outcome="sales")
+
+
+@pytest.mark.parametrize("given", ["sales.csv", {"u": [1]}, table().y, polars.Series([1])])
+def test_what_is_no_table_is_refused(given):
+    with pytest.raises(TwsfError, match="takes a DataFrame"):
+        build(given)

@@ -1,0 +1,152 @@
+"""Values that are not outcomes: codes, the zeros of a closed unit, a period counted in part.
+
+Each check first picks a few rows by a cheap pass, and looks closely only at those.
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from twsf_xr.panel.rollout import Axes
+from twsf_xr.panel.suspects.verdicts import Suspicion, others
+
+Floats = NDArray[np.float64]
+
+_LEAST_HISTORY = 6
+_CODES = [10**digits - less for digits in range(2, 10) for less in (1, 2, 0.1, 0.01)]
+_CODES += [digit * (10**digits - 1) / 9 for digits in range(3, 10) for digit in (6, 7, 8)]
+# How many spreads from a unit's middle is far, and how many times its usual high is absurd.
+_FAR, _ABSURD = 5, 8
+_STEADY = 0.25
+_SAMPLED_UNITS, _RECENT = 2000, 7
+
+
+def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
+    """Codes such as -999, stray negatives, and values far beyond all of a steady unit's others."""
+    lowest, highest = np.fmin.reduce(observed, axis=1), np.fmax.reduce(observed, axis=1)
+    negative = (observed < 0).sum() < 0.1 * np.count_nonzero(~np.isnan(observed))
+    coded = np.isin(highest, _CODES) | np.isin(-lowest, _CODES)
+    rows = np.flatnonzero(coded | (negative & (lowest < 0)) | (highest > _ABSURD * lowest))
+    values = observed[rows]
+    codes, below = np.isin(np.abs(values), _CODES), values < 0
+    low, middle, high = _quantiles(np.where(codes, np.nan, values), 0.1, 0.5, 0.9)
+    spread = (high - low) / 2.5
+    far = np.abs(values - middle) > _FAR * spread
+    found = (values > _ABSURD * high) & (middle > 0) & (spread < _STEADY * middle) & (spread > 0)
+    # A code stands apart from all that its unit has otherwise shown.
+    ordinary = np.fmax.reduce(np.where(codes, np.nan, np.abs(values)), axis=1, initial=0)[:, None]
+    found |= codes & (np.abs(values) > 3 * ordinary) & (ordinary > 0)
+    # Where corrections often take a count just below zero, a large one is no surprise.
+    if negative and far[below].sum() > 0.75 * below.sum():
+        found |= below & far & (middle > 0)
+    found &= (~np.isnan(values)).sum(axis=1, keepdims=True) >= _LEAST_HISTORY
+    row, time = np.nonzero(found)
+    if not len(row):
+        return None
+    return Suspicion(
+        "extremes",
+        f"{axes.unit(rows[row[0]])} has {_number(values[row[0], time[0]])} at "
+        f"{axes.time(time[0])}, where it usually has about {_number(middle[row[0], 0])}. That "
+        "looks like a code for no value, a correction or a slip." + others(len(row), "value"),
+        (rows[row], time),
+    )
+
+
+def suspect_zeros(observed: Floats, axes: Axes) -> Suspicion | None:
+    """A unit falls from its usual level to zeros, or starts from them, while others carry on."""
+    zero, seen = observed == 0, ~np.isnan(observed)
+    # Zeros that most units share are the calendar's.
+    times = np.flatnonzero(zero.sum(axis=0) <= seen.sum(axis=0) / 2)
+    rows = np.flatnonzero(zero[:, times].any(axis=1))
+    if not len(rows):
+        return None
+    values = observed[np.ix_(rows, times)]
+    zero = values == 0
+    sizes = np.where(zero, np.nan, np.abs(values))
+    shut = pd.DataFrame(np.where(np.isnan(values), np.nan, zero).T).ffill().to_numpy().T == 1
+    edges = np.diff(shut, axis=1)
+    spells = (edges & shut[:, 1:]).sum(axis=1) + shut[:, 0]
+    low, middle, high = (q[:, 0] for q in _quantiles(sizes, 0.1, 0.5, 0.9))
+    # A count that dwindles to zero, or grows from it, is small beside its zeros.
+    beside = np.where(edges, np.fmax(sizes[:, 1:], sizes[:, :-1]), np.nan)
+    abrupt = np.fmin.reduce(beside, axis=1, initial=np.inf) > middle / 4
+    small_count = (middle < 5) & (np.nan_to_num(sizes) % 1 == 0).all(axis=1)
+    steady = high - low < 2.5 * _STEADY * middle
+    # Where many units touch zero now and then, only a long spell in a steady unit stands out.
+    if (~steady & ((spells > 1) | ~abrupt)).sum() > 0.1 * len(observed):
+        unlikely = steady & (zero.sum(axis=1) >= 4) & (np.isfinite(sizes).sum(axis=1) >= 20)
+    else:
+        unlikely = (zero.sum(axis=1) >= 3) | (steady & (np.nanmin(values, axis=1) >= 0))
+    known = (np.isfinite(sizes).sum(axis=1) >= _LEAST_HISTORY) & (high > low) & ~small_count
+    found = known & abrupt & unlikely & (spells <= 2)
+    row, time = np.nonzero(zero & found[:, None])
+    if not len(row):
+        return None
+    own = times[time[row == row[0]]]
+    when = f"at {axes.time(own[0])}"
+    if len(own) > 1:
+        when = f"in {len(own):,} periods from {axes.time(own[0])} to {axes.time(own[-1])}"
+    return Suspicion(
+        "zeros",
+        f"{axes.unit(rows[row[0]])} is zero {when}, and otherwise about "
+        f"{_number(middle[row[0]])}. Such zeros often mean that it was closed or did not report."
+        + others(found.sum(), "unit"),
+        (rows[row], times[time]),
+    )
+
+
+def suspect_incomplete(observed: Floats, axes: Axes) -> Suspicion | None:
+    """Nearly all units are lower at an end of the data than they have ever suddenly been."""
+    sample = observed[:: -(-len(observed) // _SAMPLED_UNITS)]
+    sample = sample[np.nansum(sample, axis=1) > 0]
+    if len(sample) < 3 or (sample < 0).mean() > 0.01:
+        return None
+    times = np.flatnonzero(np.isfinite(sample).any(axis=0))
+    faults, where = [], []
+    for end, order in (("last", times), ("first", times[::-1])):
+        count, share = _short_end(sample[:, order], steep=end == "first")
+        if count:
+            cut = np.sort(order[-count:])
+            span = " to ".join(dict.fromkeys(map(axes.time, cut[[0, -1]])))
+            periods = f"{count} periods, {span}, seem" if count > 1 else f"period, {span}, seems"
+            faults.append(
+                f"The {end} {periods} incomplete: units have about {share:.0%} of what they have "
+                f"{'just before' if end == 'last' else 'just after'}."
+            )
+            where += cut.tolist()
+    return Suspicion("incomplete", " ".join(faults), (slice(None), where)) if where else None
+
+
+def _short_end(values: Floats, *, steep: bool) -> tuple[int, float]:
+    """How many of the last periods fall short, and their share of the usual level.
+
+    If growth may be ``steep``, as from a launch, the periods beside them must be level.
+    """
+    common = _quantiles((values / np.nanmean(values, axis=1, keepdims=True)).T, 0.5)[0][:, 0]
+    open_times = np.flatnonzero(common > 0)
+    if len(open_times) < 2 * _LEAST_HISTORY:
+        return 0, 0
+    closed = np.diff(open_times, append=len(common)) - 1
+    level = pd.Series(common[open_times])
+    dips = np.log(level / level.rolling(_RECENT, min_periods=3).min().shift()).to_numpy()
+    recent = level.iloc[-_RECENT - 1 : -1]
+    if steep and recent.iloc[-1] < 0.8 * recent.max():
+        return 0, 0
+    if closed[-1]:
+        unfilled = closed[-1] > 2 * closed[:-1].max() and not np.nansum(values[:, -1])
+        abrupt = level.iloc[-1] > recent.median() / 2 and recent.nunique() > 1
+        return int(closed[-1]) * bool(unfilled and abrupt), 0
+    floors = np.fmin.reduce(values[:, open_times[-_RECENT - 1 : -1]], axis=1)
+    lower = (values[:, -1] < floors).sum() > 3 * (values[:, -1] > floors).sum()
+    unheard_of = dips[-1] < min(np.log(0.92), 2 * np.nanmin(dips[:-1]))
+    return int(lower and unheard_of), level.iloc[-1] / recent.median()
+
+
+def _quantiles(rows: Floats, *shares: float) -> list[Floats]:
+    """As columns, ignoring NaN. NumPy's own would loop over the rows."""
+    ordered, last = np.sort(rows, axis=1), (~np.isnan(rows)).sum(axis=1, keepdims=True) - 1
+    return [np.take_along_axis(ordered, np.rint(last * q).astype(int), axis=1) for q in shares]
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,0 +1,120 @@
+"""A panel in words: what was understood of the data, before any forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr.panel.calendar import show_times
+from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
+from twsf_xr.panel.overview import Coverage, coverage_of, doubts_about
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.wording import counted, joined, named, number, rough_percent, short
+
+_NEXT_TIMES = 2
+
+
+def summarise_panel(panel: xr.DataArray, warned: Sequence[str] = ()) -> Summary:
+    """``warned`` is what reading it warned of, not all of which the panel still shows."""
+    layout = layout_of(panel)
+    coverage = coverage_of(panel)
+    paragraphs = [
+        f"The units are {named(layout.units)}.",
+        _calendar(layout),
+        _adopters(layout),
+        _outcomes(panel, layout, coverage),
+    ]
+    cautions = [*dict.fromkeys([*warned, *doubts_about(panel, layout)]), *_holes(layout, coverage)]
+    if not cautions:
+        paragraphs.append("Nothing looks suspicious.")
+    tables = [_adoptions(layout)] if (layout.adopted != NEVER).any() else []
+    return Summary(panel_headline(panel), paragraphs, cautions, tables)
+
+
+def panel_headline(panel: xr.DataArray) -> str:
+    outcome = short(panel.name or "outcomes")
+    if "outcome" in panel.coords:
+        outcome = named(np.ravel(panel["outcome"]).tolist(), 3)
+    units, periods = counted(panel.sizes["unit"], "unit"), counted(panel.sizes["time"], "period")
+    return f"Panel of {outcome}: {units} over {periods}"
+
+
+def _calendar(layout: Layout) -> str:
+    calendar, count = layout.calendar, len(layout.calendar.times)
+    times = calendar.extended(_NEXT_TIMES)[[0, *range(count - 1, count + _NEXT_TIMES)]]
+    first, last, *following = show_times(times, calendar.zone)
+    zone = f" ({calendar.zone})" if calendar.zone else ""
+    if count == 1:
+        return f"The only time is {first}{zone}."
+    return (
+        f"Time runs from {first} to {last}{zone}, {calendar.cadence}. A forecast would go on with "
+        f"{joined(following)}."
+    )
+
+
+def _adopters(layout: Layout) -> str:
+    adopters = int((layout.adopted != NEVER).sum())
+    if not adopters:
+        return "No unit has adopted. If some have, say when with `treatment` or `adoption`."
+    text = f"Adopted: {counted(adopters, 'unit')}. Still untreated: "
+    text += f"{counted(len(layout.units) - adopters, 'unit')}."
+    if throughout := int((layout.adopted == 0).sum()):
+        text += f" Treated from the start, with no untreated history: {throughout:,}."
+    return text
+
+
+def _outcomes(panel: xr.DataArray, layout: Layout, coverage: Coverage) -> str:
+    if not coverage.by_unit.any():
+        return "Every outcome is missing."
+    text = f"Outcomes run from {number(coverage.lowest)} to {number(coverage.highest)}"
+    for dim in (dim for dim in panel.dims if dim not in DIMS):
+        text += f", over {panel.sizes[dim]:,} along {short(dim)}"
+    lacking = len(coverage.by_time) - coverage.by_unit
+    if not lacking.any():
+        return f"{text}, and none is missing."
+    worst = np.argsort(-lacking, kind="stable")[: min(np.count_nonzero(lacking), 3)]
+    share = rough_percent(lacking.mean() / len(coverage.by_time))
+    return (
+        f"{text}. Missing: {counted(int(lacking.sum()), 'value')} ({share}) in "
+        f"{counted(np.count_nonzero(lacking), 'unit')}, most of all in "
+        f"{joined(f'{short(layout.units[i])} ({lacking[i]:,})' for i in worst)}."
+    )
+
+
+def _holes(layout: Layout, coverage: Coverage) -> list[str]:
+    filled, calendar, cautions = np.flatnonzero(coverage.by_time), layout.calendar, []
+    if not len(filled):
+        return []
+    if after := len(coverage.by_time) - 1 - filled[-1]:
+        cautions.append(
+            f"The outcomes end at {calendar.show(filled[-1])}, {counted(after, 'period')} before "
+            "the times do."
+        )
+    if len(empty := np.flatnonzero(coverage.by_time[: filled[-1]] == 0)):
+        times = show_times(calendar.times.to_numpy()[empty], calendar.zone)
+        cautions.append(f"No unit has an outcome at {named(times)}.")
+    if not coverage.by_unit.all():
+        cautions.append(f"There is no outcome for {named(layout.units[coverage.by_unit == 0])}.")
+    return cautions
+
+
+def _adoptions(layout: Layout) -> Table:
+    """A row for each time, or for each run of times if they are many, and each arm."""
+    adopters = np.flatnonzero(layout.adopted != NEVER)
+    starts, arms = layout.adopted[adopters], layout.arm[adopters]
+    distinct, times = np.unique(starts), layout.calendar.times.to_numpy()
+    rows = []
+    for run in np.array_split(distinct, min(len(distinct), MOST_ROWS // 2)):
+        when = " to ".join(dict.fromkeys(show_times(times[run[[0, -1]]], layout.calendar.zone)))
+        within = np.isin(starts, run)
+        for arm in np.unique(arms[within]):
+            units = layout.units[adopters[within & (arms == arm)]]
+            state = short(layout.states[arm]) if arm >= 0 else ""
+            rows.append((when, state, f"{len(units):,}", named(units, 4)))
+    headings = ("first treated", "arm", "units", "which")
+    columns = [
+        Column(heading, cells, heading == "units")
+        for heading, cells in zip(headings, zip(*rows, strict=True), strict=True)
+        if heading != "arm" or len(layout.states) > 2
+    ]
+    return Table("Adopters by date:", columns)
