@@ -31,7 +31,7 @@ class ArrowStream:
 def test_another_library_gives_the_same_panel(convert):
     df = table().assign(unused=1)
     xr.testing.assert_equal(build(convert(df)), build(df))
-    with pytest.raises(TwsfError, match="no column 'sales'.*'unused'"):
+    with pytest.raises(TwsfError, match=r"no column 'sales'.*'unused'"):
         build(convert(df), outcome="sales")
 
 

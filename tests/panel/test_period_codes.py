@@ -114,3 +114,21 @@ def test_a_week_53_that_the_data_lacks():
         panel_over(labels)
     assert panel_over(labels, allow_gaps=True).sizes["time"] == 58
     assert_read_as(labels, pd.date_range("2014-12-29", periods=57, freq="7D"), date_format="weeks")
+
+
+def test_coded_weeks_that_fit_no_standard_are_told_to_follow_one_another():
+    with pytest.raises(TwsfError, match="Pass date_format='weeks'"):
+        panel_over(list(map(int, weeks_of("{}{:02}", y2014=53, y2015=5))))
+
+
+@pytest.mark.parametrize(("form", "count"), [("{}{:02}", 13), ("{}{}", 2)])
+def test_other_periods_of_a_year_are_not_taken_for_numbers(form, count):
+    with pytest.raises(TwsfError, match="join a year to the number of a period"):
+        panel_over(list(map(int, weeks_of(form, y2018=count, y2019=count, y2020=count))))
+
+
+def test_a_year_that_spans_two_is_the_one_in_which_it_starts():
+    labels = ["2010/11", "2011/12", "2012/13"]
+    assert_read_as(labels, [2010, 2011, 2012])
+    assert panel_over(labels, adoption={"a": "2011/12"})["adopted"] == 2011
+    assert_read_as(labels[:2], [2010, 2011], date_format="number")

@@ -38,7 +38,8 @@ def read_times(
         if _are_split_years(np.unique(parsed)):
             raise TwsfError(
                 f"{what} holds {listed(labels, 2)}, which seem to be years that span two calendar "
-                "years, and not months. Write each as the year in which it starts."
+                "years, and not months. Pass date_format='number' to read each as the year in "
+                "which it starts, or date_format='%Y-%m' if they are months."
             )
         if not allow_gaps and are_weeks(texts := labels.astype(str).tolist()):
             warn_of_lost_weeks(texts, what)

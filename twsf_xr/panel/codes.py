@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.frequency import find_frequency
 from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.weeks import IN_TURN, weeks_in_turn
 
 # Each code's form, its format, and what it is. Of those that fit, the first is named first.
 _CODES = [
@@ -92,9 +93,18 @@ def refuse_codes(numbers: NDArray[np.float64], what: str, *, typed: bool) -> Non
             left = _gaps_as_code(numbers, form, date_format)
             if left < gaps / 2 or (plain and left < np.inf):
                 readings[f"date_format={date_format!r} if they are {meaning}"] = left
+    if min(readings.values(), default=0) and any("weeks" in advice for advice in readings):
+        texts = [label_text(number) for number in numbers]
+        if all(re.fullmatch(r"\d{4}(?!00)([0-4]\d|5[0-3])", text) for text in texts):
+            readings[IN_TURN] = _gaps(np.array(weeks_in_turn(texts, (), what)[0], "M8[s]"))
     if readings:
         best = [advice for advice, left in readings.items() if left == min(readings.values())]
         fault = f"seem to be dates written as codes. Pass {', '.join(best)}"
+    elif whole and gaps >= _LEAST_JUMP and _start_again_each_year(numbers):
+        fault = (
+            "seem to join a year to the number of a period. Number the periods in turn, as 1, 2, "
+            "3 and so on. Or pass date_format='%Y%m' if they are months"
+        )
     elif typed and _SERIAL_DATES[0] <= numbers[0] <= numbers[-1] <= _SERIAL_DATES[1]:
         fault = (
             "look like a spreadsheet's serial numbers for dates. Pass date_format='excel' if they "
@@ -106,6 +116,25 @@ def refuse_codes(numbers: NDArray[np.float64], what: str, *, typed: bool) -> Non
         f"The times in {what}, from {label_text(numbers[0])} to {label_text(numbers[-1])}, {fault}"
         + (", or date_format='number' if they are plain numbers." if whole else ".")
     )
+
+
+def _start_again_each_year(numbers: NDArray[np.float64]) -> bool:
+    for base, most in ((10, 4), (100, 53)):
+        years, periods = np.divmod(numbers, base)
+        if 1800 < years[0] < years[-1] < 2200 and periods.min() > 0 and periods.max() <= most:
+            return True
+    return False
+
+
+def split_years(texts: list[str], *, sure: bool) -> NDArray[np.float64] | None:
+    """The years in which 2005/06 and its like start, unless they may be months."""
+    found = [re.fullmatch(r"(?:FY ?)?(\d{4}) ?[-–/] ?(\d\d|\d{4})", text) for text in texts]
+    spans = [(int(match[1]), int(match[2])) for match in found if match]
+    if len(spans) < len(texts) or any((end - start) % 100 != 1 for start, end in spans):
+        return None
+    if sure or any(not 1 <= end <= 12 for _, end in spans):
+        return np.array([start for start, _ in spans], float)
+    return None
 
 
 def _gaps(times: NDArray[Any]) -> int:

@@ -31,7 +31,7 @@ _SPELLINGS = {
         "year month": "Yn YM Ymn",
         "month year": "nY MY Mn mnY",
         "year quarter": "Yqn Ynq",
-        "quarter year": "qnY nqY qnn",
+        "quarter year": "qnY nqY qnn nqn",
         "year half": "Yhn",
         "half year": "hnY nhY",
         "year week": "Ywn",
@@ -102,7 +102,9 @@ def _shape(fields: list[str]) -> str:
 
 def _parts(fields: list[str]) -> dict[str, int]:
     numbers = [int(n) for field in fields if (n := _MONTH_NUMBER.get(field, field)).isdecimal()]
-    return dict(zip(_SPELLINGS.get(_shape(fields), ()), numbers, strict=False))
+    if (shape := _shape(fields)) == "nqn" and len(fields[0]) > len(fields[2]):
+        shape = "Yqn"  # 21Q3, as against 3Q21
+    return dict(zip(_SPELLINGS.get(shape, ()), numbers, strict=False))
 
 
 def _iso_day(fields: list[str], dayfirst: bool | None) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.codes import by_format, code_texts, from_decimal_years, from_serial
+from twsf_xr.panel.codes import by_format, code_texts, from_decimal_years, from_serial, split_years
 from twsf_xr.panel.labels import label_text
 from twsf_xr.panel.spellings import in_iso, shape_of
 from twsf_xr.panel.weeks import Years, check_distinct_weeks, check_iso_weeks, weeks_in_turn
@@ -55,6 +55,8 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
         return _from_iso(iso, texts, style, what)
     if (numbers := as_numbers(texts)) is not None:
         return _from_numbers(numbers, style, what)
+    if (years_begun := split_years(texts, sure=style.date_format == "number")) is not None:
+        return years_begun, replace(style, date_format="number")
     if are_weeks(texts):
         check_iso_weeks(texts, what)
     iso, dayfirst = in_iso(texts, style.dayfirst, what)

@@ -8,7 +8,7 @@ from twsf_xr.panel.spellings import year_and_week
 Years = tuple[tuple[int, date], ...]
 """Each year, with the Monday of its week 1."""
 
-_IN_TURN = "date_format='weeks' if each week simply follows the one before"
+IN_TURN = "date_format='weeks' if each week simply follows the one before"
 
 
 def _iso_weeks(year: int) -> int:
@@ -52,7 +52,7 @@ def check_iso_weeks(texts: list[str], what: str) -> None:
         if week == 0 or week == 53 > _iso_weeks(year):
             raise TwsfError(
                 f"{text!r} in {what} is week {week}, but {year} has {_iso_weeks(year)} ISO weeks, "
-                f"from 1. Pass {_IN_TURN}. If New Year cuts a week in two, sum its parts first."
+                f"from 1. Pass {IN_TURN}. If New Year cuts a week in two, sum its parts first."
             )
 
 
@@ -66,7 +66,7 @@ def warn_of_lost_weeks(texts: list[str], what: str) -> None:
     if lost:
         warn_caller(
             f"{what} has no week 53 in {listed(sorted(lost))}, though ISO weeks do, so it is read "
-            f"as a gap. Pass {_IN_TURN}, or allow_gaps=True if that week is absent."
+            f"as a gap. Pass {IN_TURN}, or allow_gaps=True if that week is absent."
         )
 
 
@@ -76,5 +76,5 @@ def check_distinct_weeks(texts: list[str], dates: list[str], what: str) -> None:
         if (other := first.setdefault(day, text)).lstrip("0") != text.lstrip("0"):
             raise TwsfError(
                 f"{other!r} and {text!r} in {what} are both the week of {day[:10]}. If New Year "
-                f"cuts that week in two, sum its parts first. Or pass {_IN_TURN}."
+                f"cuts that week in two, sum its parts first. Or pass {IN_TURN}."
             )

@@ -83,10 +83,13 @@ def test_a_missing_extra_gives_the_command(save, monkeypatch):
 
 def test_an_old_workbook(tmp_path):
     book, dates = xlwt.Workbook(), xlwt.easyxf(num_format_str="DD/MM/YYYY")
-    sheet = book.add_sheet("Sales")
+    sheet = book.add_sheet("Sales", cell_overwrite_ok=True)
     for row, cells in enumerate([TABLE.columns, *TABLE.astype(object).to_numpy()]):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell, *[dates] * isinstance(cell, pd.Timestamp))
+    for row in range(1, 6):
+        sheet.write(row, 0, 4013, xlwt.easyxf(num_format_str="00000"))
+    book.add_sheet("Notes").write(0, 0, "From the tills")
     book.save(tmp_path / "sales.xls")
     xr.testing.assert_identical(read_panel(tmp_path / "sales.xls", **LONG), PANEL)
 

@@ -108,7 +108,7 @@ def test_outcome_picks_among_variables(save):
     both = read_panel(path, unit="store", outcome=["Rate", "Pop"])
     np.testing.assert_array_equal(both[0, :, 0].T, [[10, 12, np.nan], [11, 13, 14]])
     for outcome in (None, "rates"):
-        with pytest.raises(TwsfError, match="each of 'rate', 'pop'. Name one"):
+        with pytest.raises(TwsfError, match=r"each of 'rate', 'pop'. Name one"):
             read_panel(path, unit="store", outcome=outcome)
 
 

@@ -89,5 +89,5 @@ def test_each_kind_has_its_own_verdict():
     assert build(df, repair="all", keep="zeros").count() == 499
     with pytest.raises(TwsfError, match="in both"):
         build(df, repair="zeros", keep=["zeros"])
-    with pytest.raises(TwsfError, match="'totals', .* not True"):
+    with pytest.raises(TwsfError, match=r"'totals', .* not True"):
         build(df, repair=True)

@@ -24,7 +24,7 @@ _HUNDREDS = re.compile(r"\d{3}\s*")
 _FLAG = re.compile(
     r"(?<=[\d%.:)])(?:\s+(?!bn$|cr$)[bcdefinprsuz]{1,3}|\s*[AEPRer](?<!\dP)|(?<=:)[a-z]+"
     r"|\s*[(\[](?:[A-Za-z, ]{1,4}|note \d+)(?<![kKmM])(?<!bn)[)\]]|\s*[*†‡¹²³⁰⁴-⁹ᵃ-ᶻʳ]+)$"
-    r"|(?:(?<=\.\d)|(?<=\.\d\d))p$"
+    r"|(?:(?<=[.,]\d)|(?<=[.,]\d\d))p$"
 )
 # A flag alone stands for a value that is withheld, and .a to .z are Stata's missing values.
 _WITHHELD = re.compile(r"[(\[](?:[a-y]|na|n/a)[)\]]|\.[a-z]")

@@ -26,6 +26,10 @@ def find_header(rows: Iterable[Sequence[Any]], names: Sequence[object]) -> tuple
     return next((i for i, row in enumerate(keys) if len(row) >= max(full - 1, 2)), 0), 0
 
 
+def header_of(cells: pd.DataFrame, names: Sequence[object]) -> tuple[int, int]:
+    return find_header(cells.head(ROWS_SEARCHED).to_numpy().tolist(), names)
+
+
 def table_in(cells: pd.DataFrame, header: int, name: str) -> pd.DataFrame:
     """The rows below ``header``, numbered as in the file. An unnamed column is named ""."""
     if header >= len(cells):

@@ -1,28 +1,24 @@
 """Load a file of any supported format as a table, with its cells as they were saved."""
 
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from twsf_xr._extras import require
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.cells import each_distinct, name_key, tidy
 from twsf_xr.io.files.columnar import FEATHER, PARQUET, columnar_file, parquet_folder
 from twsf_xr.io.files.decode import decoded
 from twsf_xr.io.files.delimited import delimited_table
-from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
+from twsf_xr.io.files.header import header_of, table_in
 from twsf_xr.io.files.unpack import unpacked
+from twsf_xr.io.files.workbooks import XLS, XLSX, sheet_cells
 from twsf_xr.panel.keys import joined
 from twsf_xr.panel.labels import no_such_column
-
-_EXCEL_ENGINES = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
 
 
 @dataclass(frozen=True)
@@ -73,9 +69,10 @@ def load_table(
     """The table in ``path`` whose header holds most of ``names``. ``header`` counts from 0."""
     name = path.name
     content = b"" if path.is_dir() else unpacked(path)
-    if engine := _EXCEL_ENGINES.get(content[:4]):
-        cells = _sheet(content, engine, names, name, sheet, sheet_argument)
-        row = _header_of(cells, names)[0] if header is None else header
+    if content.startswith((XLSX, XLS)):
+        with _reading(name, "a workbook"):
+            cells = sheet_cells(content, names, name, sheet, sheet_argument)
+        row = header_of(cells, names)[0] if header is None else header
         return Table(table_in(cells, row, name), name)
     if sheet is not None:
         raise TwsfError(f"{name} is not a workbook. Leave `{sheet_argument}` out.")
@@ -106,57 +103,6 @@ def _reading(name: str, kind: str) -> Iterator[None]:
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
-
-
-def _header_of(cells: pd.DataFrame, names: Sequence[object]) -> tuple[int, int]:
-    return find_header(cells.head(ROWS_SEARCHED).to_numpy().tolist(), names)
-
-
-def _sheet(
-    content: bytes,
-    engine: str,
-    names: Sequence[object],
-    name: str,
-    sheet: str | int | None,
-    argument: str,
-) -> pd.DataFrame:
-    require(engine, "excel", "Reading an Excel workbook")
-    with _reading(name, "a workbook"), pd.ExcelFile(BytesIO(content), engine=engine) as book:
-
-        def read(title: object, rows: int | None = None) -> pd.DataFrame:
-            return pd.read_excel(
-                book, title, header=None, dtype=object, na_filter=False, nrows=rows
-            )
-
-        titles = book.sheet_names
-        if sheet is not None:
-            chosen = [title for title in titles if name_key(title) == name_key(sheet)]
-            chosen = chosen or [title for i, title in enumerate(titles) if i == sheet]
-        elif len(titles) > 1:
-            heads = {title: read(title, ROWS_SEARCHED) for title in titles}
-            scores = {t: _header_of(head, names)[1] for t, head in heads.items() if head.size}
-            chosen = [title for title, score in scores.items() if score == max(scores.values())]
-        else:
-            chosen = titles
-        if len(chosen) != 1:
-            fault = "no such sheet" if sheet is not None else "no one sheet that is plainly meant"
-            raise TwsfError(f"{name} has {fault}. Pass `{argument}`, one of {listed(titles, 12)}.")
-        cells = read(chosen[0])
-        return _with_shown_zeros(cells, book.book[chosen[0]]) if engine == "openpyxl" else cells
-
-
-def _with_shown_zeros(cells: pd.DataFrame, sheet: Any) -> pd.DataFrame:
-    """A ZIP code is saved as a number, with a format such as 00000 that puts its zeros back."""
-    widths = {
-        cell.column - 1: len(cell.number_format)
-        for row in sheet.iter_rows(max_row=ROWS_SEARCHED)
-        for cell in row
-        if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format)
-    }
-    for column, width in widths.items():
-        shown = [f"{cell:0{width}}" if type(cell) is int else cell for cell in cells[column]]
-        cells[column] = pd.Series(shown, dtype=object)
-    return cells
 
 
 def _stata(content: bytes, name: str) -> pd.DataFrame:

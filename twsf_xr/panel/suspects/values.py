@@ -24,21 +24,25 @@ _SAMPLED_UNITS, _RECENT = 2000, 7
 def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
     """Codes such as -999, stray negatives, and values far beyond all of a steady unit's others."""
     lowest, highest = np.fmin.reduce(observed, axis=1), np.fmax.reduce(observed, axis=1)
-    negative = (observed < 0).sum() < 0.1 * np.count_nonzero(~np.isnan(observed))
+    negatives = observed[observed < 0]
+    # An outcome may be one that cannot be negative if such values are few, or are all the same.
+    repeated = len(negatives) > 2 and np.ptp(negatives) == 0
+    unsigned = repeated or len(negatives) < 0.1 * np.count_nonzero(~np.isnan(observed))
     coded = np.isin(highest, _CODES) | np.isin(-lowest, _CODES)
-    rows = np.flatnonzero(coded | (negative & (lowest < 0)) | (highest > _ABSURD * lowest))
+    rows = np.flatnonzero(coded | (highest > _ABSURD * lowest) & (unsigned | (lowest > 0)))
     values = observed[rows]
-    codes, below = np.isin(np.abs(values), _CODES), values < 0
-    low, middle, high = _quantiles(np.where(codes, np.nan, values), 0.1, 0.5, 0.9)
+    codes, below = np.isin(np.abs(values), _CODES), unsigned & (values < 0)
+    ordinary = np.where(codes | below, np.nan, values)
+    low, middle, high = _quantiles(ordinary, 0.1, 0.5, 0.9)
     spread = (high - low) / 2.5
-    far = np.abs(values - middle) > _FAR * spread
-    found = (values > _ABSURD * high) & (middle > 0) & (spread < _STEADY * middle) & (spread > 0)
+    found = (values > _ABSURD * high) & (spread > 0) & (spread < _STEADY * middle)
     # A code stands apart from all that its unit has otherwise shown.
-    ordinary = np.fmax.reduce(np.where(codes, np.nan, np.abs(values)), axis=1, initial=0)[:, None]
-    found |= codes & (np.abs(values) > 3 * ordinary) & (ordinary > 0)
+    largest = np.fmax.reduce(np.abs(ordinary), axis=1, initial=0)[:, None]
+    found |= codes & (np.abs(values) > 3 * largest) & (largest > 0)
+    far = (values < middle - _FAR * spread) | (values < -1.5 * spread) | repeated & (middle >= 10)
     # Where corrections often take a count just below zero, a large one is no surprise.
-    if negative and far[below].sum() > 0.75 * below.sum():
-        found |= below & far & (middle > 0)
+    if (far := below & far & (middle > 0)).sum() > 0.75 * len(negatives):
+        found |= far
     found &= (~np.isnan(values)).sum(axis=1, keepdims=True) >= _LEAST_HISTORY
     row, time = np.nonzero(found)
     if not len(row):
@@ -90,7 +94,7 @@ def suspect_zeros(observed: Floats, axes: Axes) -> Suspicion | None:
         "zeros",
         f"{axes.unit(rows[row[0]])} is zero {when}, and otherwise about "
         f"{_number(middle[row[0]])}. Such zeros often mean that it was closed or did not report."
-        + others(found.sum(), "unit"),
+        + others(int(found.sum()), "unit"),
         (rows[row], times[time]),
     )
 
@@ -120,7 +124,8 @@ def suspect_incomplete(observed: Floats, axes: Axes) -> Suspicion | None:
 def _short_end(values: Floats, *, steep: bool) -> tuple[int, float]:
     """How many of the last periods fall short, and their share of the usual level.
 
-    If growth may be ``steep``, as from a launch, the periods beside them must be level.
+    If growth may be ``steep``, as from a launch, zeros prove nothing and the periods beside
+    them must be level.
     """
     common = _quantiles((values / np.nanmean(values, axis=1, keepdims=True)).T, 0.5)[0][:, 0]
     open_times = np.flatnonzero(common > 0)
@@ -130,11 +135,11 @@ def _short_end(values: Floats, *, steep: bool) -> tuple[int, float]:
     level = pd.Series(common[open_times])
     dips = np.log(level / level.rolling(_RECENT, min_periods=3).min().shift()).to_numpy()
     recent = level.iloc[-_RECENT - 1 : -1]
-    if steep and recent.iloc[-1] < 0.8 * recent.max():
+    if steep and (closed[-1] or recent.iloc[-1] < 0.8 * recent.max()):
         return 0, 0
     if closed[-1]:
         unfilled = closed[-1] > 2 * closed[:-1].max() and not np.nansum(values[:, -1])
-        abrupt = level.iloc[-1] > recent.median() / 2 and recent.nunique() > 1
+        abrupt = level.iloc[-1] > level.median() / 2
         return int(closed[-1]) * bool(unfilled and abrupt), 0
     floors = np.fmin.reduce(values[:, open_times[-_RECENT - 1 : -1]], axis=1)
     lower = (values[:, -1] < floors).sum() > 3 * (values[:, -1] > floors).sum()

@@ -70,13 +70,13 @@ def _outcomes(panel: xr.DataArray, layout: Layout, coverage: Coverage) -> str:
     for dim in (dim for dim in panel.dims if dim not in DIMS):
         text += f", over {panel.sizes[dim]:,} along {short(dim)}"
     lacking = len(coverage.by_time) - coverage.by_unit
-    if not lacking.any():
+    if not (units := int(np.count_nonzero(lacking))):
         return f"{text}, and none is missing."
-    worst = np.argsort(-lacking, kind="stable")[: min(np.count_nonzero(lacking), 3)]
+    worst = np.argsort(-lacking, kind="stable")[: min(units, 3)]
     share = rough_percent(lacking.mean() / len(coverage.by_time))
     return (
         f"{text}. Missing: {counted(int(lacking.sum()), 'value')} ({share}) in "
-        f"{counted(np.count_nonzero(lacking), 'unit')}, most of all in "
+        f"{counted(units, 'unit')}, most of all in "
         f"{joined(f'{short(layout.units[i])} ({lacking[i]:,})' for i in worst)}."
     )
 
@@ -102,15 +102,16 @@ def _adoptions(layout: Layout) -> Table:
     """A row for each time, or for each run of times if they are many, and each arm."""
     adopters = np.flatnonzero(layout.adopted != NEVER)
     starts, arms = layout.adopted[adopters], layout.arm[adopters]
-    distinct, times = np.unique(starts), layout.calendar.times.to_numpy()
-    rows = []
-    for run in np.array_split(distinct, min(len(distinct), MOST_ROWS // 2)):
-        when = " to ".join(dict.fromkeys(show_times(times[run[[0, -1]]], layout.calendar.zone)))
+    times, rows = layout.calendar.times.to_numpy(), []
+    distinct = np.unique(starts)
+    for run in np.array_split(distinct, min(len(distinct), MOST_ROWS)):
         within = np.isin(starts, run)
         for arm in np.unique(arms[within]):
-            units = layout.units[adopters[within & (arms == arm)]]
+            units = adopters[within & (arms == arm)]
+            ends = np.unique([layout.adopted[units].min(), layout.adopted[units].max()])
+            when = " to ".join(show_times(times[ends], layout.calendar.zone))
             state = short(layout.states[arm]) if arm >= 0 else ""
-            rows.append((when, state, f"{len(units):,}", named(units, 4)))
+            rows.append((when, state, f"{len(units):,}", named(layout.units[units], 4)))
     headings = ("first treated", "arm", "units", "which")
     columns = [
         Column(heading, cells, heading == "units")
