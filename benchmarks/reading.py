@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from harness import Row, quickest
 
-from twsf_xr import TwsfError, read_panel
+from twsf_xr import TwsfError, from_frame, read_panel
 
 DAYS = pd.date_range("2023-01-01", periods=250)
 LONG = {"unit": "store", "time": "date", "outcome": "sales", "treatment": "promo"}
@@ -41,6 +41,16 @@ def refusal(path: Path) -> None:
         raise AssertionError("A date in the year 2920 was accepted.")
 
 
+def checks(units: int = 1_000_000, periods: int = 20) -> Row:
+    unit, time = np.divmod(np.arange(units * periods), periods)
+    counts = np.random.default_rng(0).poisson(2, units * periods)
+    table = pd.DataFrame({"unit": unit, "time": time, "count": counts})
+    build = partial(from_frame, table, unit="unit", time="time", outcome="count")
+    checked, unchecked = quickest(build, partial(build, keep="all"), rounds=2)
+    work = f"Checking {units:,} units × {periods} periods for suspicious values"
+    return work, "little", f"{checked - unchecked:.1f} s of {checked:.1f} s"
+
+
 def run() -> list[Row]:
     small, large = sales(100_000), sales(1_000_000)
     formats = [
@@ -62,4 +72,4 @@ def run() -> list[Row]:
         path.write_text(path.read_text().replace("2023", "2920", 1))
         measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
         rows.append(("Refusing 100,000 rows with a date in 2920", "quick", measured))
-    return rows
+    return [*rows, checks()]

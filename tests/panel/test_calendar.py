@@ -15,11 +15,12 @@ def calendar_of(times, **attrs):
 
 
 DAYS = calendar_of(pd.date_range("2020-09-20", "2020-11-10"))
-FREQUENCIES = "D 2D W 2W 4W h 15min MS ME 2MS QS QE YS YE B BME BMS BQE SMS SME WOM-3FRI LWOM-MON"
+FREQUENCIES = "D 2D W 2W 4W h 15min MS ME 2MS QS QE YS YE B BME BMS BQE SMS SME WOM-3FRI"
+LAST_MONDAY = pd.offsets.LastWeekOfMonth(weekday=0)
 
 
 @pytest.mark.parametrize("zone", [None, "America/New_York", "UTC+05:30"])
-@pytest.mark.parametrize("frequency", FREQUENCIES.split())
+@pytest.mark.parametrize("frequency", [*FREQUENCIES.split(), LAST_MONDAY], ids=str)
 def test_dates_go_on_along_their_own_calendar(frequency, zone):
     whole = pd.date_range("2021-03-01", periods=45, freq=frequency, tz=zone)
     calendar = pickle.loads(pickle.dumps(calendar_of(whole[:12])))

@@ -1,9 +1,9 @@
 import dask
 import dask.dataframe
+import numpy as np
 import polars
 import pyarrow
 import pytest
-import xarray as xr
 from panel.sample_tables import (
     build,
     table,
@@ -30,7 +30,10 @@ class ArrowStream:
 )
 def test_another_library_gives_the_same_panel(convert):
     df = table().assign(unused=1)
-    xr.testing.assert_equal(build(convert(df)), build(df))
+    panel, expected = build(convert(df)), build(df)
+    np.testing.assert_array_equal(panel, expected)
+    for name in expected.coords:  # The libraries hold dates in different units.
+        np.testing.assert_array_equal(panel[name], expected[name])
     with pytest.raises(TwsfError, match=r"no column 'sales'.*'unused'"):
         build(convert(df), outcome="sales")
 

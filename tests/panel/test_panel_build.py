@@ -97,7 +97,7 @@ def test_absurd_panels_are_refused():
     stamps = pd.date_range("2021-01-01", periods=20_000, freq="h")
     with pytest.raises(TwsfError, match="not a timestamp"):
         build(pd.DataFrame({"u": stamps, "t": stamps.floor("D"), "y": 1.0, "d": 0}))
-    with pytest.raises(TwsfError, match=r"to 2920-03-02.*mistyped"):
+    with pytest.raises(TwsfError, match=r"2920-03-02.*mistyped"):
         build(edited(1, t=pd.Timestamp("2920-03-02")))
     with pytest.raises(TwsfError, match="limit is 10,000,000"):
         build(table([1, 2, 3, 10**12]), allow_gaps=True)

@@ -30,6 +30,7 @@ def numbers(times, form):
         (QUARTERS.year * 100 + QUARTERS.quarter, "%Y%q", QUARTERS),
         (QUARTERS.year * 10 + QUARTERS.quarter, "%Y%q", QUARTERS),
         (QUARTERS.year + QUARTERS.quarter / 10, "%Y.%q", QUARTERS),
+        ([20182, 20191, 20192, 20201], "%Y%h", pd.date_range("2018-07", periods=4, freq="6MS")),
         (numbers(MONDAYS, "%G%V"), "%G%V", MONDAYS),
         (numbers(MONDAYS, "%Y%W"), "%Y%W", MONDAYS),
         (numbers(NEW_YEAR, "%Y%j"), "%Y%j", NEW_YEAR),
@@ -121,10 +122,9 @@ def test_coded_weeks_that_fit_no_standard_are_told_to_follow_one_another():
         panel_over(list(map(int, weeks_of("{}{:02}", y2014=53, y2015=5))))
 
 
-@pytest.mark.parametrize(("form", "count"), [("{}{:02}", 13), ("{}{}", 2)])
-def test_other_periods_of_a_year_are_not_taken_for_numbers(form, count):
+def test_other_periods_of_a_year_are_not_taken_for_numbers():
     with pytest.raises(TwsfError, match="join a year to the number of a period"):
-        panel_over(list(map(int, weeks_of(form, y2018=count, y2019=count, y2020=count))))
+        panel_over(list(map(int, weeks_of("{}{:02}", y2018=13, y2019=13, y2020=13))))
 
 
 def test_a_year_that_spans_two_is_the_one_in_which_it_starts():

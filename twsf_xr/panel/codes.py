@@ -15,6 +15,7 @@ from twsf_xr.panel.weeks import IN_TURN, weeks_in_turn
 
 # Each code's form, its format, and what it is. Of those that fit, the first is named first.
 _CODES = [
+    (r"(1[89]|2[01])\d\d0?\d", "%Y%h", "half years"),
     (r"(1[89]|2[01])\d\d0?\d", "%Y%q", "quarters"),
     (r"(1[89]|2[01])\d{3,4}", "%Y%m", "months"),
     (r"(1[89]|2[01])\d{4}", "%G%V", "ISO weeks"),
@@ -40,8 +41,8 @@ _LEAST_JUMP, _LEAST_FILLED = 5, 0.6
 
 
 def by_format(text: str, date_format: str) -> datetime | None:
-    """As ``strptime``, with %q for a quarter, and a week's number standing for its first day."""
-    pattern = date_format.replace("%q", "%m")
+    """As ``strptime``, with %q for a quarter, %h for a half, and a week for its first day."""
+    pattern = re.sub("%[qh]", "%m", date_format)
     if text.isdecimal() and re.fullmatch("(%[ydm])(%[YymdWUH])+", pattern):
         # A number has lost its leading zeros. A quarter may have had one digit or two.
         width = len(date(2000, 1, 1).strftime(pattern))
@@ -51,7 +52,8 @@ def by_format(text: str, date_format: str) -> datetime | None:
         pattern = (pattern.replace("%Y", "%G") if "%V" in pattern else pattern) + " %w"
     with suppress(ValueError, re.error):
         found = datetime.strptime(text, pattern)
-        return found.replace(month=3 * found.month - 2) if "%q" in date_format else found
+        months = 3 if "%q" in date_format else 6 if "%h" in date_format else 1
+        return found.replace(month=months * (found.month - 1) + 1)
     return None
 
 
@@ -119,11 +121,8 @@ def refuse_codes(numbers: NDArray[np.float64], what: str, *, typed: bool) -> Non
 
 
 def _start_again_each_year(numbers: NDArray[np.float64]) -> bool:
-    for base, most in ((10, 4), (100, 53)):
-        years, periods = np.divmod(numbers, base)
-        if 1800 < years[0] < years[-1] < 2200 and periods.min() > 0 and periods.max() <= most:
-            return True
-    return False
+    years, periods = np.divmod(numbers, 100)
+    return bool(1800 < years[0] < years[-1] < 2200 and periods.min() > 0 and periods.max() <= 53)
 
 
 def split_years(texts: list[str], *, sure: bool) -> NDArray[np.float64] | None:

@@ -20,7 +20,10 @@ def suspect_spellings(observed: NDArray[np.float64], axes: Axes) -> Suspicion | 
         return None
     seen = ~np.isnan(observed)
     counts = seen.sum(axis=1)
-    partial = np.flatnonzero(counts < seen.any(axis=0).sum())
+    times = seen.any(axis=0).sum()
+    # Only a history that leaves room for the shortest can have a second spelling.
+    room = counts + counts.min() <= times + _MOST_SHARED_TIMES
+    partial = np.flatnonzero(room & (counts < times))
     alike = defaultdict(list)
     for unit, label in zip(partial.tolist(), axes.units[partial].tolist(), strict=True):
         alike[spelling_key(label)].append(unit)

@@ -17,7 +17,7 @@ _CODES = [10**digits - less for digits in range(2, 10) for less in (1, 2, 0.1, 0
 _CODES += [digit * (10**digits - 1) / 9 for digits in range(3, 10) for digit in (6, 7, 8)]
 # How many spreads from a unit's middle is far, and how many times its usual high is absurd.
 _FAR, _ABSURD = 5, 8
-_STEADY = 0.25
+_STEADY, _MOST_SPELLS = 0.25, 2
 _SAMPLED_UNITS, _RECENT = 2000, 7
 
 
@@ -27,15 +27,21 @@ def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
     negatives = observed[observed < 0]
     # An outcome may be one that cannot be negative if such values are few, or are all the same.
     repeated = len(negatives) > 2 and np.ptp(negatives) == 0
-    unsigned = repeated or len(negatives) < 0.1 * np.count_nonzero(~np.isnan(observed))
+    counts = (~np.isnan(observed)).sum(axis=1)
+    unsigned = repeated or len(negatives) < 0.1 * counts.sum()
+    rest = (np.nansum(observed, axis=1) - highest) / np.maximum(counts - 1, 1)
+    spiked = (highest > _ABSURD * rest) & (rest > 0)
+    # Spikes in many units are the nature of the outcome.
+    spiked &= spiked.sum() <= max(3, 0.02 * len(observed))
     coded = np.isin(highest, _CODES) | np.isin(-lowest, _CODES)
-    rows = np.flatnonzero(coded | (highest > _ABSURD * lowest) & (unsigned | (lowest > 0)))
+    rows = np.flatnonzero((coded | spiked | unsigned & (lowest < 0)) & (counts >= _LEAST_HISTORY))
     values = observed[rows]
     codes, below = np.isin(np.abs(values), _CODES), unsigned & (values < 0)
     ordinary = np.where(codes | below, np.nan, values)
     low, middle, high = _quantiles(ordinary, 0.1, 0.5, 0.9)
     spread = (high - low) / 2.5
-    found = (values > _ABSURD * high) & (spread > 0) & (spread < _STEADY * middle)
+    steady = (spread > 0) & (spread < _STEADY * middle)
+    found = spiked[rows, None] & steady & (values > _ABSURD * high)
     # A code stands apart from all that its unit has otherwise shown.
     largest = np.fmax.reduce(np.abs(ordinary), axis=1, initial=0)[:, None]
     found |= codes & (np.abs(values) > 3 * largest) & (largest > 0)
@@ -43,7 +49,6 @@ def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
     # Where corrections often take a count just below zero, a large one is no surprise.
     if (far := below & far & (middle > 0)).sum() > 0.75 * len(negatives):
         found |= far
-    found &= (~np.isnan(values)).sum(axis=1, keepdims=True) >= _LEAST_HISTORY
     row, time = np.nonzero(found)
     if not len(row):
         return None
@@ -61,28 +66,28 @@ def suspect_zeros(observed: Floats, axes: Axes) -> Suspicion | None:
     zero, seen = observed == 0, ~np.isnan(observed)
     # Zeros that most units share are the calendar's.
     times = np.flatnonzero(zero.sum(axis=0) <= seen.sum(axis=0) / 2)
-    rows = np.flatnonzero(zero[:, times].any(axis=1))
-    if not len(rows):
+    if not (zero := zero[:, times]).any():
         return None
+    spells = (zero[:, 1:] & (observed[:, times[:-1]] != 0) & seen[:, times[:-1]]).sum(axis=1)
+    spells += zero[:, 0]
+    rows = np.flatnonzero(zero.any(axis=1) & (spells <= _MOST_SPELLS))
+    scattered = (spells > _MOST_SPELLS).sum()
     values = observed[np.ix_(rows, times)]
     zero = values == 0
     sizes = np.where(zero, np.nan, np.abs(values))
-    shut = pd.DataFrame(np.where(np.isnan(values), np.nan, zero).T).ffill().to_numpy().T == 1
-    edges = np.diff(shut, axis=1)
-    spells = (edges & shut[:, 1:]).sum(axis=1) + shut[:, 0]
     low, middle, high = (q[:, 0] for q in _quantiles(sizes, 0.1, 0.5, 0.9))
     # A count that dwindles to zero, or grows from it, is small beside its zeros.
-    beside = np.where(edges, np.fmax(sizes[:, 1:], sizes[:, :-1]), np.nan)
+    beside = np.where(np.diff(zero, axis=1), np.fmax(sizes[:, 1:], sizes[:, :-1]), np.nan)
     abrupt = np.fmin.reduce(beside, axis=1, initial=np.inf) > middle / 4
     small_count = (middle < 5) & (np.nan_to_num(sizes) % 1 == 0).all(axis=1)
     steady = high - low < 2.5 * _STEADY * middle
     # Where many units touch zero now and then, only a long spell in a steady unit stands out.
-    if (~steady & ((spells > 1) | ~abrupt)).sum() > 0.1 * len(observed):
+    if scattered + (~steady & ((spells[rows] > 1) | ~abrupt)).sum() > max(0.1 * len(observed), 1):
         unlikely = steady & (zero.sum(axis=1) >= 4) & (np.isfinite(sizes).sum(axis=1) >= 20)
     else:
-        unlikely = (zero.sum(axis=1) >= 3) | (steady & (np.nanmin(values, axis=1) >= 0))
+        unlikely = (zero.sum(axis=1) >= 3) | (steady & (np.fmin.reduce(values, axis=1) >= 0))
     known = (np.isfinite(sizes).sum(axis=1) >= _LEAST_HISTORY) & (high > low) & ~small_count
-    found = known & abrupt & unlikely & (spells <= 2)
+    found = known & abrupt & unlikely
     row, time = np.nonzero(zero & found[:, None])
     if not len(row):
         return None
