@@ -9,7 +9,7 @@ from twsf_xr.analysis.rank import rank
 from twsf_xr.analysis.tune import tune
 from twsf_xr.errors import InfeasibleError, TwsfError, TwsfWarning
 from twsf_xr.io.files.read import read_panel
-from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
+from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel, update_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
 from twsf_xr.report.frame import to_frame
@@ -42,4 +42,5 @@ __all__ = [
     "sweep",
     "to_frame",
     "tune",
+    "update_panel",
 ]

@@ -14,6 +14,7 @@ from twsf_xr.cli.flags import CLUSTER, OVERWRITE, Section, own, typed
 from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.reading import READING, is_url, load_panel
 from twsf_xr.cli.running import connected, waiting
+from twsf_xr.io.stores.location import sync_folder
 
 
 @click.command(
@@ -47,6 +48,27 @@ def convert(source: str, store: str, append: bool, overwrite: bool, **given: Any
                 # So that a first save that fails leaves not even a folder.
                 with staged(Path(store), overwrite=False) as draft:
                     tw.save_panel(panel, draft, chunks=chunks)
+                sync_folder(Path(store).expanduser().resolve().parent)
+    _describe(store)
+
+
+@click.command(
+    cls=Command, params=[click.Argument(["source"]), click.Argument(["store"]), *READING, *CLUSTER]
+)
+def update(source: str, store: str, **_: Any) -> None:
+    """Merge new or corrected rows into a store.
+
+    SOURCE is a file or another store, with later times, corrected or late values, new units or new
+    adoptions. An empty cell leaves what is stored. STORE is a path or an fsspec URL.
+    """
+    with connected(**typed(Section.CLUSTER)):
+        panel = load_panel(source)
+        with waiting("Updating"):
+            tw.update_panel(panel, store)
+    _describe(store)
+
+
+def _describe(store: str) -> None:
     saved = tw.open_panel(store)
     click.echo(
         f"{one_line(store)} holds {saved.sizes['unit']:,} units over {saved.sizes['time']:,} "
@@ -54,4 +76,4 @@ def convert(source: str, store: str, append: bool, overwrite: bool, **given: Any
     )
 
 
-COMMANDS = [convert]
+COMMANDS = [convert, update]

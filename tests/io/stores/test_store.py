@@ -1,8 +1,8 @@
-"""Saving and opening, and the panel that the other tests of stores share."""
+"""What is saved comes back when opened."""
 
 import datetime as dt
 import json
-import threading
+import os
 import uuid
 
 import dask.array
@@ -11,53 +11,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
+from store_helpers import assert_holds, files_of, make_panel
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.stores import panels as store_module
 from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
 from twsf_xr.panel.example import example_panel
 
+pytest_plugins = ["s3_server"]
 pytestmark = pytest.mark.filterwarnings("error")
-DAYS = pd.date_range("2021-01-01", periods=12, unit="s")
-
-
-def make_panel(times=DAYS, adoption=(3, 5, 9, None, None), arms=None, seed=0):
-    """Written cell by cell. ``adoption`` gives positions in ``times``."""
-    arms = arms or ["treated"] * len(adoption)
-    states = ["control", *dict.fromkeys(arms)]
-    times, rng = np.asarray(times), np.random.default_rng(seed)
-    values = np.full((len(adoption), len(times), len(states)), np.nan)
-    adopted = np.full(len(adoption), None, times.dtype if times.dtype.kind == "M" else float)
-    for unit, (start, arm) in enumerate(zip(adoption, arms, strict=True)):
-        for time in range(len(times)):
-            treated = start is not None and time >= start
-            values[unit, time, states.index(arm) if treated else 0] = rng.normal()
-        if start is not None:
-            adopted[unit] = times[start]
-    held = ["control" if start is None else arm for start, arm in zip(adoption, arms, strict=True)]
-    coords = {
-        "unit": [f"u{i}" for i in range(len(adoption))],
-        "time": times,
-        "state": states,
-        "adopted": ("unit", adopted),
-        "arm": ("unit", held),
-    }
-    return xr.DataArray(values, coords, ("unit", "time", "state"), "sales", {"units": "dollars"})
-
-
-def files_of(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
-
-
-def assert_holds(store, expected):
-    """To ``open_panel``, and to xarray alone with and without consolidated metadata."""
-    xr.testing.assert_identical(open_panel(store).compute(), expected)
-    for consolidated in (None, False):
-        (plain,) = xr.open_zarr(store, consolidated=consolidated, chunks=None).data_vars.values()
-        assert set(plain.coords) == set(expected.coords)
-        for name in ("unit", "time", "state", "adopted", "arm"):
-            assert_array_equal(plain[name].values, expected[name].values)
-        assert_array_equal(plain, expected)
 
 
 @pytest.fixture
@@ -65,10 +26,10 @@ def path(tmp_path):
     return tmp_path / "panel.zarr"
 
 
-@pytest.mark.parametrize("scheme", ["path", "file", "memory"])
-def test_save_append_and_overwrite_at_a_path_or_url(path, scheme):
+@pytest.mark.parametrize("scheme", ["path", "file", "memory", "s3"])
+def test_save_append_and_overwrite_at_a_path_or_url(path, scheme, bucket):
     urls = {"file": f"file://{path}", "memory": f"memory://{uuid.uuid4().hex}/panel.zarr"}
-    store, panel = urls.get(scheme, path), make_panel()
+    store, panel = (urls | {"path": path, "s3": f"{bucket}/panel.zarr"})[scheme], make_panel()
     save_panel(panel[:, :7], store)
     assert_holds(store, panel[:, :7])
     append_panel(panel[:, 7:], store)
@@ -114,6 +75,7 @@ def test_further_dimensions_coordinates_and_attributes_survive(path):
         price=(("unit", "time"), np.arange(60.0).reshape(5, 12)),
         wait=("unit", np.arange(5).astype("m8[s]")),
         source="survey",
+        code=("unit", np.arange(5, dtype=">i2")),
         selected=np.array("one label", object),
         drawn=np.datetime64("2020-01-01T00:00:00.000000001"),
     )
@@ -177,7 +139,7 @@ def test_a_lazy_panel_streams(path):
     written = []
 
     def watch(block):
-        written.append(len(list(path.glob("sales/c/*"))))
+        written.append(len(list(path.glob(".twsf/drafts/*/sales/c/*"))))
         return block
 
     panel = make_panel(adoption=[None] * 20)
@@ -204,6 +166,12 @@ def test_on_a_cluster(path, client):
         open_panel(private).compute()
 
 
+def test_workers_write_to_s3_and_read_from_it(bucket, s3, client):
+    client.run(lambda environment: os.environ.update(environment), s3.environment)
+    save_panel(make_panel().chunk(unit=2), f"{bucket}/a", chunks={"unit": 3})
+    xr.testing.assert_identical(open_panel(f"{bucket}/a").compute(), make_panel())
+
+
 def test_a_store_can_be_rechunked_onto_itself(path):
     save_panel(make_panel(), path, chunks={"unit": 2, "time": 5})
     earlier = open_panel(path)
@@ -225,102 +193,6 @@ def test_a_failed_overwrite_leaves_the_store_as_it_was(path):
     with pytest.raises(ZeroDivisionError), dask.config.set(scheduler="synchronous"):
         save_panel(lazy, path, overwrite=True, chunks={"unit": 1})
     assert files_of(path) == before
-
-
-def test_a_commit_while_opening_is_not_half_seen(path, monkeypatch):
-    panel, read, once = make_panel(), store_module._open, threading.Lock()
-    save_panel(panel[:, :7], path)
-
-    def read_after_an_append(*arguments):
-        if once.acquire(blocking=False):
-            append_panel(panel[:, 7:], path)
-        return read(*arguments)
-
-    monkeypatch.setattr(store_module, "_open", read_after_an_append)
-    xr.testing.assert_identical(open_panel(path).compute(), panel)
-
-
-def test_nothing_is_overwritten_unasked_and_other_files_never(path):
-    save_panel(make_panel(), path)
-    (path / "notes.txt").write_text("mine")
-    before = files_of(path)
-    with pytest.raises(TwsfError, match="overwrite=True"):
-        save_panel(make_panel(seed=1), path)
-    assert files_of(path) == before
-    save_panel(make_panel(seed=1), path, overwrite=True)
-    assert (path / "notes.txt").read_text() == "mine"
-
-
-@pytest.mark.parametrize("kind", ["folder", "file", "zarr"])
-def test_what_is_not_a_panel_store_is_left_alone(path, kind):
-    if kind == "zarr":
-        xr.Dataset({"x": ("i", [1])}).to_zarr(path, consolidated=False)
-    elif kind == "folder":
-        path.mkdir()
-        (path / "thesis.tex").write_text("mine")
-    else:
-        path.write_text("mine")
-    before = files_of(path.parent)
-    with pytest.raises(TwsfError, match="not a panel store"):
-        save_panel(make_panel(), path, overwrite=True)
-    with pytest.raises(TwsfError, match="panel store"):
-        append_panel(make_panel(), path)
-    with pytest.raises(TwsfError, match="panel store"):
-        open_panel(path)
-    assert files_of(path.parent) == before
-
-
-def test_a_newer_format_is_refused(path):
-    save_panel(make_panel(), path)
-    root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["twsf_panel"] = {"version": 2}
-    (path / "zarr.json").write_text(json.dumps(root))
-    for call in (
-        lambda: open_panel(path),
-        lambda: append_panel(make_panel(), path),
-        lambda: save_panel(make_panel(), path, overwrite=True),
-    ):
-        with pytest.raises(TwsfError, match=r"version 2.*Upgrade"):
-            call()
-
-
-@pytest.mark.parametrize(
-    ("spoil", "options", "message"),
-    [
-        (lambda p: p.to_dataset(), {}, "not a Dataset"),
-        (lambda p: p.isel(state=0), {}, "lacks 'state'"),
-        (lambda p: p[:, ::-1], {}, "ascending"),
-        (lambda p: p[[0, 0]], {}, "repeat"),
-        (lambda p: p.assign_attrs(model=object()), {}, "attribute 'model'"),
-        (lambda p: p.assign_coords({"a/b": 1}), {}, "Rename"),
-        (lambda p: p.assign_coords(unit=np.array([1, *"abcd"], object)), {}, "int and str"),
-        (lambda p: p.expand_dims(a=[1], b=[2]).stack(c=["a", "b"]), {}, "MultiIndex"),
-        (lambda p: p, {"chunks": {"units": 3}}, "`chunks`"),
-        (lambda p: p, {"chunks": {"time": 0}}, "`chunks`"),
-        (lambda p: p, {"chunks": {"time": 10**9}}, "cells a chunk"),
-    ],
-)
-def test_a_bad_save_is_refused_and_creates_nothing(path, spoil, options, message):
-    with pytest.raises(TwsfError, match=message):
-        save_panel(spoil(make_panel()), path, **options)
-    assert not path.exists()
-
-
-@pytest.mark.parametrize(
-    ("store", "message"),
-    [("memory://absent", "no panel store"), ("nosuch://x", "protocol"), ({}, "A store is a path")],
-)
-def test_a_bad_location_is_refused(store, message):
-    with pytest.raises(TwsfError, match=message):
-        open_panel(store)
-
-
-def test_a_chunk_cut_short_is_refused(tmp_path):
-    save_panel(example_panel(), tmp_path)
-    chunk = next(path for path in (tmp_path / "sales" / "c").rglob("*") if path.is_file())
-    chunk.write_bytes(chunk.read_bytes()[:-100])
-    with pytest.raises(TwsfError, match="is damaged"):
-        open_panel(tmp_path).compute()
 
 
 @pytest.mark.parametrize(

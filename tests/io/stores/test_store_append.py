@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from test_store import DAYS, assert_holds, files_of, make_panel
+from store_helpers import DAYS, assert_holds, bare, files_of, make_panel
 
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel
@@ -12,11 +12,6 @@ from twsf_xr.panel.build import from_frame
 pytestmark = pytest.mark.filterwarnings("error")
 PANEL = make_panel()
 LATER = PANEL[:, 7:]
-
-
-def bare(panel):
-    """With adoption known only from the periods that it holds."""
-    return panel.drop_vars(["adopted", "arm"])
 
 
 @pytest.fixture
@@ -39,7 +34,7 @@ def store(tmp_path):
     ids=["plain", "bare", "shuffled", "lazy", "nanoseconds", "overlapping"],
 )
 def test_an_append_gives_the_whole_panel_and_a_repeat_changes_nothing(store, new, monkeypatch):
-    for module in ("chunks", "append"):
+    for module in ("chunks", "change"):
         monkeypatch.setattr(f"twsf_xr.io.stores.{module}.CELLS_IN_MEMORY", 35)
     earlier = open_panel(store)
     append_panel(new, store)

@@ -42,21 +42,19 @@ def encode_labels(name: Hashable, values: NDArray[Any]) -> tuple[NDArray[Any], J
         while marker in taken:
             marker += "?"
         values, notes = np.where(missing, marker, values), notes | {"missing": marker}
-    return values.astype(np.dtypes.StringDType()), {}, notes
+    return values.astype(object, copy=False), {}, notes
 
 
 def decode_labels(stored: NDArray[Any], notes: Json) -> NDArray[Any]:
     """Undo ``encode_labels``."""
     dtype = np.dtype(notes["dtype"])
-    if dtype.kind not in "OU":
-        return stored.view(dtype)
-    if dtype.kind == "U":
-        return stored.astype(dtype)
+    if dtype.kind != "O":
+        return stored.astype(dtype, copy=False)
     # Most of `arm` is one word, which is then one object and not a million.
     values = np.empty(stored.shape, object)
     values.fill(stored.item(-1))
     others = stored != stored.item(-1)
-    values[others] = stored[others].astype(object)
+    values[others] = stored[others]
     if "missing" in notes:
         values[stored == notes["missing"]] = np.nan
     return values

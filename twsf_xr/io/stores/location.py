@@ -1,20 +1,53 @@
-"""Where a store lives: a folder on disk, or an fsspec URL."""
+"""Where a store lives: a folder on disk, or an fsspec URL. All reads and writes pass through."""
 
+import errno
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
 
 from twsf_xr.errors import TwsfError
 
 WORK_FOLDER = ".twsf"
+_AT_ONCE = 8
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+class StorageError(TwsfError, OSError):
+    """The disk or the server failed."""
+
+
+def side_by_side(call: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """``call`` on each item, a few at a time. After an error, those that began are waited for."""
+    results: list[_Result] = []
+    items = iter(items)
+    with ThreadPoolExecutor(_AT_ONCE, "twsf-store") as pool:
+        while some := list(islice(items, _AT_ONCE)):
+            results += pool.map(call, some)
+    return results
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in a folder outlast a power cut, where the system has a way to."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # As always on Windows.
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF, errno.EROFS):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @dataclass(frozen=True)
@@ -23,7 +56,6 @@ class Location:
 
     url: str
     """An absolute path if local, so that it means the same in any working directory."""
-    options: dict[str, Any]
     fs: fsspec.AbstractFileSystem
     root: str
 
@@ -37,17 +69,22 @@ class Location:
         options = dict(storage_options or {})
         try:
             fs, root = fsspec.url_to_fs(url, **options)
-        except (ImportError, ValueError) as error:
+            if fs.async_impl:  # Their cached listings answer "not found" for a new file.
+                options["use_listings_cache"] = False
+                if url.startswith("s3://"):  # Or it asks for each file's size before reading it.
+                    options.setdefault("max_concurrency", 1)
+                fs, root = fsspec.url_to_fs(url, **options)
+        except (ImportError, OSError, ValueError) as error:
             raise TwsfError(
                 f"Cannot reach {url}: {error}. Check the URL, and that the fsspec package for its "
                 "protocol is installed."
             ) from error
         if isinstance(fs, LocalFileSystem):
             url = root = Path(root).resolve().as_posix()
-        return cls(url, options, fs, root.rstrip("/"))
+        return cls(url.rstrip("/"), fs, root.rstrip("/"))
 
     def __repr__(self) -> str:
-        return self.url  # The options may hold secrets.
+        return self.url  # The file system's options may hold secrets.
 
     @property
     def is_local(self) -> bool:
@@ -56,54 +93,114 @@ class Location:
     def path(self, key: str) -> str:
         return f"{self.root}/{key}"
 
-    def zarr_store(self, *, read_only: bool) -> Store:
-        if self.is_local:
-            return LocalStore(self.root, read_only=read_only)
-        return FsspecStore.from_url(self.url, self.options, read_only=read_only)
+    @contextmanager
+    def failing_plainly(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # Each cloud's client has errors of its own.
+            needs = (
+                "the path, its permissions and the disk's free space"
+                if self.is_local
+                else "the connection, the credentials and the name of the bucket"
+            )
+            failure = StorageError(
+                f"Cannot {verb} {self}: {str(error).rstrip('.') or type(error).__name__}. "
+                f"Check {needs}, and try again."
+            )
+            failure.errno = getattr(error, "errno", None)
+            raise failure from error
 
     def read(self, key: str) -> bytes | None:
         """The file's content, or None if there is no such file."""
-        try:
+        absent = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+        with self.failing_plainly("read"), suppress(*absent):
             return self.fs.cat_file(self.path(key))
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
+        return None
+
+    def put(self, key: str, content: bytes) -> None:
+        """Write a file that nobody reads yet."""
+        with self.failing_plainly("write to"):
+            if not self.is_local:
+                self.fs.pipe_file(self.path(key), content)
+                return
+            os.makedirs(os.path.dirname(self.path(key)), exist_ok=True)
+            with open(self.path(key), "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
 
     def write(self, key: str, content: bytes) -> None:
         """Replace a file in one step. Only the holder of the lock may call this."""
-        if not self.is_local:
-            self.fs.pipe_file(self.path(key), content)
-            return
-        draft, target = Path(self.path(f"{WORK_FOLDER}/draft")), Path(self.path(key))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content)
-        draft.replace(target)
+        if self.is_local:
+            self.put(f"{WORK_FOLDER}/draft", content)
+            self.place({f"{WORK_FOLDER}/draft": key})
+        else:
+            self.put(key, content)
 
-    def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            self.fs.rm_file(self.path(key))
+    def place(self, moves: Mapping[str, str]) -> None:
+        """Let each draft replace its key in one step. An object store keeps the draft too."""
+
+        def copy(draft: str) -> None:
+            source, target = self.path(draft), self.path(moves[draft])
+            try:
+                self.fs.cp_file(source, target)
+            except NotImplementedError:
+                self.fs.pipe_file(target, self.fs.cat_file(source))
+
+        with self.failing_plainly("write to"):
+            if self.is_local:
+                for draft, key in moves.items():
+                    os.makedirs(os.path.dirname(self.path(key)), exist_ok=True)
+                    os.replace(self.path(draft), self.path(key))
+            else:
+                side_by_side(copy, moves)
+        self.sync(moves.values())
+
+    def sync(self, keys: Iterable[str]) -> None:
+        """Make the names of these files outlast a power cut."""
+        if self.is_local:
+            with self.failing_plainly("write to"):
+                for folder in {folder for key in keys for folder in Path(key).parents}:
+                    sync_folder(self.root / folder)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        def remove(key: str) -> None:
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(self.path(key))
+
+        with self.failing_plainly("write to"):
+            if self.is_local:
+                for key in keys:
+                    remove(key)
+            else:
+                side_by_side(remove, keys)
 
     def is_file(self) -> bool:
-        return self.fs.isfile(self.root)
+        with self.failing_plainly("read"):
+            return self.fs.isfile(self.root)
 
     def entries(self) -> set[str]:
         """Names of the files and folders at the top."""
         self.fs.invalidate_cache()
-        try:
+        with self.failing_plainly("read"), suppress(FileNotFoundError, NotADirectoryError):
             paths = [path.rstrip("/") for path in self.fs.ls(self.root, detail=False)]
-        except (FileNotFoundError, NotADirectoryError):
-            return set()
-        return {path.rpartition("/")[2] for path in paths if path != self.root}
+            return {path.rpartition("/")[2] for path in paths if path != self.root}
+        return set()
 
     def files(self, folder: str) -> list[str]:
         """Every file below ``folder``, relative to it."""
         self.fs.invalidate_cache()
         prefix = self.path(folder) + "/"
-        found = self.fs.find(self.path(folder))
+        with self.failing_plainly("read"):
+            found = self.fs.find(self.path(folder))
         return [path.removeprefix(prefix) for path in found if path.startswith(prefix)]
 
     def prune(self, folder: str) -> None:
         """Remove ``folder`` and those below it, where they are empty."""
         if self.is_local:
             for path, _, files in os.walk(self.path(folder), topdown=False):
-                if not files and not os.listdir(path):
-                    os.rmdir(path)
+                if not files:
+                    with suppress(OSError):
+                        os.rmdir(path)

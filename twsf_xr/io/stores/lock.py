@@ -1,8 +1,9 @@
 """One writer at a time for a store, with no lock left standing by a writer that died.
 
-On a disk the operating system's file lock decides, and a process's death releases it. Elsewhere a
-lease does: a file that its writer renews. Either way the file names the writer, so that tasks on
-other machines can check that they still work for it.
+On a disk the operating system's file lock keeps a second writer out, and a process's death releases
+it. Elsewhere a lease does: a file that its writer renews. A lease can lapse under a writer that
+still lives, so safety does not rest on it. Each writer has a ticket, which the next one deletes,
+along with any commit that it had drafted.
 """
 
 import json
@@ -14,17 +15,22 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import locket
 import psutil
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.stores.location import WORK_FOLDER, Location
+from twsf_xr.io.stores.location import WORK_FOLDER, Location, StorageError, sync_folder
 
 LEASE_SECONDS = 60.0
 _LOCK, _LEASE = f"{WORK_FOLDER}/lock", f"{WORK_FOLDER}/writer"
+_TICKETS, _COMMITS = f"{WORK_FOLDER}/tickets", f"{WORK_FOLDER}/commits"
 _EMPTY_GROUP = b'{"zarr_format": 3, "node_type": "group", "attributes": {}}'
+
+_ended: set[str] = set()
+"""The tokens of this process's past leases, which an outage may have left standing."""
 
 
 @dataclass(frozen=True)
@@ -34,48 +40,72 @@ class Permit:
     location: Location
     token: str
 
-    def is_held(self) -> bool:
-        return _read_lease(self.location).get("token") == self.token
-
     def check(self) -> None:
-        """Call before each write."""
-        if not self.is_held():
-            raise TwsfError(
-                f"The lock on {self.location} is not this writer's. Either another writer took "
-                "over, and you can try again when it is done; or this is a worker that does not "
-                "see the store, which must be on a disk or at a URL that all workers share."
-            )
+        if self.location.read(f"{_TICKETS}/{self.token}") is None:
+            raise _not_held(self.location)
+
+    def delete(self, keys: list[str]) -> None:
+        """Delete files that were listed before this call, and so are not a later writer's."""
+        if keys:
+            self.check()
+            self.location.delete(keys)
+
+    def commit(self, key: str, content: bytes) -> None:
+        """Replace a file, unless another writer has begun, however late the request arrives."""
+        draft = f"{_COMMITS}/{uuid.uuid4().hex}"
+        self.location.put(draft, content)
+        self.check()
+        if not _holds_lease(self):  # Writers of format 1 know nothing of tickets.
+            raise _not_held(self.location)
+        self.location.place({draft: key})
+
+    def void_commits(self) -> None:
+        """After this, no commit that was begun can still take effect."""
+        self.delete([f"{_COMMITS}/{name}" for name in self.location.files(_COMMITS)])
 
 
 @contextmanager
 def sole_writer(location: Location) -> Iterator[Permit]:
     """Hold the store's lock, or refuse at once. It creates the store's folder if need be."""
     permit = Permit(location, uuid.uuid4().hex)
+    ticket = f"{_TICKETS}/{permit.token}"
     with _file_lock(permit) if location.is_local else _lease(permit):
-        # As a group, the folder raises no warning from zarr readers that list the store.
-        if location.read(f"{WORK_FOLDER}/zarr.json") is None:
-            location.write(f"{WORK_FOLDER}/zarr.json", _EMPTY_GROUP)
-        yield permit
+        try:
+            # As a group, the folder raises no warning from zarr readers that list the store.
+            if location.read(f"{WORK_FOLDER}/zarr.json") is None:
+                location.write(f"{WORK_FOLDER}/zarr.json", _EMPTY_GROUP)
+            location.put(ticket, permit.token.encode())
+            others = set(location.files(_TICKETS)) - {permit.token}
+            permit.delete([f"{_TICKETS}/{token}" for token in others])
+            permit.void_commits()
+            yield permit
+        finally:
+            with suppress(StorageError):  # The next writer deletes it.
+                location.delete([ticket])
 
 
 @contextmanager
 def _file_lock(permit: Permit) -> Iterator[None]:
     location = permit.location
-    try:
-        os.makedirs(location.path(WORK_FOLDER), exist_ok=True)
-    except NotADirectoryError:
-        raise TwsfError(f"Part of the path {location} is a file. Choose another.") from None
+    folder = Path(location.path(WORK_FOLDER))
     lock = locket.lock_file(location.path(_LOCK), timeout=0)
     try:
-        lock.acquire()
-    except locket.LockError:
-        raise _busy(location) from None
+        with location.failing_plainly("write to"):
+            created = [path for path in (folder, *folder.parents) if not path.exists()]
+            folder.mkdir(parents=True, exist_ok=True)
+            for path in created:
+                sync_folder(path.parent)
+            lock.acquire()
+    except StorageError as error:
+        if isinstance(error.__cause__, locket.LockError):
+            raise _busy(location) from None
+        raise
     try:
         location.write(_LEASE, _signed(permit))
         yield
     finally:
         try:
-            location.delete(_LEASE)
+            location.delete([_LEASE])
         finally:
             lock.release()
 
@@ -83,34 +113,43 @@ def _file_lock(permit: Permit) -> Iterator[None]:
 @contextmanager
 def _lease(permit: Permit) -> Iterator[None]:
     location = permit.location
-    if (held := _read_lease(location)) and _is_live(held):
-        raise _busy(location)
-    if held:
-        location.delete(_LEASE)
-    try:
-        location.fs.pipe_file(location.path(_LEASE), _signed(permit), mode="create")
-    except FileExistsError:
-        raise _busy(location) from None
-    if not permit.is_held():
-        raise _busy(location)
+    if held := _read_lease(location):
+        if _is_live(held):
+            raise _busy(location)
+        location.delete([_LEASE])
     done = threading.Event()
     renewer = threading.Thread(target=_renew, args=(permit, done), daemon=True)
     renewer.start()
     try:
+        _take_lease(permit)
         yield
     finally:
+        _ended.add(permit.token)
         done.set()
         renewer.join()
-        if permit.is_held():
-            location.delete(_LEASE)
+        with suppress(StorageError):  # It lapses.
+            if _holds_lease(permit):
+                location.delete([_LEASE])
+
+
+def _take_lease(permit: Permit) -> None:
+    location = permit.location
+    try:
+        with location.failing_plainly("write to"):
+            location.fs.pipe_file(location.path(_LEASE), _signed(permit), mode="create")
+    except StorageError as error:
+        # If the reply was lost, the client's second try finds the file that its first one made.
+        if not isinstance(error.__cause__, FileExistsError) and not _read_lease(location):
+            raise
+    if not _holds_lease(permit):
+        raise _busy(location)
 
 
 def _renew(permit: Permit, done: threading.Event) -> None:
     while not done.wait(LEASE_SECONDS / 6):
-        with suppress(OSError):  # The next renewal may get through.
-            if not permit.is_held():
-                return
-            permit.location.write(_LEASE, _signed(permit))
+        with suppress(StorageError):  # The next renewal may get through.
+            if _holds_lease(permit):
+                permit.location.write(_LEASE, _signed(permit))
 
 
 def _signed(permit: Permit) -> bytes:
@@ -126,12 +165,18 @@ def _read_lease(location: Location) -> dict[str, Any]:
         return {"expires": 0}  # Its writer died with it half written.
 
 
+def _holds_lease(permit: Permit) -> bool:
+    return _read_lease(permit.location).get("token") == permit.token
+
+
 def _is_live(lease: dict[str, Any]) -> bool:
     if lease["expires"] < time.time():
         return False
+    if lease["host"] != socket.gethostname():
+        return True
     try:
-        elsewhere = lease["host"] != socket.gethostname()
-        return elsewhere or psutil.Process(lease["pid"]).status() != psutil.STATUS_ZOMBIE
+        alive = psutil.Process(lease["pid"]).status() != psutil.STATUS_ZOMBIE
+        return alive and lease["token"] not in _ended
     except psutil.NoSuchProcess:
         return False
 
@@ -143,4 +188,12 @@ def _busy(location: Location) -> TwsfError:
     return TwsfError(
         f"Another writer{who} holds {location}. Try again when it is done."
         + ("" if location.is_local else lapse)
+    )
+
+
+def _not_held(location: Location) -> TwsfError:
+    return TwsfError(
+        f"The lock on {location} is not this writer's. Either another writer took over, and you "
+        "can try again when it is done; or this is a worker that does not see the store, which "
+        "must be on a disk or at a URL that all workers share."
     )

@@ -1,44 +1,36 @@
-"""Save a panel as zarr, open it lazily, and append periods to it."""
+"""Save a panel as zarr, open it lazily, append periods to it, and update it."""
 
 import os
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.append import plan_append
-from twsf_xr.io.stores.chunks import OutcomeWriter, choose_chunks, lazy_outcomes
-from twsf_xr.io.stores.encoding import (
-    decode_attrs,
-    decode_labels,
-    encode_attrs,
-    numpy_variable,
-    plain_coordinate,
-)
-from twsf_xr.io.stores.format import (
-    NOTES,
-    Manifest,
-    check_names,
-    check_vacant,
-    committing,
-    describe_array,
-    describe_coordinates,
-    is_array_name,
-    read_manifest,
-    tidy,
-)
+from twsf_xr.io.stores.arrays import StoredArray
+from twsf_xr.io.stores.change import plan_change
+from twsf_xr.io.stores.chunks import choose_chunks
+from twsf_xr.io.stores.encoding import decode_attrs, encode_attrs, numpy_variable, plain_coordinate
 from twsf_xr.io.stores.location import Location
-from twsf_xr.io.stores.lock import sole_writer
-from twsf_xr.io.stores.rollout import with_rollout
+from twsf_xr.io.stores.manifest import Manifest, check_vacant, read_manifest
+from twsf_xr.io.stores.merge import draft_outcomes
+from twsf_xr.io.stores.provenance import check_fresh, mark_opened
+from twsf_xr.io.stores.reading import Reader
+from twsf_xr.io.stores.rollout import ROLLOUT, with_rollout
+from twsf_xr.io.stores.variables import (
+    check_names,
+    describe_coordinates,
+    describe_outcomes,
+    users_attrs,
+    without_notes,
+)
+from twsf_xr.io.stores.writing import commit, draft_array, draft_labels, writing
 from twsf_xr.panel.calendar import Calendar
 from twsf_xr.panel.layout import DIMS, layout_of
 
-__all__ = ["append_panel", "open_panel", "save_panel"]
+__all__ = ["append_panel", "open_panel", "save_panel", "update_panel"]
 
 
 def save_panel(
@@ -72,11 +64,11 @@ def save_panel(
     Raises
     ------
     TwsfError
-        If something is there already, another writer is at work, or a label or attribute has no
-        stored form.
+        If something is there already, another writer is at work, a label or attribute has no
+        stored form, or the panel was opened from this store before its latest write.
     """
     location = Location.of(store, storage_options)
-    panel = _plain(panel)
+    given, panel = panel, _plain(panel)
     Calendar.of(panel)
     storage_chunks = choose_chunks(panel.sizes, chunks)
     check_vacant(location, overwrite)
@@ -84,18 +76,14 @@ def save_panel(
     layout_of(panel)
     coordinates = {str(name): variable for name, variable in panel.coords.variables.items()}
     check_names(list(coordinates))
-    name = _array_name(panel)
-    arrays, labels = describe_coordinates(coordinates)
-    dtype = np.float32 if panel.dtype == np.float32 else np.float64
-    arrays[name] = describe_array(panel.variable, dtype, storage_chunks)
-    manifest = Manifest(arrays, name, list(coordinates), encode_attrs({"name": panel.name}))
+    labels, outcomes = describe_coordinates(coordinates), describe_outcomes(panel, storage_chunks)
+    name = encode_attrs({"name": panel.name})["name"]
 
-    with sole_writer(location) as permit:
+    with writing(location) as permit:
         old = check_vacant(location, overwrite)
-        tidy(permit)
-        manifest = manifest.apart_from(old)
-        with committing(permit, manifest, labels):
-            OutcomeWriter(permit, manifest).write_all(panel.variable)
+        saved_from = check_fresh(given, location, old)
+        outcomes = draft_array(permit, outcomes, panel.variable, old)
+        commit(permit, old, Manifest(outcomes, draft_labels(permit, labels, old), name, saved_from))
 
 
 def open_panel(
@@ -113,22 +101,31 @@ def open_panel(
     Returns
     -------
     xarray.DataArray
-        Outcomes are a dask array, and coordinates are in memory. Later appends do not change it.
-        Once the store is overwritten, reading its outcomes is an error.
+        Outcomes are a dask array, and coordinates are in memory. Later writes never change it:
+        reading outcomes that have since been revised or overwritten is an error, and so is
+        reading any that are damaged or lost.
 
     Raises
     ------
     TwsfError
-        If there is no finished panel store there, or its format is newer than this release.
+        If there is no finished panel store there, it is damaged or was changed by another program,
+        or its format is newer than this release.
     """
     location = Location.of(store, storage_options)
     manifest = read_manifest(location)
     while True:
-        panel = _open(location, manifest)
-        # A commit in the meantime may have deleted labels as they were read.
-        manifest, opened = read_manifest(location), manifest
-        if manifest == opened:
-            return panel
+        try:
+            reader = Reader(location, manifest)
+            panel = _open(reader)
+            if manifest.outcomes.checksums is None:
+                for array in manifest.coordinates.values():
+                    reader.check_unchanged(array)
+            return mark_opened(panel, location, manifest)
+        except TwsfError:
+            # A commit in the meantime may have replaced labels as they were read.
+            manifest, tried = read_manifest(location), manifest
+            if manifest.seal == tried.seal:
+                raise
 
 
 def append_panel(
@@ -158,25 +155,63 @@ def append_panel(
         Before anything is written: if a time conflicts, skips a period or is off the calendar, a
         unit is unknown or leaves treatment, a value would be rounded, or another writer is at work.
     """
-    location = Location.of(store, storage_options)
-    if isinstance(new, xr.DataArray) and "time" in new.coords and not new["time"].ndim:
-        new = new.expand_dims("time")
-    new = _plain(new)
+    _merge(new, Location.of(store, storage_options), revising=False)
+
+
+def update_panel(
+    new: xr.DataArray,
+    store: str | os.PathLike[str],
+    *,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Merge later times, corrected or late values, new units and new adoptions into a store.
+
+    The update takes effect whole or not at all, and repeating it changes nothing. Only the chunks
+    that it touches are read and rewritten.
+
+    Parameters
+    ----------
+    new
+        A panel of any units, over stored times or those that follow them. Its values replace the
+        store's, and NaN leaves what is stored. New units come after the stored ones. If it gives
+        a unit an adoption among the stored times, the unit's stored outcomes from then on move to
+        its arm. The store keeps its own name and attributes.
+    store
+        A path, or an fsspec URL.
+    storage_options
+        Passed to the URL's fsspec file system.
+
+    Raises
+    ------
+    TwsfError
+        Before anything is written: if a time precedes the store, skips a period or is off the
+        calendar, a unit leaves treatment or changes arm, a value would be rounded, or another
+        writer is at work.
+    """
+    _merge(new, Location.of(store, storage_options), revising=True)
+
+
+def _merge(new: xr.DataArray, location: Location, *, revising: bool) -> None:
+    new = _plain(_with_dimensions(new))
     read_manifest(location)  # So that no lock is left in a folder that is not a store.
-    with sole_writer(location) as permit:
-        old = read_manifest(location)
-        addition = plan_append(_open(location, old), new)
-        arrays, labels = describe_coordinates(addition.coordinates)
-        tidy(permit)
-        if not arrays:
-            return
-        rewritten = replace(old, arrays=arrays).apart_from(old).arrays
-        manifest = replace(old, arrays=old.arrays | rewritten).resized(addition.shape)
-        with committing(permit, manifest, labels):
-            writer = OutcomeWriter(permit, manifest)
-            units_per_chunk = writer.array.chunks[addition.stored.get_axis_num("unit")]
-            for region, block in addition.blocks(units_per_chunk):
-                writer[region] = block
+    with writing(location) as permit:
+        reader = Reader(location, read_manifest(location))
+        change = plan_change(_open(reader), new, revising=revising)
+        labels, old = describe_coordinates(change.coordinates), reader.with_checksums()
+        outcomes, revises = draft_outcomes(permit, Reader(location, old), change)
+        if labels or revises:
+            coordinates = old.coordinates | draft_labels(permit, labels, old)
+            commit(permit, old, Manifest(outcomes, coordinates, old.name), revises=revises)
+
+
+def _with_dimensions(new: xr.DataArray) -> xr.DataArray:
+    """With those that were lost in selecting one unit, time or state by its label."""
+    if not isinstance(new, xr.DataArray):
+        return new
+    single = {name: label for name, label in new.coords.variables.items() if not label.ndim}
+    new = new.expand_dims([dim for dim in DIMS if dim in single])
+    lost = (name for name in ROLLOUT if name in single and "unit" in single)
+    return new.assign_coords({name: single[name].set_dims("unit") for name in lost})
 
 
 def _plain(panel: xr.DataArray) -> xr.DataArray:
@@ -189,33 +224,21 @@ def _plain(panel: xr.DataArray) -> xr.DataArray:
             f"A store cannot hold the MultiIndex on {listed(stacked)}. Use reset_index, and give "
             "that dimension plain labels."
         )
-    variables = panel.coords.variables
-    plain = {name: plain_coordinate(name, variable) for name, variable in variables.items()}
-    return _assemble(panel.variable, plain, panel.name)
+    variables = panel.coords.variables.items()
+    plain = {name: plain_coordinate(name, without_notes(variable)) for name, variable in variables}
+    return _assemble(without_notes(panel.variable), plain, panel.name)
 
 
-def _array_name(panel: xr.DataArray) -> str:
-    taken = {str(name).casefold() for name in (*panel.dims, *panel.coords)}
-    name = str(panel.name) if is_array_name(panel.name) else "outcome"
-    while name.casefold() in taken:
-        name += "_value"
-    return name
+def _open(reader: Reader) -> xr.DataArray:
+    def variable(array: StoredArray, values: Any) -> xr.Variable:
+        return numpy_variable(array.dims, values, users_attrs(array.metadata["attributes"]))
 
-
-def _open(location: Location, manifest: Manifest) -> xr.DataArray:
-    def variable(name: str, values: Any) -> xr.Variable:
-        metadata, notes = manifest.arrays[name], manifest.notes(name)
-        ours = (NOTES, *notes.get("for_xarray", ()))
-        attrs = {key: value for key, value in metadata["attributes"].items() if key not in ours}
-        dims = tuple(metadata.get("dimension_names") or ())
-        return numpy_variable(dims, values, decode_attrs(attrs | notes["attrs"]))
-
-    coordinates: dict[Hashable, xr.Variable] = {}
-    for name in manifest.coordinates:
-        stored = np.asarray(manifest.array(name, location, read_only=True)[...])
-        coordinates[name] = variable(name, decode_labels(stored, manifest.notes(name)))
-    outcomes = variable(manifest.outcomes, lazy_outcomes(location, manifest))
-    return _assemble(outcomes, coordinates, decode_attrs(manifest.name)["name"])
+    manifest, labels = reader.manifest, reader.labels()
+    coordinates: dict[Hashable, xr.Variable] = {
+        name: variable(array, labels[name]) for name, array in manifest.coordinates.items()
+    }
+    outcomes = variable(manifest.outcomes, reader.outcomes())
+    return _assemble(outcomes, coordinates, decode_attrs({"name": manifest.name})["name"])
 
 
 def _assemble(

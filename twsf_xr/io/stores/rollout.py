@@ -1,6 +1,6 @@
-"""The ``adopted`` and ``arm`` coordinates of a store: supplied at a save, kept true by appends."""
+"""The ``adopted`` and ``arm`` coordinates of a store: supplied at a save, and then kept true."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,16 @@ from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, layout_of
 ROLLOUT = ("adopted", "arm")
 SAVE_ANEW = "To change what is stored, save the whole panel with overwrite=True."
 Rollout = tuple[NDArray[Any], NDArray[Any]]
+
+
+class Redated(NamedTuple):
+    """A unit's span of stored times that goes from one state to another, all as positions."""
+
+    row: int
+    start: int
+    stop: int
+    source: int
+    target: int
 
 
 def is_regular(times: NDArray[Any], zone: str | None) -> bool:
@@ -50,10 +60,15 @@ def with_rollout(panel: xr.DataArray) -> xr.DataArray:
     return panel.assign_coords({name: numpy_variable("unit", found[name], {}) for name in lacking})
 
 
-def join_rollout(stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64]) -> Rollout:
-    """``adopted`` and ``arm`` for all stored units, after ``new`` with its units at ``places``."""
+def join_rollout(
+    stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64], *, revising: bool
+) -> Rollout:
+    """``adopted`` and ``arm`` for all units, after ``new`` with its units at ``places``."""
     times = stored["time"].to_numpy()
     adopted, arm = _rollout(stored, times.dtype)
+    added = max(places.max() + 1 - len(arm), 0)
+    adopted = np.concatenate([adopted, np.full(added, None, _with_missing(adopted.dtype))])
+    arm = np.concatenate([arm, np.full(added, CONTROL, object)])
     claimed, claimed_arm = _rollout(new, times.dtype)
     held, held_arm = adopted[places], arm[places]
     begun = (held <= times[-1]) & (held_arm != CONTROL)
@@ -63,28 +78,77 @@ def join_rollout(stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int
         raise TwsfError(
             f"Unit {listed([new.indexes['unit'][unit]])} changes arm, from {held_arm[unit]!r} in "
             f"the store to {claimed_arm[unit]!r}. TWSF needs adoption to last: keep its arm, or "
-            "leave the unit out of the new periods."
+            f"leave the unit out of the new periods. {SAVE_ANEW}"
         )
     # Built from the new periods alone, an earlier adopter seems to adopt at the first of them.
     taken = adopts & ~(begun & (claimed >= held))
-    if (backdated := np.flatnonzero(taken & (claimed <= times[-1]))).size:
+    if revising:
+        later = np.flatnonzero(adopts & begun & (claimed > held))
+        first_treated = times[np.searchsorted(times, held[later])]
+        taken[later] = _is_put_off(new.isel(unit=later), first_treated, claimed[later])
+    elif (backdated := np.flatnonzero(taken & (claimed <= times[-1]))).size:
         _check_backdating(stored, places[backdated], claimed[backdated])
     adopted[places[taken]], arm[places[taken]] = claimed[taken], claimed_arm[taken]
     return adopted, arm
+
+
+def _with_missing(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return dtype if dtype.kind == "M" else np.dtype(float)
+
+
+def _is_put_off(
+    new: xr.DataArray, first_treated: NDArray[Any], claimed: NDArray[Any]
+) -> NDArray[np.bool_]:
+    """Whether ``new`` shows each unit untreated at the time of its stored adoption."""
+    times = held_times(new)[0].to_numpy()
+    shown = np.isin(first_treated, times)
+    if shown.any():
+        units = xr.Variable("cell", np.flatnonzero(shown))
+        steps = xr.Variable("cell", np.searchsorted(times, first_treated[shown]))
+        cells = new.sel(state=CONTROL).variable.isel(unit=units, time=steps)
+        shown[units.values] = cells.notnull().any(set(cells.dims) - {"cell"}).to_numpy()
+    # A date that is none of the new times was stated, and did not come from where they start.
+    if (unproven := ~shown & ~np.isin(claimed, times)).any():
+        unit = unproven.argmax()
+        was, now = show_times([first_treated[unit], claimed[unit]], held_times(new)[1])
+        raise TwsfError(
+            f"Unit {listed([new.indexes['unit'][unit]])} is treated from {was} in the store, and "
+            f"from {now} in the update. To put its adoption off, give its outcome at {was} too, "
+            "as untreated. Otherwise correct its adoption."
+        )
+    return shown
+
+
+def redated_units(stored: xr.DataArray, rollout: Rollout, states: list[str]) -> list[Redated]:
+    """The stored outcomes that are under another state by the new ``rollout``."""
+    times = stored["time"].to_numpy()
+    (held, held_arm), (adopted, arm) = _rollout(stored, times.dtype), rollout
+    rows = np.flatnonzero(arm[: len(held)] != CONTROL)
+    # A missing time sorts last.
+    before = np.where(held_arm[rows] == CONTROL, len(times), np.searchsorted(times, held[rows]))
+    after, control = np.searchsorted(times, adopted[rows]), states.index(CONTROL)
+    differ = before != after
+    return [
+        Redated(row, now, was, control, states.index(arm[row]))
+        if now < was
+        else Redated(row, was, now, states.index(arm[row]), control)
+        for row, was, now in zip(rows[differ], before[differ], after[differ], strict=True)
+        if arm[row] in states
+    ]
 
 
 def _rollout(panel: xr.DataArray, time_dtype: np.dtype[Any]) -> Rollout:
     """Copies of the two coordinates, in types that can hold any adoption, or none."""
     dated = time_dtype.kind == "M"
     adopted, arm = (panel.coords.variables[name] for name in ROLLOUT)
-    never = pd.isna(adopted.values).all()
+    never = np.all(pd.isna(adopted.values))
     fits = never or adopted.dtype.kind in ("M" if dated else "fiu")
     if not fits or {adopted.dims, arm.dims} != {("unit",)}:
         raise TwsfError(
             "`adopted` and `arm` must lie along unit alone, and `adopted` hold times like the "
             f"store's ({time_dtype}), with NaT or NaN for never. Correct them, or drop both."
         )
-    dtype = time_dtype if dated else np.dtype(float)
+    dtype = _with_missing(time_dtype)
     if never:
         return np.full(adopted.size, None, dtype), arm.values.astype(object)
     exact = np.array_equal(adopted.values.astype(dtype), adopted.values, equal_nan=True)
@@ -100,7 +164,8 @@ def _check_backdating(stored: xr.DataArray, places: NDArray[np.int64], since: ND
         if (cells := clash.transpose(*rows.dims).to_numpy()).any():
             raise TwsfError(
                 f"The store has {name_cell(rows, cells)} as untreated, and the new periods say "
-                f"that it had adopted by then. Correct its adoption. {SAVE_ANEW}"
+                "that it had adopted by then. Correct its adoption, or use update_panel to "
+                "record it after the fact."
             )
 
 
@@ -117,8 +182,9 @@ def check_states(block: xr.DataArray, adopted: NDArray[Any], arm: NDArray[Any]) 
     if (leaves := treated & untreated).any():
         raise TwsfError(
             f"A unit leaves treatment: the new periods have {name_cell(block, leaves)} as "
-            "untreated, after its adoption in the store. TWSF needs adoption to last: set those "
-            f"outcomes to NaN, or if it has yet to adopt, give it a later adoption. {SAVE_ANEW}"
+            "untreated, after its adoption in the store. TWSF needs adoption to last: state its "
+            "adoption in the new data too, or set those outcomes to NaN, or if it has yet to "
+            f"adopt, give it a later adoption. {SAVE_ANEW}"
         )
     astray = seen.any(axis=-1)
     for position, state in enumerate(states):

@@ -9,10 +9,12 @@ from functools import partial
 import dask
 import numpy as np
 import pytest
+from store_helpers import files_of
 
 import twsf_xr as tw
-from twsf_xr.study import work
+from twsf_xr.study import checkpoint, work
 
+pytest_plugins = ["s3_server"]
 GIVEN = {"lags": 25, "unit_rank": [4, 26], "time_rank": 8, "inference": "plugin"}
 CALL = {"design": {"n": 25, "n_max": 25}, "settings": GIVEN, "n_latent": 3, "n_noise": 3}
 
@@ -36,7 +38,7 @@ def drawn(monkeypatch):
         yield seen
 
 
-def test_an_interrupted_sweep_does_only_what_is_left(tmp_path, whole, drawn, monkeypatch, capsys):
+def test_an_interrupted_sweep_does_only_what_is_left(place, whole, drawn, monkeypatch, capsys):
     score = work._score
 
     def interrupted(*task):
@@ -46,16 +48,16 @@ def test_an_interrupted_sweep_does_only_what_is_left(tmp_path, whole, drawn, mon
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(work, "_score", interrupted)
-        tw.sweep(**CALL, store=tmp_path, batch_size=1)
+        tw.sweep(**CALL, store=place, batch_size=1)
     assert len(drawn) == 4
-    assert tw.sweep(**CALL, store=tmp_path, batch_size=2, progress=True).identical(whole)
+    assert tw.sweep(**CALL, store=place, batch_size=2, progress=True).identical(whole)
     assert sorted(drawn) == list(np.ndindex(3, 3))
     assert "4/9" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("place", ["{}/new/study", "memory://{}"])
-def test_a_finished_sweep_is_read_back(place, tmp_path, whole, drawn):
-    store = place.format(tmp_path)
+@pytest.mark.parametrize("form", ["{}/new/study", "memory://{}"])
+def test_a_finished_sweep_is_read_back(form, tmp_path, whole, drawn):
+    store = form.format(tmp_path)
     assert tw.sweep(**CALL, store=store).identical(whole)
     assert tw.sweep(**CALL, store=store).identical(whole)
     assert len(drawn) == 9
@@ -72,10 +74,10 @@ tw.sweep(**{call}, store=sys.argv[1])
 """
 
 
-def test_another_process_resumes_a_killed_one(tmp_path, whole, drawn):
-    done = subprocess.run([sys.executable, "-c", KILLED.format(call=CALL), tmp_path], check=False)
+def test_another_process_resumes_a_killed_one(place, whole, drawn):
+    done = subprocess.run([sys.executable, "-c", KILLED.format(call=CALL), place], check=False)
     assert done.returncode == 9
-    assert tw.sweep(**CALL, store=tmp_path).identical(whole)
+    assert tw.sweep(**CALL, store=place).identical(whole)
     assert len(drawn) == 6
 
 
@@ -88,8 +90,35 @@ def test_a_part_cut_short_is_drawn_again(kept, tmp_path, whole, drawn):
     assert drawn[9:] == [(1, 0), (1, 1), (1, 2)]
 
 
-def files(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+def test_a_flipped_bit_in_a_part_never_changes_its_scores(tmp_path):
+    tw.sweep(**CALL | {"n_latent": 1}, store=tmp_path)
+    content = (tmp_path / "parts" / "0-0-0-3.npz").read_bytes()
+    sound, refused = checkpoint._scores_in(content), 0
+    for position in range(len(content)):
+        flipped = bytearray(content)
+        flipped[position] ^= 1 << position % 8
+        if (found := checkpoint._scores_in(bytes(flipped))) is None:
+            refused += 1
+        else:
+            np.testing.assert_array_equal(found.values, sound.values)
+            np.testing.assert_array_equal(found.status, sound.status)
+    assert refused > len(content) / 2
+
+
+def test_a_sweep_that_an_outage_stopped_resumes(bucket, s3, whole, drawn, monkeypatch):
+    score = work._score
+
+    def in_an_outage(*task):
+        if drawn:
+            s3.stop()
+        return score(*task)
+
+    with monkeypatch.context() as patch, pytest.raises(tw.TwsfError, match="connection"):
+        patch.setattr(work, "_score", in_an_outage)
+        tw.sweep(**CALL, store=f"{bucket}/study")
+    s3.start()
+    assert tw.sweep(**CALL, store=f"{bucket}/study").identical(whole)
+    assert len(drawn) == 12
 
 
 @pytest.mark.parametrize(
@@ -105,10 +134,10 @@ def files(folder):
 )
 def test_a_store_from_other_settings_is_refused_untouched(change, named, tmp_path):
     tw.sweep(**CALL, store=tmp_path)
-    before = files(tmp_path)
+    before = files_of(tmp_path)
     with pytest.raises(tw.TwsfError, match=f"another sweep, which differs in .*'{named}'"):
         tw.sweep(**CALL | change, store=tmp_path)
-    assert files(tmp_path) == before
+    assert files_of(tmp_path) == before
 
 
 PROCESS = """
@@ -152,13 +181,13 @@ def test_any_other_folder_is_refused_untouched(name, content, message, tmp_path)
     (tmp_path / name).write_text(content)
     with pytest.raises(tw.TwsfError, match=message):
         tw.sweep(**CALL, store=tmp_path)
-    assert files(tmp_path) == {tmp_path / name: content.encode()}
+    assert files_of(tmp_path) == {name: content.encode()}
 
 
-def test_a_second_writer_is_refused(tmp_path, drawn, monkeypatch):
-    monkeypatch.setattr(work, "_score", lambda *task: tw.sweep(**CALL, store=tmp_path))
-    with pytest.raises(tw.TwsfError, match=r"(?i)another"):
-        tw.sweep(**CALL, store=tmp_path)
+def test_a_second_writer_is_refused(place, drawn, monkeypatch):
+    monkeypatch.setattr(work, "_score", lambda *task: tw.sweep(**CALL, store=place))
+    with pytest.raises(tw.TwsfError, match="Another writer"):
+        tw.sweep(**CALL, store=place)
 
 
 def test_a_mistake_in_the_design_does_not_claim_the_store(tmp_path, whole):

@@ -1,24 +1,26 @@
-"""What an append would do to a stored panel, worked out and checked before anything is written."""
+"""What an append or an update would do to a store, checked before anything is written."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.chunks import CELLS_IN_MEMORY, unit_slabs
+from twsf_xr.io.stores.coordinates import join_other_coordinates
 from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.io.stores.rollout import (
-    ROLLOUT,
-    SAVE_ANEW,
+    Redated,
     check_states,
     is_regular,
     join_rollout,
     name_cell,
+    redated_units,
     with_rollout,
 )
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
@@ -30,41 +32,27 @@ _NO_NAME = re.compile(r"value|.*-[0-9a-f-]{32,}")
 
 
 @dataclass(frozen=True)
-class Addition:
-    """New periods, checked against a store."""
+class Change:
+    """New data, aligned with a store and checked against it."""
 
-    stored: xr.DataArray
-    fresh: xr.Variable
-    """The outcomes after the store's last time, in its order of dimensions and states."""
+    outcomes: xr.Variable
+    """In the store's order of dimensions and states."""
     rows: Positions
-    """Each stored unit's place in ``fresh``; -1 if absent."""
+    """Where each of their units goes in the store."""
+    steps: Positions
+    """Where each of their times goes, in ascending order."""
+    sizes: dict[Hashable, int]
+    """The store's, afterwards."""
     coordinates: dict[str, xr.Variable]
     """Those that change, each whole."""
-
-    @property
-    def shape(self) -> list[int]:
-        sizes = {**self.fresh.sizes, "unit": len(self.rows)}
-        sizes["time"] += self.stored.sizes["time"]
-        return list(sizes.values())
-
-    def blocks(self, units_per_chunk: int) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
-        """Every new cell, absent units' too: an interrupted append may have left values there."""
-        fresh, dims = self.fresh, self.fresh.dims
-        if not fresh.size:
-            return
-        axis, start = dims.index("unit"), self.stored.sizes["time"]
-        for units in unit_slabs({**fresh.sizes, "unit": len(self.rows)}, units_per_chunk):
-            rows = self.rows[units]
-            shape = list({**fresh.sizes, "unit": len(rows)}.values())
-            block = np.full(shape, np.nan, self.stored.dtype)
-            given = fresh.isel(unit=rows[rows >= 0]).to_numpy()
-            np.moveaxis(block, axis, 0)[rows >= 0] = np.moveaxis(given, axis, 0)
-            region: dict[Hashable, slice] = {"unit": units, "time": slice(start, None)}
-            yield tuple(region.get(dim, slice(None)) for dim in dims), block
+    redated: list[Redated]
 
 
-def plan_append(stored: xr.DataArray, new: xr.DataArray) -> Addition:
-    """Align ``new`` with ``stored``, or refuse it. Both have NumPy coordinates."""
+def plan_change(stored: xr.DataArray, new: xr.DataArray, *, revising: bool) -> Change:
+    """Align ``new`` with ``stored``, or refuse it. Both have NumPy coordinates.
+
+    Unless ``revising``, it may only add later times.
+    """
     _check_same_outcome(stored.name, new.name)
     new = _align_further_dimensions(stored, new)
     if new.size <= CELLS_IN_MEMORY:
@@ -73,34 +61,37 @@ def plan_append(stored: xr.DataArray, new: xr.DataArray) -> Addition:
         raise TwsfError(f"The new periods repeat a state: {listed(new.indexes['state'])}.")
     if not new.indexes["time"].is_monotonic_increasing:
         new = new.sortby("time")
-    places = _unit_places(stored, new)
+    units, rows = _join_units(stored, new, revising)
     times, steps = _join_times(stored, new)
-    known = int((steps < stored.sizes["time"]).sum())
+    repeated = 0 if revising else int((steps < stored.sizes["time"]).sum())
     if CONTROL not in new.indexes["state"]:
         new = new.reindex(state=[CONTROL, *new.indexes["state"]])
     new = with_rollout(new)
-    adopted, arm = join_rollout(stored, new, places)
+    adopted, arm = join_rollout(stored, new, rows, revising=revising)
     states = _join_states(stored, new)
     new = new.reindex(state=states, copy=False)
 
-    for units in unit_slabs(new.sizes):
-        block, at = new.isel(unit=units).compute(), places[units]
+    for slab in unit_slabs(new.sizes):
+        block, at = new.isel(unit=slab).compute(), rows[slab]
         _check_precision(block, stored.dtype)
-        if known:
-            history = stored.variable.isel(time=steps[:known]).isel(unit=at).to_numpy()
-            _check_history(block.isel(time=slice(known)), history)
+        if repeated:
+            history = stored.variable.isel(time=steps[:repeated]).isel(unit=at).to_numpy()
+            _check_history(block.isel(time=slice(repeated)), history)
         check_states(block, adopted[at], arm[at])
 
-    rows = np.full(stored.sizes["unit"], -1)
-    rows[places] = np.arange(len(places))
-    fresh = new.isel(time=slice(known, None))
-    changed = _join_other_coordinates(stored, fresh, places)
-    for name, values in {"time": times, "state": states, "adopted": adopted, "arm": arm}.items():
+    new, steps = new.isel(time=slice(repeated, None)), steps[repeated:]
+    sizes = {**stored.sizes, "unit": len(units), "time": len(times), "state": len(states)}
+    places = {"unit": rows, "time": steps}
+    joined = {"unit": units, "time": times, "state": states, "adopted": adopted, "arm": arm}
+    joined |= join_other_coordinates(stored, new, places, sizes, revising=revising)
+    changed = {}
+    for name, values in joined.items():
         before = stored.coords.variables[name]
         after = numpy_variable(before.dims, values, before.attrs)
         if not after.equals(before):
             changed[name] = after
-    return Addition(stored, fresh.variable, rows, changed)
+    redated = redated_units(stored, (adopted, arm), states.tolist()) if revising else []
+    return Change(new.variable, rows, steps, sizes, changed, redated)
 
 
 def _check_same_outcome(*names: Hashable) -> None:
@@ -130,26 +121,35 @@ def _align_further_dimensions(stored: xr.DataArray, new: xr.DataArray) -> xr.Dat
     return new.transpose(*stored.dims)
 
 
-def _unit_places(stored: xr.DataArray, new: xr.DataArray) -> Positions:
-    units, given = stored.indexes["unit"], new.indexes["unit"]
-    if given.dtype.kind in "iu" and units.inferred_type == "string":
-        given = given.astype(str)  # A file's codes are integers if none of them starts with 0.
-    places = np.arange(len(units)) if units.equals(given) else units.get_indexer(given)
-    if (places < 0).any():
-        raise TwsfError(
-            f"The store has no unit {listed(given[places < 0])} (its labels are like "
-            f"{listed(units, 2)}). Correct or drop these, or to add units, save the whole panel "
-            "with overwrite=True."
-        )
-    if np.bincount(places).max() > 1:
+def _join_units(
+    stored: xr.DataArray, new: xr.DataArray, revising: bool
+) -> tuple[NDArray[Any], Positions]:
+    """The units after the change, and the place of each of ``new``'s among them."""
+    units, given, labels = stored.indexes["unit"], new.indexes["unit"], stored["unit"].to_numpy()
+    if not given.is_unique:
         raise TwsfError(
             f"The new periods repeat unit {listed(given[given.duplicated()])}. Keep one of each."
         )
-    return places
+    # A file's codes are integers if none of them starts with 0.
+    respelt = given.dtype.kind in "iu" and units.inferred_type == "string"
+    if respelt:
+        given = given.astype(str)
+    places = np.arange(len(units)) if units.equals(given) else units.get_indexer(given)
+    if not len(unknown := given[places < 0]):
+        return labels, places
+    refusal = f"The store has no unit {listed(unknown)} (its labels are like {listed(units, 2)})."
+    if not revising:
+        raise TwsfError(f"{refusal} Correct or drop these, or use update_panel to add units.")
+    if unknown.inferred_type != units.inferred_type:
+        raise TwsfError(f"{refusal} Give labels of the same kind as the store's.")
+    if respelt and unknown.isin(pd.Index(units).str.lstrip("0")).any():
+        raise TwsfError(f"{refusal} Leading zeros seem to be lost. Give the labels as text.")
+    places[places < 0] = len(units) + np.arange(len(unknown))
+    return np.concatenate([labels, unknown.to_numpy()]), places
 
 
 def _join_times(stored: xr.DataArray, new: xr.DataArray) -> tuple[NDArray[Any], Positions]:
-    """The times after the append, and the place of each of ``new``'s among them."""
+    """The times after the change, and the place of each of ``new``'s among them."""
     calendar, (index, zone) = Calendar.of(stored), held_times(new)
     held, given = calendar.times.to_numpy(), index.to_numpy()
     if given.dtype.kind not in ("M" if held.dtype.kind == "M" else "fiu") or index.hasnans:
@@ -214,47 +214,6 @@ def _check_history(block: xr.DataArray, history: NDArray[Any]) -> None:
     if (differs := (values != history) & ~(np.isnan(values) & np.isnan(history))).any():
         raise TwsfError(
             f"The store has that time already, with another value: {history[differs][0]} and not "
-            f"{values[differs][0]} for {name_cell(block, differs)}. Append only later times. "
-            f"{SAVE_ANEW}"
+            f"{values[differs][0]} for {name_cell(block, differs)}. Append only later times, "
+            "or use update_panel to revise what is stored."
         )
-
-
-def _join_other_coordinates(
-    stored: xr.DataArray, fresh: xr.DataArray, places: Positions
-) -> dict[str, xr.Variable]:
-    """The user's coordinates that lie along time, extended. The rest must agree where given."""
-    changed = {}
-    for name, held in stored.coords.variables.items():
-        given = fresh.coords.variables.get(name)
-        if name in (*stored.dims, *ROLLOUT):
-            continue
-        if "state" in held.dims and fresh.sizes["state"] > stored.sizes["state"]:
-            raise TwsfError(f"The coordinate {name!r} has no value for a new arm. {SAVE_ANEW}")
-        if "time" not in held.dims:
-            shared = held.isel(unit=places, missing_dims="ignore")
-            if given is not None and not given.broadcast_equals(shared):
-                raise TwsfError(
-                    f"The coordinate {name!r} differs from the store's. Drop it with drop_vars to "
-                    f"keep the store's. {SAVE_ANEW}"
-                )
-        elif fresh.sizes["time"]:
-            if given is None or not set(given.dims) <= set(held.dims):
-                raise TwsfError(
-                    f"The store has the coordinate {name!r} along {listed(held.dims)}, and the new "
-                    "periods do not. Add it with assign_coords."
-                )
-            later = xr.DataArray(given.set_dims({dim: fresh.sizes[dim] for dim in held.dims}))
-            if "unit" in held.dims:
-                later = later.assign_coords(unit=places).reindex(unit=range(held.sizes["unit"]))
-            if _kind(later.dtype) != _kind(held.dtype):
-                raise TwsfError(
-                    f"The coordinate {name!r} is {held.dtype} in the store and {later.dtype} in "
-                    "the new periods. Convert it with astype, and give it for every unit."
-                )
-            values = np.concatenate([held.values, later.values], held.get_axis_num("time"))
-            changed[str(name)] = numpy_variable(held.dims, values, held.attrs)
-    return changed
-
-
-def _kind(dtype: np.dtype[Any]) -> str:
-    return "number" if dtype.kind in "iuf" else "text" if dtype.kind in "OUT" else dtype.kind
