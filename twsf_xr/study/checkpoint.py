@@ -6,11 +6,12 @@ Only the process that called ``sweep`` reads or writes it, and each file appears
 import io
 import json
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.location import WORK_FOLDER, Location
 from twsf_xr.io.stores.lock import Permit, sole_writer
 from twsf_xr.study.case import Scores
+from twsf_xr.study.reach import Reach
 from twsf_xr.study.work import Batch
 
 FORMAT_VERSION = 1
@@ -38,11 +40,8 @@ class Checkpoint:
         for name in location.files(_PARTS):
             if not (match := _PART_NAME.fullmatch(name)):
                 continue
-            try:
-                with np.load(io.BytesIO(location.read(f"{_PARTS}/{name}") or b"")) as part:
-                    scores = Scores(part["values"], part["status"].astype(object))
-            except (BadZipFile, EOFError, KeyError, ValueError):
-                continue  # Cut short by a power failure. The same numbers are drawn again.
+            if (scores := _scores_in(location.read(f"{_PARTS}/{name}") or b"")) is None:
+                continue  # The same numbers are drawn again.
             family, latent, start, stop = map(int, match.groups())
             yield Batch(family, latent, range(start, stop)), scores
 
@@ -52,28 +51,65 @@ class Checkpoint:
         name = f"{batch.family}-{batch.latent}-{batch.replications.start}-{batch.replications.stop}"
         self.permit.check()
         if self.unwritten is not None:
-            self.permit.location.write(_MANIFEST, json.dumps(self.unwritten, indent=1).encode())
+            _write_manifest(self.permit, self.unwritten)
             self.unwritten = None
         self.permit.location.write(f"{_PARTS}/{name}.npz", content.getvalue())
 
 
+def _scores_in(content: bytes) -> Scores | None:
+    """None if the part is damaged or cut short."""
+    try:
+        with ZipFile(io.BytesIO(content)) as archive:
+            # Each is read to its end, which is when the archive checks it.
+            values, status = (archive.read(f"{name}.npy") for name in ("values", "status"))
+        return Scores(np.load(io.BytesIO(values)), np.load(io.BytesIO(status)).astype(object))
+    except (BadZipFile, EOFError, KeyError, OSError, RuntimeError, ValueError, zlib.error):
+        return None
+
+
+def _write_manifest(permit: Permit, manifest: dict[str, Any]) -> None:
+    permit.commit(_MANIFEST, json.dumps(manifest, indent=1).encode())
+    permit.void_commits()
+
+
 @contextmanager
-def open_checkpoint(location: Location, study: dict[str, Any]) -> Iterator[Checkpoint]:
-    """Hold the store of this ``study``, starting one if there is none."""
-    _started_by(location, study)  # Before the lock, which would write into a stranger's folder.
+def open_checkpoint(
+    location: Location, study: dict[str, Any], inputs: Mapping[str, object]
+) -> Iterator[Checkpoint]:
+    """Hold the store of this ``study``, starting one if there is none.
+
+    ``inputs`` are the arguments, by their names in ``study``, that may hold the user's code.
+    """
+    reach = Reach()
+    digests = {name: reach.digest(value) for name, value in inputs.items()}
+    wanted = {
+        "format_version": FORMAT_VERSION,
+        "twsf_version": __version__,
+        "study": study,
+        "reach": digests,
+    }
+    _matching(location, wanted)  # Before the lock, which would write into a stranger's folder.
     with sole_writer(location) as permit:
-        release = _started_by(location, study)
-        if release not in (None, __version__):
+        if (stored := _matching(location, wanted)) is None:
+            yield Checkpoint(permit, wanted)
+            return
+        if (release := stored.get("twsf_version")) != __version__:
             warn(
                 f"{location} was started by twsf_xr {release}, and its results are kept as they "
                 f"are. To have them all from {__version__}, use a new `store`."
             )
-        manifest = {"format_version": FORMAT_VERSION, "twsf_version": __version__, "study": study}
-        yield Checkpoint(permit, manifest if release is None else None)
+        if "reach" not in stored:
+            if reach.objects:
+                warn(
+                    f"{location} has no record of {listed(sorted(reach.objects))}, which the sweep "
+                    "reads. If any has changed since the store was started, use a new `store`."
+                )
+            _write_manifest(permit, stored | {"reach": digests})
+        yield Checkpoint(permit, None)
 
 
-def _started_by(location: Location, study: dict[str, Any]) -> str | None:
-    """The release that began this study there, if any did. Anything else there is refused."""
+def _matching(location: Location, wanted: dict[str, Any]) -> dict[str, Any] | None:
+    """The manifest of this study there, if it has begun. Anything else there is refused."""
     content = location.read(_MANIFEST)
     if content is None:
         if location.is_file() or location.entries() - {WORK_FOLDER}:
@@ -83,6 +119,7 @@ def _started_by(location: Location, study: dict[str, Any]) -> str | None:
         manifest = json.loads(content)
         version = int(manifest["format_version"])
         stored = dict(manifest["study"]) if version <= FORMAT_VERSION else {}
+        reach = dict(manifest.get("reach", wanted["reach"]))
     except (ValueError, KeyError, TypeError):
         raise TwsfError(f"{_MANIFEST} in {location} is damaged. Use a new `store`.") from None
     if version > FORMAT_VERSION:
@@ -90,9 +127,12 @@ def _started_by(location: Location, study: dict[str, Any]) -> str | None:
             f"{location} has sweep format {version}, and this version of twsf_xr reads up to "
             f"{FORMAT_VERSION}. Upgrade twsf_xr, or use a new `store`."
         )
-    if changed := [name for name in study if stored.get(name) != study[name]]:
+    changed = [name for name, value in wanted["study"].items() if stored.get(name) != value]
+    read = [name for name, value in wanted["reach"].items() if reach.get(name) != value]
+    if names := changed or read:
+        cause = "" if changed else " An object, class or module that it reads has changed."
         raise TwsfError(
-            f"{location} holds another sweep, which differs in {listed(changed, len(changed))}. "
+            f"{location} holds another sweep, which differs in {listed(names, len(names))}.{cause} "
             f"Repeat the call that its {_MANIFEST} describes, or use a new `store`."
         )
-    return str(manifest.get("twsf_version"))
+    return manifest

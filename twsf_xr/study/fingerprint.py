@@ -1,4 +1,7 @@
-"""Describing a sweep's arguments, so that the same ones give the same text in any process."""
+"""Describing a sweep's arguments, so that the same ones give the same text in any process.
+
+Stores hold these texts, so a change to any of them stops a stored sweep from resuming.
+"""
 
 import hashlib
 import inspect
@@ -66,21 +69,28 @@ def _function_parts(function: FunctionType) -> tuple[object, ...]:
     """Its code, and the numbers, arrays and functions of its own module that it refers to."""
     if (function.__module__ or "").startswith("twsf_xr."):
         return (function.__qualname__,)  # The store records the package's version.
-    referred = {name: function.__globals__.get(name) for name in _names(function.__code__)}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # The cell is empty.
-            referred[name] = cell.cell_contents
-    data = str | int | float | tuple | dict | np.number | np.ndarray | partial
-    tables = pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset
-    kept = {
-        name: value
-        for name, value in referred.items()
-        if isinstance(value, data | tables | list)
-        or (isinstance(value, FunctionType) and value.__module__ == function.__module__)
-    }
+    kept = {name: v for name, v in referents(function).items() if is_covered(v, function)}
     return function.__code__, function.__defaults__, function.__kwdefaults__, kept
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
+def referents(function: FunctionType) -> dict[str, Any]:
+    """What its names stand for among its globals and in its closure, with None for nothing."""
+    referred = {name: function.__globals__.get(name) for name in names_in(function.__code__)}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # The cell is empty.
+            referred[name] = cell.cell_contents
+    return referred
+
+
+def is_covered(referent: object, function: FunctionType) -> bool:
+    """Whether the fingerprint of ``function`` takes this in."""
+    data = str | int | float | tuple | dict | np.number | np.ndarray | partial
+    tables = pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset
+    return isinstance(referent, data | tables | list) or (
+        isinstance(referent, FunctionType) and referent.__module__ == function.__module__
+    )
+
+
+def names_in(code: CodeType) -> list[str]:
+    inner = [name for c in code.co_consts if isinstance(c, CodeType) for name in names_in(c)]
     return [*code.co_names, *inner]

@@ -123,9 +123,10 @@ def sweep(
     with ExitStack() as stack:
         checkpoint = None
         if store is not None:
-            study = _description(grid, process) | draws
+            inputs = _inputs(grid, process)
+            study = _description(grid, inputs) | draws
             checkpoint = stack.enter_context(
-                open_checkpoint(Location.of(store, storage_options), study)
+                open_checkpoint(Location.of(store, storage_options), study, inputs)
             )
             for finished in checkpoint.finished():
                 record(*finished)
@@ -148,15 +149,22 @@ def _cases(grid: Grid) -> list[list[Case]]:
     return by_design
 
 
-def _description(grid: Grid, process: Callable[..., Any]) -> dict[str, Any]:
+def _inputs(grid: Grid, process: Callable[..., Any]) -> dict[str, object]:
+    return {
+        "design": [sorted(design.items()) for design in grid.designs],
+        "settings": [[sorted(each.items()) for each in own] for own in grid.settings],
+        "process": process,
+    }
+
+
+def _description(grid: Grid, inputs: dict[str, object]) -> dict[str, Any]:
     """What a store must agree on to be resumed."""
-    settings = [[sorted(each.items()) for each in own] for own in grid.settings]
     return {
         "dimensions": [[name, labels.tolist()] for name, labels in grid.axes.items()],
         "fixed arguments": {name: text_of(value) for name, value in grid.fixed.items()},
-        "design": fingerprint([sorted(design.items()) for design in grid.designs]),
-        "settings": fingerprint(settings),
-        "process": f"{text_of(process)} {fingerprint(process)}",
+        "design": fingerprint(inputs["design"]),
+        "settings": fingerprint(inputs["settings"]),
+        "process": f"{text_of(inputs['process'])} {fingerprint(inputs['process'])}",
     }
 
 
