@@ -4,9 +4,8 @@ import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,24 +16,32 @@ class _Limit:
     def __init__(self) -> None:
         self._lock, self._tasks = threading.Lock(), 0
         self._blas = ThreadpoolController().select(user_api="blas")
-        self._set: Any = None
-        # Only the thread that set a limit can lift it, so one thread does both.
+        self._held, self._is_ours = ExitStack(), False
+        # A limit belongs to the thread that set it, and until that thread lifts it those of all
+        # others are ignored. So one thread does both, and holds ours no longer than it must.
         self._keeper = ThreadPoolExecutor(1, "twsf-blas")
 
     def enter(self) -> None:
         with self._lock:
-            if not self._tasks and any(
-                pool.num_threads != 1 for pool in self._blas.lib_controllers
-            ):
-                self._set = self._keeper.submit(self._blas.limit, limits=1).result()
+            if not self._tasks and not self._is_single():
+                self._is_ours = self._keeper.submit(self._impose).result()
             self._tasks += 1
 
     def leave(self) -> None:
         with self._lock:
             self._tasks -= 1
-            if not self._tasks and self._set is not None:
-                self._keeper.submit(self._set.restore_original_limits).result()
-                self._set = None
+            if not self._tasks and self._is_ours:
+                self._is_ours = False
+                self._keeper.submit(self._held.close).result()
+
+    def _impose(self) -> bool:
+        self._held.enter_context(self._blas.limit(limits=1))
+        if not (took_effect := self._is_single()):  # The user holds a limit, which stands.
+            self._held.close()
+        return took_effect
+
+    def _is_single(self) -> bool:
+        return all(pool.num_threads == 1 for pool in self._blas.lib_controllers)
 
 
 _creating = threading.Lock()

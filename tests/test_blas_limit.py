@@ -1,0 +1,30 @@
+"""A lazy forecast leaves the user in charge of BLAS's threads."""
+
+import subprocess
+import sys
+
+# In a process of its own, since a limit that another test holds would decide the outcome.
+SCRIPT = """
+import twsf_xr as tw
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+settings = {"lags": 8, "unit_rank": 3, "time_rank": 4, "inference": "plugin"}
+lazy = tw.forecast(tw.example_panel().chunk(unit=10), 3, **settings)
+lazy.compute()
+seen = [threads()]
+for limit in (3, 1):
+    with threadpool_limits(limit):
+        seen.append(threads())
+        lazy.compute()
+        seen.append(threads())
+    seen.append(threads())
+print(seen[1:] == [{3}, {3}, seen[0], {1}, {1}, seen[0]] or seen)
+"""
+
+
+def test_a_limit_holds_whatever_was_computed_before_it_or_inside_it(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).strip() == "True"
