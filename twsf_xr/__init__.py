@@ -15,7 +15,8 @@ from twsf_xr.io.files.read import read_panel
 from twsf_xr.io.stores.panels import append_panel, open_panel, save_panel, update_panel
 from twsf_xr.panel.build import from_array, from_frame
 from twsf_xr.panel.example import example_panel, example_truth
-from twsf_xr.report.frame import to_frame
+from twsf_xr.report.frame import left_out, to_frame
+from twsf_xr.report.page.save import save_report
 from twsf_xr.report.plots.plot import plot
 from twsf_xr.report.text.summary import summary
 from twsf_xr.study.simulate import simulate
@@ -36,12 +37,14 @@ __all__ = [
     "from_array",
     "from_frame",
     "impact",
+    "left_out",
     "open_panel",
     "plot",
     "power",
     "rank",
     "read_panel",
     "save_panel",
+    "save_report",
     "simulate",
     "summary",
     "sweep",

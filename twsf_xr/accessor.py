@@ -10,9 +10,11 @@ from twsf_xr.api.backtest import backtest
 from twsf_xr.api.diagnose import diagnose
 from twsf_xr.api.effect import effect
 from twsf_xr.api.forecast import forecast
+from twsf_xr.api.impact import impact
+from twsf_xr.api.power import power
 from twsf_xr.api.rank import rank
 from twsf_xr.api.tune import tune
-from twsf_xr.report.frame import to_frame
+from twsf_xr.report.frame import left_out, to_frame
 from twsf_xr.report.plots.plot import plot
 from twsf_xr.report.text.summary import summary
 
@@ -46,6 +48,8 @@ class PanelAccessor(_Accessor):
     tune = _method(tune)
     backtest = _method(backtest)
     diagnose = _method(diagnose)
+    impact = _method(impact)
+    power = _method(power)
     summary = _method(summary)
     plot = _method(plot)
 
@@ -57,4 +61,5 @@ class ResultAccessor(_Accessor):
     rank = _method(rank)
     summary = _method(summary)
     to_frame = _method(to_frame)
+    left_out = _method(left_out)
     plot = _method(plot)

@@ -53,10 +53,14 @@ def backtest(given: BacktestArguments) -> xr.Dataset:
 
     job, units = call.job, np.concatenate([trial.units for trial in trials])
     states = layout.control, call.planner.contrasts[0][0]
-    needs = call.needs([trial.case for trial in trials]) + [(s, units, (0, last + 1)) for s in states]
+    needs = call.needs([trial.case for trial in trials]) + [
+        (s, units, (0, last + 1)) for s in states
+    ]
     context, blocks = call.context(strict=False, warns=False), {}
     for layer, read in job.read(needs).items():
-        done = job.runner.each(run_trial, [(context, trial, last, read) for trial in trials], "backtest")
+        done = job.runner.each(
+            run_trial, [(context, trial, last, read) for trial in trials], "backtest"
+        )
         blocks[layer] = job.runner.call(stack_trials, *done)
     job.runner.seal()
 

@@ -20,7 +20,10 @@ from twsf_xr.prepare.targets import is_many, one_origin, unit_positions
 
 _ENDS = ("", "_lower", "_upper")
 _FIELDS = {
-    **{n: Field(("unit", *f.dims), f.blank) for n, f in (interval_fields(True) | OF_EACH_TARGET).items()},
+    **{
+        n: Field(("unit", *f.dims), f.blank)
+        for n, f in (interval_fields(True) | OF_EACH_TARGET).items()
+    },
     **{f"average{end}": PATH for end in (*_ENDS, "_std_error", "_reference")},
     "n_adopters": Field(("lead",), 0),
     **{f"placebo{end}": Field(("placebo_lead",), np.nan) for end in _ENDS},
@@ -63,10 +66,19 @@ def impact(given: ImpactArguments) -> xr.Dataset:
     launches, estimand = layout.adopted[units], estimand_of(given.estimand, horizon)
     attrs = {"horizon": horizon, "estimand": estimand.kind, "level": comparing.level}
     attrs |= {"interval": "confidence", "band": "pointwise", "twsf_version": __version__}
-    job = Job(given.panel, layout, attrs, known_ahead(layout, given.holidays, given.covariates, origin + 1))
+    job = Job(
+        given.panel,
+        layout,
+        attrs,
+        known_ahead(layout, given.holidays, given.covariates, origin + 1),
+    )
 
     whole = 0, origin + 1
-    needs = [(layout.control, comparing.units, whole), (layout.control, units, whole), (state, units, (int(launches.min()), origin + 1))]
+    needs = [
+        (layout.control, comparing.units, whole),
+        (layout.control, units, whole),
+        (state, units, (int(launches.min()), origin + 1)),
+    ]
     blocks = {
         layer: job.runner.call(measure_impact, comparing, units, launches, state, estimand, read)
         for layer, read in job.read(needs).items()
@@ -80,7 +92,9 @@ def impact(given: ImpactArguments) -> xr.Dataset:
         "origin": job.times(("unit",), np.maximum(launches - 1, 0)),
         "time": job.times(("unit", "lead"), np.add.outer(launches - 1, leads)),
     }
-    variables = job.variables(blocks, _FIELDS, {}, {"unit": len(units), "lead": horizon, "placebo_lead": horizon})
+    variables = job.variables(
+        blocks, _FIELDS, {}, {"unit": len(units), "lead": horizon, "placebo_lead": horizon}
+    )
     result = job.dataset("impact", variables, coords, state=given.state, reference=CONTROL)
     if not job.runner.lazy:
         refuse_all_missing(result, "measured")

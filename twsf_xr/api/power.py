@@ -18,7 +18,12 @@ from twsf_xr.prepare.arguments import PowerArguments
 from twsf_xr.prepare.cases import allowed_controls
 from twsf_xr.prepare.targets import is_many, select
 
-_FIELDS = {"power": Field(("lift",), np.nan), "detectable": NUMBER, "relative_error": NUMBER, "status": TEXT}
+_FIELDS = {
+    "power": Field(("lift",), np.nan),
+    "detectable": NUMBER,
+    "relative_error": NUMBER,
+    "status": TEXT,
+}
 
 
 @analysis(PowerArguments)
@@ -48,12 +53,18 @@ def power(given: PowerArguments) -> xr.Dataset:
     chosen = select(layout, given)
     origin = int(chosen.origins[0])
     comparing = plan_comparing(layout, given, origin)
-    attrs = {"horizon": comparing.settings.horizon, "level": comparing.level, "twsf_version": __version__}
+    attrs = {
+        "horizon": comparing.settings.horizon,
+        "level": comparing.level,
+        "twsf_version": __version__,
+    }
     attrs |= {} if chosen.membership is None else {"aggregate": "total"}
     job = Job(given.panel, layout, attrs, None)
     count = int((allowed_controls(layout, given.controls, -1) & (layout.adopted > origin)).sum())
     fits = {
-        layer: [job.runner.call(fit_power, comparing, lifts, count, len(job.runner.layers) == 1, read)]
+        layer: [
+            job.runner.call(fit_power, comparing, lifts, count, len(job.runner.layers) == 1, read)
+        ]
         for layer, read in job.read([(layout.control, comparing.units, (0, origin + 1))]).items()
     }
     spans = [[(max(origin + 1 - (comparing.settings.memory or 0), 0), origin + 1)]]
@@ -71,7 +82,12 @@ def _lifts(given: object) -> Floats:
         lifts = np.atleast_1d(np.array(given, float))
     except (TypeError, ValueError):
         lifts = np.array([np.nan])
-    if lifts.ndim > 1 or not lifts.size or not np.isfinite(lifts).all() or len(set(lifts)) < len(lifts):
+    if (
+        lifts.ndim > 1
+        or not lifts.size
+        or not np.isfinite(lifts).all()
+        or len(set(lifts)) < len(lifts)
+    ):
         raise TwsfError(
             f"`lift` must be a share, such as 0.05 for 5%, or a list of different ones; it is {given!r}."
         )

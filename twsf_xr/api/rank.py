@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtr
 
-from twsf_xr.numerics.arrays import Floats
 from twsf_xr.errors import TwsfError
+from twsf_xr.numerics.arrays import Floats
 
 
 def rank(

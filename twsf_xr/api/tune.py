@@ -52,7 +52,11 @@ def tune(given: Arguments) -> xr.Dataset:
     grid, ranks = [Candidate("", 0, False, 0)], np.zeros(1, int)
     if arm.windows is not None:
         grid, rank = arm.windows.grid, call.settings.twsf.unit_rank
-        ranks = arm.windows.ranks if rank is None else np.array([rank], object if isinstance(rank, str) else None)
+        ranks = (
+            arm.windows.ranks
+            if rank is None
+            else np.array([rank], object if isinstance(rank, str) else None)
+        )
     windows, lags, centred, _ = zip(*grid, strict=True)
     coords = {
         "candidate": np.arange(len(grid)),
@@ -70,4 +74,6 @@ def tune(given: Arguments) -> xr.Dataset:
         for layer, (fit,) in call.fits([case], call.context(strict=True)).items()
     }
     job.runner.seal()
-    return job.dataset("tuning", job.variables(blocks, _FIELDS, {}, sizes), coords, state=given.state)
+    return job.dataset(
+        "tuning", job.variables(blocks, _FIELDS, {}, sizes), coords, state=given.state
+    )

@@ -24,7 +24,9 @@ def imputed_history(result: xr.Dataset, panel: xr.DataArray) -> xr.DataArray | N
     if "unit" not in result.coords or state == CONTROL:
         return None
     # Where the twin has the smaller part in the forecast, drawing it would mislead.
-    if (result.get("twsf_weight", xr.DataArray(1)) < 0.5).any() or not result.get("lags", xr.DataArray(1)).all():
+    if (result.get("twsf_weight", xr.DataArray(1)) < 0.5).any() or not result.get(
+        "lags", xr.DataArray(1)
+    ).all():
         return None
     result = result[["status", "donors"]].compute()
     result = result if "unit" in result.dims else result.expand_dims("unit")

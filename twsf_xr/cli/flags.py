@@ -3,19 +3,11 @@
 A flag that is not typed is not passed on, so the library alone holds the defaults.
 """
 
-from collections.abc import Collection
 from enum import Enum
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
-
-from twsf_xr.api.forecast import forecast
-from twsf_xr.analysis.options import Options
-from twsf_xr.cli import values
-
-# Where backtest's default is not forecast's, the flag's help says so itself.
-_DEFAULTS = (forecast.__kwdefaults__ or {}) | {"interval": None}
 
 
 class Section(Enum):
@@ -24,9 +16,9 @@ class Section(Enum):
     OWN = "Options"
     COLUMNS = "The file's columns"
     FORMAT = "If the file is ambiguous, the error names one of these"
-    FORECAST = "What to forecast"
-    ESTIMATOR = "The estimator"
-    STEPS = "Steps beyond the paper, on whenever something is tuned"
+    QUESTION = "The question"
+    MODEL = "The model"
+    TWSF = "TWSF's own settings. Giving one implies --model twsf"
     OUTPUT = "Output"
     CLUSTER = "Running on a cluster"
 
@@ -37,80 +29,12 @@ class Flag(click.Option):
     def __init__(
         self, section: Section, names: str, takes: str | None, help: str, **more: Any
     ) -> None:
-        name = names.split("/")[0].removeprefix("--").replace("-", "_")
-        if default := _DEFAULTS.get(name) if takes else None:
-            help += f"  [default: {default}]"
         if not more.get("multiple") and not more.get("required"):
             more["default"] = None
         super().__init__([names], metavar=takes, is_flag=not takes or None, help=help, **more)
         self.section = section
 
 
-def _choice(section: Section, name: str, help: str) -> Flag:
-    choices = get_args(Options.__annotations__[name])
-    return Flag(section, f"--{name}", "|".join(choices), help, type=click.Choice(choices))
-
-
-def _what(name: str, takes: str | None, help: str, **more: Any) -> Flag:
-    return Flag(Section.FORECAST, name, takes, help, **more)
-
-
-def _size(name: str, help: str) -> Flag:
-    return Flag(Section.ESTIMATOR, name, "N", help, type=values.number_or_text)
-
-
-def _window(name: str, help: str) -> Flag:
-    return Flag(Section.ESTIMATOR, name, "FIRST..LAST", help, type=values.window)
-
-
-def _step(name: str, help: str) -> Flag:
-    return Flag(Section.STEPS, f"--{name}/--no-{name}", None, help)
-
-
-_FORECASTING = [
-    _what("--targets", "A,B", "By default every untreated unit.", multiple=True),
-    _what("--donors", "A,B", "By default chosen among the adopters.", multiple=True),
-    _what("--controls", "A,B", "The untreated units to learn from; all by default.", multiple=True),
-    _what("--state", "A,B", "The arms to forecast under.", multiple=True),
-    _what(
-        "--origin",
-        "TIME",
-        "The last time to read. Repeat it for several, or as UNIT=TIME for each target's own.",
-        multiple=True,
-    ),
-    _what("--groups", "NAME=A,B", "Units that launch together. May be repeated.", multiple=True),
-    _choice(Section.FORECAST, "aggregate", "Of a group's units."),
-    _what("--estimand", "KIND", "path, cumulative, mean, or weights: 0,1,1.", type=values.estimand),
-    _what("--level", "SHARE", "Of the interval.", type=float),
-    _choice(
-        Section.FORECAST,
-        "interval",
-        "For the expected outcome or the realised one.  [default: confidence; in a backtest, "
-        "prediction]",
-    ),
-    _what("--simultaneous", None, "A band that holds the whole path."),
-    _what("--covariance", None, "Add the covariance across leads to zarr output."),
-    _choice(Section.ESTIMATOR, "method", "Iterate one rule, or fit one for each lead."),
-    _choice(Section.ESTIMATOR, "inference", "From placebo errors, or the paper's formula."),
-    _choice(Section.ESTIMATOR, "windows", "Disjoint blocks, or every window."),
-    _window("--pre", "The times to learn the unit weights from."),
-    _window("--post", "The times to learn the time rule from."),
-    _size("--lags", "The time rule's length."),
-    _size(
-        "--unit-rank", "The unit weights' rank: a number, a share such as 0.95, or a rule's name."
-    ),
-    _size("--time-rank", "The time rule's rank, in the same forms."),
-    _size("--control-lags", "The rule's length in a forecast under control."),
-    _size("--control-rank", "That rule's rank."),
-    _step("own-spans", "Learn from each donor's own treated span."),
-    _step("fill-gaps", "Fill missing outcomes."),
-    _step("centring", "Try rules around the recent level."),
-    _step("scaling", "Keep large units from deciding alone."),
-    _step("borrowing", "Let untreated history inform the time rule."),
-    _step("damping", "Restrain a rule that explodes."),
-    _step("averaging", "Average the good candidates."),
-    _step("anchoring", "Carry over the target's recent gap from its twin."),
-]
 OVERWRITE = Flag(Section.OUTPUT, "--overwrite", None, "Replace what is there.")
 OUTPUT = [
     Flag(
@@ -124,10 +48,6 @@ CLUSTER = [
     Flag(Section.CLUSTER, "--scheduler", "ADDRESS", "A dask scheduler, as tcp://HOST:PORT."),
     Flag(Section.CLUSTER, "--timeout", "SECONDS", "To reach it.  [default: 10]", type=float),
 ]
-
-
-def forecasting(without: Collection[str] = ()) -> list[Flag]:
-    return [flag for flag in _FORECASTING if flag.name not in without]
 
 
 def own(name: str, takes: str | None, help: str, **more: Any) -> Flag:

@@ -4,16 +4,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twsf_xr.cli import values
+from twsf_xr.cli.covariates import read_covariates
 from twsf_xr.cli.flags import Section, typed
 
 
-def forecast_options(panel: xr.DataArray) -> dict[str, Any]:
-    """The arguments of ``forecast`` that were typed, with labels as ``panel`` holds them."""
-    options = typed(Section.FORECAST, Section.ESTIMATOR, Section.STEPS)
+def typed_arguments(panel: xr.DataArray) -> dict[str, Any]:
+    """The arguments of the analysis that were typed, with labels as ``panel`` holds them."""
+    options = typed(Section.QUESTION, Section.MODEL, Section.TWSF)
     units = panel.get_index("unit")
     for name in options.keys() & {"targets", "donors", "controls"}:
         options[name] = _labels(options[name], units)
@@ -22,8 +24,15 @@ def forecast_options(panel: xr.DataArray) -> dict[str, Any]:
     if "groups" in options:
         groups = values.assignments(options["groups"], "--groups")
         options["groups"] = {name: _labels([members], units) for name, members in groups.items()}
-    if "origin" in options:
-        options["origin"] = _origin(options["origin"], units)
+    for name in options.keys() & {"origin", "schedule"}:
+        options[name] = _times(options[name], units, f"--{name}")
+    if str(options.get("transform")).lower() == "none" and "transform" in options:
+        options["transform"] = None
+    if "bounds" in options:
+        options["bounds"] = values.bounds(options["bounds"])
+    if "covariates" in options:
+        keys = {dim: np.ravel(typed(Section.COLUMNS).get(dim, dim))[0] for dim in ("unit", "time")}
+        options["covariates"] = read_covariates(options["covariates"], panel, **keys)
     return options
 
 
@@ -37,13 +46,11 @@ def _label(text: str, known: pd.Index) -> Any:
     return values.number_or_text(text) if known.dtype.kind in "iuf" else text
 
 
-def _origin(texts: tuple[str, ...], units: pd.Index) -> Any:
+def _times(texts: tuple[str, ...], units: pd.Index, flag: str) -> Any:
     pairs = [text.rpartition("=") for text in texts]
     if not any(equals for _, equals, _ in pairs):
         return values.one_or_list(list(texts))
     own = {_label(unit, units): time for unit, equals, time in pairs if equals}
     if len(own) < len(texts):
-        raise click.BadParameter(
-            "Give times alone, or one UNIT=TIME a unit.", param_hint="--origin"
-        )
+        raise click.BadParameter("Give times alone, or one UNIT=TIME a unit.", param_hint=flag)
     return own

@@ -1,6 +1,5 @@
 """The commands that help to decide: a ranking of the targets, and a report to send on."""
 
-import inspect
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +8,11 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr._extras import require
-from twsf_xr.cli import flags
+from twsf_xr.cli.analyses import analysed
+from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
 from twsf_xr.cli.destinations import staged
 from twsf_xr.cli.flags import CLUSTER, OUTPUT, OVERWRITE, Flag, Section, own, typed
-from twsf_xr.cli.inputs import forecast_options
 from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.results import Delivery, delivery
@@ -21,42 +20,28 @@ from twsf_xr.cli.running import computed, connected, waiting
 from twsf_xr.errors import TwsfError
 from twsf_xr.report.page.save import save_report
 
-_UNITS_PER_CHUNK = 16_384
-
 
 def _params(kinds: list[str], *more: Flag) -> list[click.Parameter]:
     return [
         click.Argument(["source"]),
-        own("--horizon", "N", "How many periods ahead.", type=int, required=True),
         own(
             "--of",
             "|".join(kinds),
             f"The analysis.  [default: {kinds[0]}]",
             type=click.Choice(kinds),
         ),
-        own("--reference", "STATE", "For an effect: another arm.  [default: control]"),
         own("--ascending", None, "Less is better, as with crime or churn."),
         *more,
         *READING,
-        *flags.forecasting(("covariance",)),
+        *flags_of(tw.effect, ("covariance",)),
         *CLUSTER,
     ]
 
 
 def _analysis(given: dict[str, Any], client: Any) -> tuple[xr.Dataset, xr.DataArray]:
     """The result that the flags ask for, and its panel."""
-    analyse = getattr(tw, given["of"] or "effect")
     panel = load_panel(given["source"])
-    options = forecast_options(panel)
-    options |= {"reference": given["reference"]} if given["reference"] else {}
-    try:
-        inspect.signature(analyse).bind(panel, given["horizon"], **options)
-    except TypeError as error:
-        idle = ", ".join(f"`{name}`" for name in options if f"'{name}'" in str(error))
-        raise TwsfError(f"--of {given['of']} has no use for {idle}. Leave it out.") from error
-    chunked = panel.chunk(unit=_UNITS_PER_CHUNK) if client and not panel.chunks else panel
-    with waiting("Fitting"):
-        return analyse(chunked, given["horizon"], **options), panel
+    return analysed(getattr(tw, given["of"] or "effect"), panel, client is not None), panel
 
 
 @click.command(

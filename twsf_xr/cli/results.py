@@ -18,8 +18,8 @@ from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.running import computed, connected, waiting
 from twsf_xr.cli.spreadsheet import write_csv
 from twsf_xr.cli.summary import summary_text
-from twsf_xr.intervals.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.intervals.features import OK
 
 _SUFFIXES = {"output": (".csv", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}
 
@@ -108,6 +108,8 @@ def _stream(result: xr.Dataset, store: Path, client: Any) -> xr.Dataset:
 
 def _refuse_all_missing(result: xr.Dataset) -> None:
     """The library cannot know this of a lazy result, and a script needs the exit status."""
+    if "status" not in result:
+        return
     status = result["status"].to_numpy().ravel()
     if result.attrs["kind"] != "sweep" and not (status == OK).any():
         raise InfeasibleError(f"Nothing could be forecast: {status[0].rstrip('.')}.")

@@ -17,6 +17,17 @@ def number_or_text(text: str) -> int | float | str:
     return text
 
 
+def numbers(text: str) -> list[int | float | str]:
+    return [number_or_text(part) for part in parts([text])]
+
+
+def bounds(text: str) -> Any:
+    if ".." not in text:
+        return _WORDS.get(text.lower(), text)
+    ends = window(text)
+    return [end and number_or_text(end) for end in (ends.start, ends.stop)]
+
+
 def estimand(text: str) -> str | list[int | float | str]:
     weights = [number_or_text(part) for part in text.split(",")]
     return text if isinstance(weights[0], str) else weights

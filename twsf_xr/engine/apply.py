@@ -116,7 +116,9 @@ def _measure(fit: Fit, chunk: Chunk, rows: Ints, i: int) -> Iterator[tuple[Ints,
     others: list[Any] = [None] * len(batches)
     if by_paper := paper_control(fit):
         outside = chunk.outside and chunk.outside[i]
-        others = others_by_batch(fit, part, [units[batch] for batch in batches], chunk.slab, outside)
+        others = others_by_batch(
+            fit, part, [units[batch] for batch in batches], chunk.slab, outside
+        )
     for batch, other_controls in zip(batches, others, strict=True):
         delays = design = None
         if part.launches is not None:

@@ -72,7 +72,9 @@ class Pick(NamedTuple):
 
 
 def by_chunk(job: Job, units: Ints) -> dict[int, Units]:
-    return {c: Units.of(units[run], job.layout.adopted) for c, run in job.runner.runs(units).items()}
+    return {
+        c: Units.of(units[run], job.layout.adopted) for c, run in job.runner.runs(units).items()
+    }
 
 
 def split_targets(
@@ -121,7 +123,9 @@ def regrouping(
     for start in range(0, edges[-1], size):
         wanted = np.arange(start, min(start + size, edges[-1]))
         held = wanted if order is None else np.sort(wanted := order[wanted])
-        runs = {i: run for i, run in enumerate(pairwise(held.searchsorted(edges))) if run[0] < run[1]}
+        runs = {
+            i: run for i, run in enumerate(pairwise(held.searchsorted(edges))) if run[0] < run[1]
+        }
         rows = [_compact(held[a:b] - edges[source]) for source, (a, b) in runs.items()]
         picks.append(Pick(list(runs), rows, None if order is None else held.searchsorted(wanted)))
         lengths.append(len(held))

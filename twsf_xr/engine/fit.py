@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from twsf_xr._warn import warn
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.calibrated import CalibratedForecaster
@@ -62,7 +60,13 @@ def fit_case(context: Context, case: Case, read: Outcomes) -> Fit:
     for i, (arm, side) in enumerate(zip(case.sides, sides, strict=True)):
         prefix = "control_" if arm is None else "reference_" * i
         record |= {prefix + name: value for name, value in side.record.items()}
-    return Fit(case.origin, forecaster, record | forecaster.bounds.record, sides[0].windows, sides[0].left_out)
+    return Fit(
+        case.origin,
+        forecaster,
+        record | forecaster.bounds.record,
+        sides[0].windows,
+        sides[0].left_out,
+    )
 
 
 def _fit_calibrated(context: Context, case: Case, read: Outcomes) -> tuple[Any, list[Side]]:
@@ -72,21 +76,31 @@ def _fit_calibrated(context: Context, case: Case, read: Outcomes) -> tuple[Any, 
     for side, model in zip(sides, models, strict=True):
         side.record.update(untreated.record if model is None else model.record)
     bounds = settings.bounds.borne_out_by(*outcomes)
-    return CalibratedForecaster(untreated, models, settings.estimand, settings.wanted, bounds, responses), sides
+    return CalibratedForecaster(
+        untreated, models, settings.estimand, settings.wanted, bounds, responses
+    ), sides
 
 
 def _fit_plugin(context: Context, case: Case, read: Outcomes) -> tuple[Any, list[Side]]:
     settings, end = context.settings, case.origin + 1
-    eta, bounds, on_logs = settings.estimand.eta, settings.bounds, settings.untreated.transform == "log"
+    eta, bounds, on_logs = (
+        settings.estimand.eta,
+        settings.bounds,
+        settings.untreated.transform == "log",
+    )
     fitted: list[Any] = []
     sides = []
     for arm in case.sides:
         if arm is None:
             plan, controls = case.control_rule, read.untreated(case.candidates, end)
             assert plan is not None
-            lags, rank = control_settings(controls[choose_controls(controls)], plan.grid, settings.control)
+            lags, rank = control_settings(
+                controls[choose_controls(controls)], plan.grid, settings.control
+            )
             fills, full = settings.untreated.fill_gaps, settings.wanted.full
-            fitted.append(UnderControl(eta, settings.control, lags, rank, plan.begin, end, fills, full))
+            fitted.append(
+                UnderControl(eta, settings.control, lags, rank, plan.begin, end, fills, full)
+            )
             side = Side(None, None, {"lags": lags, "rank": rank, "units": plan.count}, [])
         else:
             side = prepare_for_paper(arm, read, case.origin, context.names, settings.twsf, on_logs)

@@ -31,7 +31,14 @@ NOT_FOR_ONE_FIT = ("groups", "aggregate", "simultaneous", "covariance")
 class Forecasting:
     """What every analysis that forecasts needs: the checked settings, a planner and a job."""
 
-    def __init__(self, given: Arguments, layout: Layout, settings: Settings, origins: Ints, backtest: bool = False) -> None:
+    def __init__(
+        self,
+        given: Arguments,
+        layout: Layout,
+        settings: Settings,
+        origins: Ints,
+        backtest: bool = False,
+    ) -> None:
         self.layout, self.planner = layout, Planner(layout, given, settings, origins, backtest)
         self.settings = self.planner.settings
         # A backtest scores nothing past its last origin, so covariates may end there.
@@ -100,7 +107,9 @@ def row_labels(layout: Layout, chosen: Selection) -> dict[str, pd.Index]:
         return {"group": chosen.membership.names}
     targets = chosen.targets
     whole_run = targets[-1] - targets[0] == len(targets) - 1 and (np.diff(targets) == 1).all()
-    return {"unit": layout.units[targets[0] : targets[-1] + 1] if whole_run else layout.units[targets]}
+    return {
+        "unit": layout.units[targets[0] : targets[-1] + 1] if whole_run else layout.units[targets]
+    }
 
 
 def refuse_all_missing(result: xr.Dataset, doing: str = "forecast") -> None:
@@ -119,13 +128,17 @@ def _label(
 ) -> xr.Dataset:
     job, layout, estimand = call.job, call.layout, call.settings.estimand
     states = [layout.states[contrast[0]] for contrast in call.planner.contrasts]
-    coords: dict[str, Any] = {"state": pd.Index(states, dtype=object)} if is_many(given.state) else {}
+    coords: dict[str, Any] = (
+        {"state": pd.Index(states, dtype=object)} if is_many(given.state) else {}
+    )
     coords |= row_labels(layout, chosen)
     attrs: dict[str, Any] = {"state": states if is_many(given.state) else states[0]}
     if chosen.membership is not None:
         attrs["aggregate"] = given.aggregate
     elif (launches := chosen.launches) is not None:
-        coords["launch"] = job.times(("unit",), launches * (launches != NEVER)).where(launches != NEVER)
+        coords["launch"] = job.times(("unit",), launches * (launches != NEVER)).where(
+            launches != NEVER
+        )
     dims: tuple[str, ...] = ("origin",) if chosen.listed_origins else ()
     origins = chosen.origins if chosen.listed_origins else chosen.origins[0]
     if chosen.own_origin is not None:
@@ -143,5 +156,8 @@ def _label(
             attrs[name] = ["" if end is None else str(end) for end in ends]
     if not hasattr(given, "reference"):
         return job.dataset("forecast", variables, coords, **attrs)
-    attrs |= {"reference": given.reference, "pool_residuals": int(call.settings.wanted.pool_residuals)}
+    attrs |= {
+        "reference": given.reference,
+        "pool_residuals": int(call.settings.wanted.pool_residuals),
+    }
     return job.dataset("effect", variables, coords, **attrs)

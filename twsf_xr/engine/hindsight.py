@@ -16,9 +16,9 @@ from twsf_xr.models.untreated.forecaster import Untreated, UntreatedSettings
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.panel.layout import Layout
 from twsf_xr.prepare.cases import allowed_controls, control_candidates
+from twsf_xr.prepare.evidence import Outcomes, adjuster, before_adoption, choose_controls
 from twsf_xr.prepare.seasons import seasons_of
 from twsf_xr.prepare.settings import horizon_of, level_of, transform_of
-from twsf_xr.prepare.evidence import Outcomes, adjuster, before_adoption, choose_controls
 from twsf_xr.prepare.twsf_inputs import refuse_negative
 
 MOST_COMPARED = 1024
@@ -48,7 +48,12 @@ class Comparing:
 
 
 def measure_impact(
-    comparing: Comparing, units: Ints, launches: Ints, state: int, estimand: Estimand, read: Outcomes
+    comparing: Comparing,
+    units: Ints,
+    launches: Ints,
+    state: int,
+    estimand: Estimand,
+    read: Outcomes,
 ) -> dict[str, Any]:
     controls, adopted, histories = comparing.histories(read)
     seen = read.observed(units, launches, state, comparing.end)
@@ -63,7 +68,11 @@ def measure_impact(
         outcomes = responses.remove(seen, influence)
         factor, shift = (part + shift for part in responses.factor_and_shift(influence))
 
-    comparison, others, horizon = Comparison.of(untreated), np.arange(len(controls)), estimand.horizon
+    comparison, others, horizon = (
+        Comparison.of(untreated),
+        np.arange(len(controls)),
+        estimand.horizon,
+    )
     order = np.argsort(controls)
     rows = order[controls.searchsorted(units, sorter=order).clip(max=len(controls) - 1)]
     rows = np.where(controls[rows] == units, rows, -1)

@@ -39,7 +39,10 @@ def tuning(fields: dict[str, Field], sizes: dict[str, int], arm: Arm, fit: Fit) 
         found |= inspection.candidate_scores(twsf, arm.windows.grid)
     if isinstance(fit.forecaster, CalibratedForecaster):
         own = fit.forecaster.untreated.filters.smoothings[0]
-        found |= {"smoother_score": own.losses.min(axis=0).ravel(), "smoother_weight": own.shares.sum(axis=0).ravel()}
+        found |= {
+            "smoother_score": own.losses.min(axis=0).ravel(),
+            "smoother_weight": own.shares.sum(axis=0).ravel(),
+        }
     return _padded(found, fields, sizes)
 
 
@@ -64,13 +67,20 @@ def diagnosis(
     if twsf is not None and fit.windows is not None:
         before = slab.take(targets, twsf.inputs.pre_times)
         matched = twsf.match(members.outcomes.working(before) if members.outcomes else before)
-        checks = twsf.donor_checks | matched.checks | {n: c for n, c in checks.items() if n not in matched.checks and n != "growth"}
+        checks = (
+            twsf.donor_checks
+            | matched.checks
+            | {n: c for n, c in checks.items() if n not in matched.checks and n != "growth"}
+        )
         of_fit |= inspection.of_the_donors(twsf, eta)
         found |= inspection.of_the_targets(twsf, matched, eta)
         weights = np.zeros((len(targets), len(arm.adopters)))
         weights[:, arm.adopters.searchsorted(fit.windows.donors)] = found["unit_weights"]
         late = ((0, 0), (twsf.inputs.pre_times[0] - window[0], 0))
-        found |= {"unit_weights": weights, "fitted": np.pad(found["fitted"], late, constant_values=np.nan)}
+        found |= {
+            "unit_weights": weights,
+            "fitted": np.pad(found["fitted"], late, constant_values=np.nan),
+        }
         if members.outcomes is not None and members.outcomes.inputs.log_offset is None:
             found["anchor"] = (features["path 0"] - matched.coordinates @ twsf.ahead).mean(axis=1)
     if members.launch is not None:
@@ -82,7 +92,9 @@ def diagnosis(
     failed = features.status != OK
     for values in (value, limit, *found.values()):
         values[failed] = np.nan
-    good, bad = (np.array([getattr(c, k) for c in CHECKS.values()], object) for k in ("passed", "failed"))
+    good, bad = (
+        np.array([getattr(c, k) for c in CHECKS.values()], object) for k in ("passed", "failed")
+    )
     verdicts = {
         "value": value,
         "limit": limit,
@@ -102,7 +114,9 @@ def _donor_status(arm: Arm, fit: Fit) -> Any:
     return status
 
 
-def _padded(found: dict[str, Any], fields: dict[str, Field], sizes: dict[str, int]) -> dict[str, Any]:
+def _padded(
+    found: dict[str, Any], fields: dict[str, Field], sizes: dict[str, int]
+) -> dict[str, Any]:
     """Blank where a model has no such thing. Only lags and spectra fall short of their size."""
     whole = {}
     for name, field in fields.items():

@@ -22,7 +22,11 @@ Need = tuple[int, Ints, Span]
 
 class Job:
     def __init__(
-        self, panel: xr.DataArray, layout: Layout, attrs: Mapping[str, Any], known: KnownAhead | None
+        self,
+        panel: xr.DataArray,
+        layout: Layout,
+        attrs: Mapping[str, Any],
+        known: KnownAhead | None,
     ) -> None:
         self.panel, self.layout, self.known = panel, layout, known
         self.attrs = {**attrs, **(known.attrs if known else {})}
@@ -126,7 +130,10 @@ def needs_of(cases: Iterable[Case], control: int, plugin: bool) -> list[Need]:
         needs += [(control, case.candidates, (0, end))] * bool(case.sides)
         for arm in case.arms:
             if plugin and (plan := arm.windows):
-                needs += [(control, plan.donors, plan.pre), (arm.state, plan.donors, (plan.post[0], end))]
+                needs += [
+                    (control, plan.donors, plan.pre),
+                    (arm.state, plan.donors, (plan.post[0], end)),
+                ]
             else:
                 needs.append((control, arm.donors, (0, int(arm.adopted.max()))))
                 needs.append((arm.state, arm.donors, (int(arm.adopted.min()), end)))
@@ -137,7 +144,9 @@ def _union(units: list[Ints]) -> Ints:
     return np.unique(np.concatenate([np.zeros(0, int), *units]))
 
 
-def _outcomes(control: int, states: list[int], units: Any, shared: Any, own: Any, *slabs: Slab) -> Outcomes:
+def _outcomes(
+    control: int, states: list[int], units: Any, shared: Any, own: Any, *slabs: Slab
+) -> Outcomes:
     by_state = dict(zip(states, slabs, strict=True))
     return Outcomes(by_state, control, shared, None if own is None else (units, own))
 

@@ -47,7 +47,9 @@ def others_by_batch(
     rest = _pooled(fit, np.setdiff1d(controls, np.concatenate(batches)), slab)
     if outside:
         rest = [near + far[[part.number]] for near, far in zip(rest, outside, strict=True)]
-    own = [_pooled(fit, units[member], slab) for units, member in zip(batches, members, strict=True)]
+    own = [
+        _pooled(fit, units[member], slab) for units, member in zip(batches, members, strict=True)
+    ]
     stacks = [Triangles.stack(list(same)) for same in zip(*own, strict=True)]
     others = [stack.others(far) for stack, far in zip(stacks, rest, strict=True)]
     return [(member, [other[[i]] for other in others]) for i, member in enumerate(members)]

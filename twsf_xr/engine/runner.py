@@ -14,11 +14,11 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
-from twsf_xr.prepare.slab import Slab
 from twsf_xr._progress import progress_bar
 from twsf_xr.engine.threads import one_blas_thread
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import DIMS
+from twsf_xr.prepare.slab import Slab
 
 Layer = tuple[int, ...]
 """A position along the further dimensions."""
@@ -40,7 +40,9 @@ class Runner:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return function(*args)
 
-    def each(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], doing: str) -> list[Any]:
+    def each(
+        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], doing: str
+    ) -> list[Any]:
         """Steps that are independent, and together may take long."""
         if len(calls) > 1 and not self.lazy:
             calls = progress_bar(calls, desc=doing, unit="fit", delay=2, leave=False)

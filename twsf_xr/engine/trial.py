@@ -42,17 +42,26 @@ def run_trial(context: Context, trial: Trial, last: int, read: Outcomes) -> dict
     delays = trial.adopted - end if trial.role == "donor" else None
     features = fit.forecaster.measure(Batch(partial(cut, untreated), delays, design, whole=True))
     found |= fit.forecaster.finish(features)
-    levels = {"own_mean": rivals.recent_mean(observed[:, :end]), "last_value": rivals.last_value(observed[:, :end])}
+    levels = {
+        "own_mean": rivals.recent_mean(observed[:, :end]),
+        "last_value": rivals.last_value(observed[:, :end]),
+    }
     with suppress(InfeasibleError):
         if arm.windows is not None:
-            side = prepare_for_paper(arm, read, end - 1, context.names, context.settings.twsf, False)
+            side = prepare_for_paper(
+                arm, read, end - 1, context.names, context.settings.twsf, False
+            )
             assert side.windows is not None
             inputs = side.windows.inputs
             if inputs.pre.any():
-                levels["twin_mean"] = rivals.twin_mean(inputs.pre, inputs.post, cut(untreated, inputs.pre_times))
+                levels["twin_mean"] = rivals.twin_mean(
+                    inputs.pre, inputs.post, cut(untreated, inputs.pre_times)
+                )
     made = {name: np.outer(level, estimand.eta.sum(axis=1)) for name, level in levels.items()}
     path = features[0].linear.get("untreated")
-    made["untreated"] = estimand.of(_untreated(context, trial, read, untreated) if path is None else path)
+    made["untreated"] = estimand.of(
+        _untreated(context, trial, read, untreated) if path is None else path
+    )
     answered = (found["status"] == OK)[:, None]
     return found | {name: np.where(answered, values, np.nan) for name, values in made.items()}
 

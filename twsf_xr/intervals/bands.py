@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from twsf_xr.numerics.arrays import Floats, diagonal, ratio
 from twsf_xr.intervals.wanted import Uncertainty
+from twsf_xr.numerics.arrays import Floats, diagonal, ratio
 
 _DRAWS = 4096
 _CELLS_AT_ONCE = 1 << 19

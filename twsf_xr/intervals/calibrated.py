@@ -68,7 +68,9 @@ class CalibratedForecaster:
         if estimand.by_lead:
             whole = Estimand("weights", np.ones((1, horizon)))
             self.totals = Estimand.named("cumulative", horizon) if len(models) == 2 else whole
-        self._usual = Usual.of(untreated, [model.evidence for model in models if model], self.recent)
+        self._usual = Usual.of(
+            untreated, [model.evidence for model in models if model], self.recent
+        )
         self.dof = self._dof()
 
     @property
@@ -79,7 +81,9 @@ class CalibratedForecaster:
         quantities, features = self._quantities(batch)
         count, full = len(features.status), self.wanted.full
         for name, terms in quantities.items():
-            features.squared[f"{name} own"] = own = np.zeros((count,) + (len(self.estimand.eta),) * (1 + full))
+            features.squared[f"{name} own"] = own = np.zeros(
+                (count,) + (len(self.estimand.eta),) * (1 + full)
+            )
             total = np.zeros((count, len(self.totals.eta)))
             for i, term in enumerate(terms):
                 kernel = self._own_kernel(term)
@@ -88,7 +92,9 @@ class CalibratedForecaster:
                     if name == "estimate":
                         total += self.totals.variance(term.scales, kernel)
                 if term.lasting and term.spread.shared.any():
-                    features.linear[f"{name} {i}"] = np.broadcast_to(term.scales, (count, self.estimand.horizon))
+                    features.linear[f"{name} {i}"] = np.broadcast_to(
+                        term.scales, (count, self.estimand.horizon)
+                    )
             if name == "estimate":
                 features.squared["total own"] = total
         return [features]
@@ -104,8 +110,13 @@ class CalibratedForecaster:
                     if name == "estimate":
                         shared += self.totals.variance(scales, spread.shared)
         estimates = [self.estimand.of(own[f"path {i}"]).copy() for i in range(len(self.models))]
-        found = with_intervals(estimates, variances, self.dof, self.wanted, self.estimand, own.limits)
-        totals = {"total_own_error": np.sqrt(own["total own"].clip(min=0)), "total_shared_error": np.sqrt(shared.clip(min=0))}
+        found = with_intervals(
+            estimates, variances, self.dof, self.wanted, self.estimand, own.limits
+        )
+        totals = {
+            "total_own_error": np.sqrt(own["total own"].clip(min=0)),
+            "total_shared_error": np.sqrt(shared.clip(min=0)),
+        }
         if len(self.models) == 1:
             totals["total_untreated"] = self.totals.of(own["untreated"])
             totals = {name: values[:, 0] for name, values in totals.items()}
@@ -127,21 +138,36 @@ class CalibratedForecaster:
         read, factor, shift, doubt = batch.read, 1.0, 0.0, None
         if self.responses is not None:
             assert batch.design is not None
-            mark(status, np.broadcast_to(np.isnan(batch.design).any(axis=(1, 2)), status.shape), "a gap in its covariates")
+            mark(
+                status,
+                np.broadcast_to(np.isnan(batch.design).any(axis=(1, 2)), status.shape),
+                "a gap in its covariates",
+            )
             design = np.nan_to_num(batch.design[:, : self.recent[1] + horizon])
             influence = self.responses.of(history, np.zeros(len(history), int), design)
             history = self.responses.remove(history, influence)
             factor, shift = self.responses.factor_and_shift(influence[:, -horizon:])
-            doubt = np.sqrt((design[:, -horizon:] - design[:, -horizon - 1, None]) ** 2 @ self.responses.doubt**2)
+            doubt = np.sqrt(
+                (design[:, -horizon:] - design[:, -horizon - 1, None]) ** 2
+                @ self.responses.doubt**2
+            )
             read = partial(cut, history)
 
         def restored(path: Floats) -> Floats:
-            path = path[:, :horizon] if self.responses is None else path[:, :horizon] * factor + shift
-            return path if limits is None else np.minimum(np.maximum(path, limits[:, :1]), limits[:, 1:])
+            path = (
+                path[:, :horizon] if self.responses is None else path[:, :horizon] * factor + shift
+            )
+            return (
+                path
+                if limits is None
+                else np.minimum(np.maximum(path, limits[:, :1]), limits[:, 1:])
+            )
 
         outlook = self.untreated.forecast(history)
         untreated, scale = restored(outlook.mean), outlook.scale[:, :horizon] * factor
-        ages = np.arange(self.untreated.leads) - (0 if batch.delays is None else batch.delays[:, None])
+        ages = np.arange(self.untreated.leads) - (
+            0 if batch.delays is None else batch.delays[:, None]
+        )
         found, filled, states = self._usual.checks(outlook), outlook.filled, []
         for model, spreads in zip(self.models, self._spreads, strict=True):
             if model is None:
@@ -151,35 +177,67 @@ class CalibratedForecaster:
             if made.faults is not None:
                 status = np.where(made.faults == "", status, made.faults)
             found, filled = found | made.checks, np.maximum(filled, made.filled)
-            states.append(self._state(model, made, spreads, restored(made.outcomes), untreated, ages, factor))
-        builds_on = np.ravel(np.any([np.broadcast_to(s.standalone, untreated.shape) < 1 for s in states], axis=(0, 2)))
+            states.append(
+                self._state(model, made, spreads, restored(made.outcomes), untreated, ages, factor)
+            )
+        builds_on = np.ravel(
+            np.any(
+                [np.broadcast_to(s.standalone, untreated.shape) < 1 for s in states], axis=(0, 2)
+            )
+        )
         mark(status, builds_on & (outlook.seen == 0), "no recent outcomes")
         if self.untreated.settings.baseline is not None:
-            mark(status, ~np.isfinite(outlook.mean).all(axis=1), "`baseline` gave no forecast for it")
+            mark(
+                status, ~np.isfinite(outlook.mean).all(axis=1), "`baseline` gave no forecast for it"
+            )
         if not self.untreated.settings.fill_gaps:
-            mark(status, builds_on & (outlook.filled > 0), "a gap in its latest periods; pass fill_gaps=True to fill it")
+            mark(
+                status,
+                builds_on & (outlook.filled > 0),
+                "a gap in its latest periods; pass fill_gaps=True to fill it",
+            )
 
         silence = np.sqrt(np.where(outlook.seen > 0, outlook.silence, 0))[:, None]
         unknown = [Term(scale * silence if silence.any() else np.zeros((1, horizon)), self._wander)]
         if doubt is not None:
             assert self.responses is not None
-            unknown.append(Term(doubt * (untreated if self.responses.multiplies else 1), self._doubt))
-        linear = {f"path {i}": state.path for i, state in enumerate(states)} | {"untreated": untreated}
+            unknown.append(
+                Term(doubt * (untreated if self.responses.multiplies else 1), self._doubt)
+            )
+        linear = {f"path {i}": state.path for i, state in enumerate(states)} | {
+            "untreated": untreated
+        }
         flags = np.broadcast_to(checks.flag_bits(found, plugin=False), status.shape)
         features = Features(linear, {}, status, filled, flags, found, limits)
-        sides = [[*s.terms, Term(scale * np.sqrt(1 - s.standalone), self._spread), *unknown] for s in states]
+        sides = [
+            [*s.terms, Term(scale * np.sqrt(1 - s.standalone), self._spread), *unknown]
+            for s in states
+        ]
         if len(states) == 1:
             return {"estimate": sides[0]}, features
 
         first, second = states
         apart = np.abs(first.standalone - second.standalone)
         # An effect that multiplies carries its share of any doubt about the level.
-        passed = np.maximum(np.sqrt(apart), np.minimum(ratio(np.abs(first.path - second.path), np.abs(untreated)), 1)) if silence.any() else 0.0
+        passed = (
+            np.maximum(
+                np.sqrt(apart),
+                np.minimum(ratio(np.abs(first.path - second.path), np.abs(untreated)), 1),
+            )
+            if silence.any()
+            else 0.0
+        )
         difference = [
             *first.terms,
             *second.terms,
             Term(scale * np.sqrt(apart), self._spread),
-            Term(scale * np.sqrt(np.maximum(2 - first.standalone - second.standalone - apart, 0)) * self._adopted(ages), self._spread, lasting=False),
+            Term(
+                scale
+                * np.sqrt(np.maximum(2 - first.standalone - second.standalone - apart, 0))
+                * self._adopted(ages),
+                self._spread,
+                lasting=False,
+            ),
             Term(unknown[0].scales * passed, self._wander),
         ]
         return {"state": sides[0], "reference": sides[1], "estimate": difference}, features
@@ -188,7 +246,14 @@ class CalibratedForecaster:
         return ages[..., : self.estimand.horizon] >= 0
 
     def _state(
-        self, model: Model, made: Forecast, spreads: list[Spread], path: Floats, untreated: Floats, ages: Floats, factor: Any
+        self,
+        model: Model,
+        made: Forecast,
+        spreads: list[Spread],
+        path: Floats,
+        untreated: Floats,
+        ages: Floats,
+        factor: Any,
     ) -> State:
         horizon, adopted = self.estimand.horizon, self._adopted(ages)
         terms = []
@@ -210,13 +275,24 @@ class CalibratedForecaster:
         """Satterthwaite's, for a typical control. Also notes which terms targets share."""
         history, controls = self.untreated.history, self.untreated.filters.controls
         probes = history[spread_out(controls or len(history), _PROBES)]
-        design = None if self.responses is None else np.tile(self.responses.centre, (1, history.shape[1] + self.untreated.leads, 1))
+        design = (
+            None
+            if self.responses is None
+            else np.tile(self.responses.centre, (1, history.shape[1] + self.untreated.leads, 1))
+        )
         quantities, _ = self._quantities(Batch(partial(cut, probes), None, design))
         self._shared = {
             name: {i: t.spread for i, t in enumerate(terms) if t.lasting and t.spread.shared.any()}
             for name, terms in quantities.items()
         }
         terms = quantities["estimate"]
-        parts = np.array([np.nanmedian(t.scales**2 @ np.diag(self._own_kernel(t) + t.spread.shared * t.lasting)) for t in terms])
+        parts = np.array(
+            [
+                np.nanmedian(
+                    t.scales**2 @ np.diag(self._own_kernel(t) + t.spread.shared * t.lasting)
+                )
+                for t in terms
+            ]
+        )
         shares, dofs = ratio(parts, parts.sum()), np.array([t.spread.dof for t in terms])
         return float(min(ratio(1.0, shares**2 @ (1 / dofs), dofs.min()), 1000))

@@ -58,7 +58,9 @@ def with_intervals(
         lower, upper = estimate - reach, estimate + reach
         if bounded and limits is not None:
             low, high = estimand.limits(limits)
-            estimate, lower, upper = (np.minimum(np.maximum(x, low), high) for x in (estimate, lower, upper))
+            estimate, lower, upper = (
+                np.minimum(np.maximum(x, low), high) for x in (estimate, lower, upper)
+            )
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
     sides = [interval(*each, bounded=True) for each in zip(estimates, variances, strict=False)]
@@ -89,7 +91,13 @@ def _relative(found: dict[str, Floats], reach: Floats) -> dict[str, Floats]:
     """The effect over the reference, where that is surely positive, by the delta method."""
     base = np.where(found["under_reference_lower"] > 0, found["under_reference"], np.nan)
     relative = found["estimate"] / base
-    both, one, two = (found[f"{name}std_error"] ** 2 for name in ("", *(f"{n}_" for n in SIDE_NAMES)))
+    both, one, two = (
+        found[f"{name}std_error"] ** 2 for name in ("", *(f"{n}_" for n in SIDE_NAMES))
+    )
     variance = both - relative * (one - two - both) + relative**2 * two
     reach = np.sqrt(variance.clip(min=0)) / base * reach
-    return {"relative": relative, "relative_lower": relative - reach, "relative_upper": relative + reach}
+    return {
+        "relative": relative,
+        "relative_lower": relative - reach,
+        "relative_upper": relative + reach,
+    }

@@ -27,7 +27,9 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
     kernel, dof = gap_covariance(found.errors, horizon)
     observed, twins = found.observed[:, :horizon], found.twins[:, :horizon]
     status, none = all_ok(count), np.zeros(count, int)
-    mark(status, launches == 0, "treated from the first period, so there is nothing to compare with")
+    mark(
+        status, launches == 0, "treated from the first period, so there is nothing to compare with"
+    )
     mark(status, found.compared == 0, "no other unit was untreated at its launch")
     mark(status, np.isnan(twins).all(axis=1), "no outcome before its launch")
     mark(status, np.isnan(observed).all(axis=1), "no outcome after its launch")
@@ -35,7 +37,9 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
     sides = [estimand.of_known(paths) for paths in (observed, twins)]
     variance = estimand.variance(found.noise * np.ones(horizon), kernel)
     variance[np.isnan(sides[0] - sides[1])] = np.nan
-    each = with_intervals(sides, [0 * variance, variance, variance], dof, Uncertainty(level), estimand, None)
+    each = with_intervals(
+        sides, [0 * variance, variance, variance], dof, Uncertainty(level), estimand, None
+    )
     each = with_status(each, [Features({}, {}, status, none, none)])
 
     reach = quantile((1 + level) / 2, dof)
@@ -51,7 +55,8 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
         "average_std_error": error,
         "average_lower": mean - reach * error,
         "average_upper": mean + reach * error,
-        "average_reference": average(np.where(np.isnan(each["estimate"]), np.nan, sides[1]), 0) + 0 * mean,
+        "average_reference": average(np.where(np.isnan(each["estimate"]), np.nan, sides[1]), 0)
+        + 0 * mean,
         "n_adopters": np.isfinite(each["estimate"]).sum(axis=0),
         "overall": overall,
         "overall_lower": overall - spread,
@@ -61,7 +66,9 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
     }
 
 
-def placebo_average(found: Launches, pretended: Ints, launches: Ints, horizon: int, level: float) -> dict[str, Floats]:
+def placebo_average(
+    found: Launches, pretended: Ints, launches: Ints, horizon: int, level: float
+) -> dict[str, Floats]:
     """The average gap in the ``horizon`` periods before launch, from launches ``pretended`` earlier."""
     kernel, dof = gap_covariance(found.errors, horizon)
     leads = (launches - pretended)[:, None] + np.arange(-horizon, 0)
@@ -72,12 +79,16 @@ def placebo_average(found: Launches, pretended: Ints, launches: Ints, horizon: i
     return {"placebo": mean, "placebo_lower": mean - reach, "placebo_upper": mean + reach}
 
 
-def averaged(gaps: Floats, variances: Floats, launches: Ints, compared: Ints) -> tuple[Floats, Floats]:
+def averaged(
+    gaps: Floats, variances: Floats, launches: Ints, compared: Ints
+) -> tuple[Floats, Floats]:
     """The mean over the adopters that have a gap, and its standard error."""
     seen = np.isfinite(gaps)
     total = _variance_of_sum(np.where(seen, variances, 0.0), launches, compared)
     count = seen.sum(axis=0)
-    return ratio(np.where(seen, gaps, 0.0).sum(axis=0), count, np.nan), ratio(np.sqrt(total), count, np.nan)
+    return ratio(np.where(seen, gaps, 0.0).sum(axis=0), count, np.nan), ratio(
+        np.sqrt(total), count, np.nan
+    )
 
 
 def _variance_of_sum(variances: Floats, launches: Ints, compared: Ints) -> Floats:

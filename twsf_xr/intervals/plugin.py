@@ -5,15 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.features import OK, Features, all_ok, mark
 from twsf_xr.intervals.forecaster import Batch, with_intervals, with_status
 from twsf_xr.intervals.wanted import Bounds, Estimand, Uncertainty
 from twsf_xr.models import checks
 from twsf_xr.models.rules.candidates import Candidate, Examples, RuleSettings
 from twsf_xr.models.rules.validation import tune_rule
-from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.twsf.fit import TwsfFit
-from twsf_xr.numerics.arrays import Floats, Ints, Texts, per_target, products, ratio, row_scales, squares
+from twsf_xr.numerics.arrays import (
+    Floats,
+    Ints,
+    Texts,
+    per_target,
+    products,
+    ratio,
+    row_scales,
+    squares,
+)
 from twsf_xr.numerics.gaps import complete, interpolate
 from twsf_xr.numerics.triangles import Triangles
 from twsf_xr.paper import control
@@ -96,7 +105,10 @@ class UnderControl:
             "rss": rules[-1].rss,
             "dof": rules[-1].dof,
         }
-        linear, found = {"estimate": made.path @ self.eta.T, "q_0": made.q_0}, checks.own_growth(made.path, history)
+        linear, found = (
+            {"estimate": made.path @ self.eta.T, "q_0": made.q_0},
+            checks.own_growth(made.path, history),
+        )
         return Features(linear, squared, status, filled, checks.flag_bits(found), found)
 
     def residuals(self, features: Features) -> tuple[Floats, Any]:
@@ -116,10 +128,16 @@ class UnderControl:
             mark(status, missing.any(axis=1), reason)
         mark(status, missing[:, -_LONGEST_SILENCE:].all(axis=1), "no recent outcomes")
         sound = status == OK
-        return interpolate(np.where(sound[:, None], state, 0.0)), status, missing.sum(axis=1) * sound
+        return (
+            interpolate(np.where(sound[:, None], state, 0.0)),
+            status,
+            missing.sum(axis=1) * sound,
+        )
 
 
-def control_settings(controls: Floats, grid: list[Candidate], rule: RuleSettings) -> tuple[int, int]:
+def control_settings(
+    controls: Floats, grid: list[Candidate], rule: RuleSettings
+) -> tuple[int, int]:
     """The lags and rank under control: as given, or the best on the controls' own histories."""
     if rule.lags is not None and isinstance(rule.rank, int):
         return rule.lags, rule.rank

@@ -56,8 +56,13 @@ class Estimand:
         """The least and most that each summary can be, given (target, 2) limits for one period."""
         ends = []
         for same, other in ((each[:, :1], each[:, 1:]), (each[:, 1:], each[:, :1])):
-            parts = ((same, self.eta.clip(min=0).sum(axis=1)), (other, self.eta.clip(max=0).sum(axis=1)))
-            ends.append(sum(np.where(total != 0, end, 0.0) * total for end, total in parts if total.any()))
+            parts = (
+                (same, self.eta.clip(min=0).sum(axis=1)),
+                (other, self.eta.clip(max=0).sum(axis=1)),
+            )
+            ends.append(
+                sum(np.where(total != 0, end, 0.0) * total for end, total in parts if total.any())
+            )
         return np.asarray(ends[0]), np.asarray(ends[1])
 
 

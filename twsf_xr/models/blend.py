@@ -45,7 +45,9 @@ class Blend(Model):
         self.by_calendar = float(anchoring)
         if with_launch and anchoring:
             self.by_calendar = _first_share(losses, sharpness, prior)
-        self.misses = self.launch.misses + self.by_calendar * (self.calendar.misses - self.launch.misses)
+        self.misses = self.launch.misses + self.by_calendar * (
+            self.calendar.misses - self.launch.misses
+        )
         lifted = losses @ [self.by_calendar, 1 - self.by_calendar]
 
         self.by_outcomes, worse = 0.0, np.nan

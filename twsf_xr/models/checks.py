@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, Ints, Texts, ratio, squares
+from twsf_xr.numerics.arrays import Floats, Ints, Texts, ratio
 
 Checks = dict[str, tuple[Any, Any]]
 
@@ -59,14 +59,14 @@ CHECKS = {
         "weak factor",
         "The unit factors in use stand clear of the noise.",
         "A unit factor in use is lost in the noise, which biases the forecast. Plug-in intervals "
-        "do not allow for that; calibrated ones do.",
+        "do not allow for that; calibrated ones do. Use those, or lower unit_rank.",
         plugin_only=True,
     ),
     "autocorrelation": Check(
         "persistent errors",
         "The target's errors before adoption do not persist.",
         "The target's errors persist from one period to the next. Plug-in intervals are then "
-        "too narrow; calibrated ones allow for it.",
+        "too narrow. Use calibrated ones, which allow for it.",
         plugin_only=True,
     ),
     "calibration": Check(

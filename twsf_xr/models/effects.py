@@ -36,7 +36,9 @@ class Effects:
             found = comparison.measure(own, untreated.comparable, launch, leads, periods)
             self.twins[cohort, launch:], self.noise[cohort] = found.twins, found.noise
             if not found.compared:  # With nothing to compare with, the forecast has to do.
-                self.twins[cohort, launch : launch + leads] = self.foreseen[cohort, : periods - launch]
+                self.twins[cohort, launch : launch + leads] = self.foreseen[
+                    cohort, : periods - launch
+                ]
                 self.noise[cohort] = self.scales[cohort, :1]
             placebos.append((cohort, found.placebos))
         self._placebos = placebos
@@ -65,7 +67,9 @@ class Effects:
                 paths.append(placebos[rows] * (self.noise / level.clip(1e-300))[donors])
                 shares.append(weights[donors] * len(cohort) / count)
         blurred = np.concatenate([misses[:0], *paths])
-        blur = PastErrors.of(blurred, np.ones(1), np.arange(len(blurred)), np.concatenate([[], *shares]))
+        blur = PastErrors.of(
+            blurred, np.ones(1), np.arange(len(blurred)), np.concatenate([[], *shares])
+        )
         return PastErrors(found.paths, found.origins, found.weights, blur)
 
     def loss(self, misses: Floats) -> float:
@@ -86,16 +90,22 @@ class Effects:
         # The level and the shape are each kept as far as they stand clear of their errors.
         level, levels = lift.mean(), others.mean(axis=1, keepdims=True)
         kept = _clear(level, levels), _clear(lift - level, others - levels)
-        lift, others = (kept[0] * m + kept[1] * (x - m) for x, m in ((lift, level), (others, levels)))
+        lift, others = (
+            kept[0] * m + kept[1] * (x - m) for x, m in ((lift, level), (others, levels))
+        )
         return lift, self.gaps - others * self.bases
 
     def _choose_form(self, transform: str | None, shocks_multiply: bool, signed: bool) -> None:
-        forms = [transform == "log"] if transform != "auto" else [False] if signed else [True, False]
+        forms = (
+            [transform == "log"] if transform != "auto" else [False] if signed else [True, False]
+        )
         if len(forms) > 1:
             losses = []
             for form in forms:
                 self._take_form(form)
-                losses.append(self.loss(self.by_age[1]) * (1 if form == shocks_multiply else _DOUBT))
+                losses.append(
+                    self.loss(self.by_age[1]) * (1 if form == shocks_multiply else _DOUBT)
+                )
             forms = [not losses[1] < losses[0]]
         self._take_form(forms[0])
 
@@ -134,7 +144,9 @@ def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> Floats:
         variance += np.median(variance[usable] / level[usable] ** 2) * level**2
         distance = np.sqrt(ratio(left, variance))
         limit = _OUTLYING * np.median(distance[usable])
-        weights = usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1) ** 2
+        weights = (
+            usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1) ** 2
+        )
         lift = shared_lift(gaps, bases, weights)[0]
     return ratio(weights, (weights * level**2).max())
 

@@ -58,7 +58,12 @@ class Comparison:
     @classmethod
     def of(cls, untreated: Untreated) -> "Comparison":
         multiplies = untreated.scale.kind != "plain"
-        return cls(*bridged(untreated.history), multiplies, untreated.scale.least, untreated.filters.smoothings[1])
+        return cls(
+            *bridged(untreated.history),
+            multiplies,
+            untreated.scale.least,
+            untreated.filters.smoothings[1],
+        )
 
     def measure(self, own: Floats, others: Ints, launch: int, leads: int, stop: int) -> Measured:
         """Twins from ``launch`` to ``stop`` for units whose earlier outcomes are ``own``.
@@ -103,7 +108,9 @@ class Comparison:
         placebos[:, :after] = np.where(missing[tried, before:], np.nan, gaps[tried])[:, :leads]
         # Each of them is part of the common change, which an adopter is not.
         placebos *= (len(others) + 1) / max(len(others) - 1, 1) / unsteady[tried]
-        return Measured(twins, (sizes * unsteady)[:count], placebos, len(others), common[fitted], usual)
+        return Measured(
+            twins, (sizes * unsteady)[:count], placebos, len(others), common[fitted], usual
+        )
 
     def noise_and_size(self, own: Floats, launch: Measured) -> tuple[Floats, Floats]:
         """What ``measure`` would make of more units at that launch, without fitting their twins."""

@@ -57,7 +57,12 @@ def measure_launches(
 
 
 def with_earlier_errors(
-    found: Launches, comparison: Comparison, outcomes: Floats, launches: Ints, others: Ints, rows: Ints
+    found: Launches,
+    comparison: Comparison,
+    outcomes: Floats,
+    launches: Ints,
+    others: Ints,
+    rows: Ints,
 ) -> Launches:
     """With few untreated units, the adopters' own gaps before their launch show the error too."""
     if len(found.errors.paths) >= _ENOUGH_ERRORS:

@@ -32,7 +32,9 @@ class Responses:
     """The regressors' values that count as none."""
 
     @classmethod
-    def fit(cls, outcomes: Floats, adopted: Ints, design: Floats, transform: str | None) -> "Responses":
+    def fit(
+        cls, outcomes: Floats, adopted: Ints, design: Floats, transform: str | None
+    ) -> "Responses":
         """``design`` is (unit, time, regressor), or has one unit if all share it."""
         forms = [transform == "log"]
         if transform == "auto":
@@ -42,7 +44,9 @@ class Responses:
             return fits[0]
         sizes, left = average(np.abs(outcomes))[:, None], []
         for fit in fits:
-            steps = _steps(fit.remove(outcomes, fit.of(outcomes, adopted, design, own=False)), adopted)
+            steps = _steps(
+                fit.remove(outcomes, fit.of(outcomes, adopted, design, own=False)), adopted
+            )
             left.append(average(np.abs(ratio(steps, sizes, np.nan)).ravel()))
         return fits[int(left[1] < 0.99 * left[0])]
 
@@ -80,10 +84,18 @@ class Responses:
             changes = np.diff(design[:, : outcomes.shape[1]], axis=1)
             left = _steps(_working(outcomes, self.multiplies), adopted) - changes @ self.shared
             grams, pulls = _normal_equations(left, changes)
-            system = self.variety[:, None] * grams + (self.noise + 1e-300) * np.eye(len(self.shared))
-            floor = 1e-10 * np.abs(system).max(axis=(1, 2), keepdims=True) * np.eye(len(self.shared))
-            responses = responses + np.vecdot(np.linalg.inv(system + floor), (self.variety * pulls)[:, None])
-        return responses @ design[0].T if len(design) == 1 else np.vecdot(design, responses[:, None])
+            system = self.variety[:, None] * grams + (self.noise + 1e-300) * np.eye(
+                len(self.shared)
+            )
+            floor = (
+                1e-10 * np.abs(system).max(axis=(1, 2), keepdims=True) * np.eye(len(self.shared))
+            )
+            responses = responses + np.vecdot(
+                np.linalg.inv(system + floor), (self.variety * pulls)[:, None]
+            )
+        return (
+            responses @ design[0].T if len(design) == 1 else np.vecdot(design, responses[:, None])
+        )
 
     def remove(self, outcomes: Floats, influence: Floats) -> Floats:
         influence = influence[:, : outcomes.shape[1]]
@@ -111,7 +123,9 @@ def _normal_equations(steps: Floats, changes: Floats) -> tuple[Floats, Floats]:
     """Each unit's XᵀX, or one for all if they are alike, and its Xᵀy."""
     seen, known = ~np.isnan(steps), np.nan_to_num(steps)
     if len(changes) > 1:
-        return (changes * seen[..., None]).mT @ changes, np.vecdot(changes, known[..., None], axis=1)
+        return (changes * seen[..., None]).mT @ changes, np.vecdot(
+            changes, known[..., None], axis=1
+        )
     x = changes[0]
     if seen.all():
         return (x.T @ x)[None], known @ x

@@ -24,7 +24,7 @@ def squares(rows: Floats) -> Floats:
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide where the divisor is positive."""
-    quotient = np.full(np.broadcast(top, bottom).shape, otherwise)
+    quotient = np.full(np.broadcast(top, bottom).shape, otherwise, float)
     return np.divide(top, bottom, out=quotient, where=np.greater(bottom, 0))
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, Ints, Texts, rms, spread_out, squares
-from twsf_xr.numerics.spectral import all_factors
+from twsf_xr.numerics.arrays import Floats, rms, spread_out, squares
 from twsf_xr.numerics.ranks import rank_by_rule
+from twsf_xr.numerics.spectral import all_factors
 
 _SWEEPS = 4
 _FEW_GAPS = 0.15

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.errors import InfeasibleError
+from twsf_xr.numerics.arrays import Floats, Ints
 
 # The Gram route errs by about eps over the eigengap, relative to the top eigenvalue.
 _SAFE_GAP = 1e-6

@@ -4,6 +4,8 @@ The functions' signatures and help, the accessor's methods and the command line'
 made from these classes. ``settings`` checks the values.
 """
 
+# ruff: noqa: RUF009 (`argument` makes a dataclass field)
+
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeVar
@@ -203,13 +205,13 @@ class BacktestArguments(Arguments):
 @dataclass(frozen=True, eq=False)
 class _Hindsight:
     panel: xr.DataArray = field(metadata={"text": PANEL})
-    horizon: int = field(
-        metadata={"text": "How many periods from each launch."}
-    )
+    horizon: int = field(metadata={"text": "How many periods from each launch."})
     _: KW_ONLY
     targets: Labels | None = argument(None, "The adopters to measure. By default, all of them.")
     level: float = argument(0.9, _LEVEL)
-    origin: Any = argument(None, "The last time that may be read. By default it is the panel's last.")
+    origin: Any = argument(
+        None, "The last time that may be read. By default it is the panel's last."
+    )
     controls: Labels | None = argument(
         None, "The units to compare with. By default, every unit until it adopts.", MODEL
     )

@@ -68,7 +68,14 @@ class Case:
 class Planner:
     """Plans the cases of one call, sharing the work that does not depend on the origin."""
 
-    def __init__(self, layout: Layout, given: Arguments, settings: Settings, origins: Ints, rivals: bool = False) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        given: Arguments,
+        settings: Settings,
+        origins: Ints,
+        rivals: bool = False,
+    ) -> None:
         """With ``rivals``, plan also for what a backtest compares with, whatever the model."""
         if rivals or not settings.twsf.plugin:
             untreated = replace(settings.untreated, seasons=seasons_of(layout.calendar))
@@ -97,7 +104,9 @@ class Planner:
         if self._learns:
             candidates = control_candidates(self.is_control & (layout.adopted > origin))
         try:
-            sides = tuple(None if s == layout.control else self._arm(s, origin, without) for s in contrast)
+            sides = tuple(
+                None if s == layout.control else self._arm(s, origin, without) for s in contrast
+            )
             case = Case(origin, sides, candidates)
             if self.settings.untreated.rule or (self.settings.twsf.plugin and None in sides):
                 case = replace(case, control_rule=self._control_rule(case))
@@ -117,7 +126,10 @@ class Planner:
     def _arm(self, state: int, origin: int, without: Ints | None) -> Arm:
         layout, members, named = self.layout, self._members[state], self._donors.get(state)
         if without is not None:
-            members, named = np.setdiff1d(members, without), named if named is None else np.setdiff1d(named, without)
+            members, named = (
+                np.setdiff1d(members, without),
+                named if named is None else np.setdiff1d(named, without),
+            )
         adopters = members[layout.adopted[members] <= origin]
         _require_donors(layout, state, origin, members, adopters, named)
         asked = adopters if named is None else named
@@ -125,7 +137,9 @@ class Planner:
         windows, model = None, self.settings.model
         if self._plans_windows:
             try:
-                windows = plan_windows(layout, origin, asked, named is not None, self._windows, self.settings.twsf)
+                windows = plan_windows(
+                    layout, origin, asked, named is not None, self._windows, self.settings.twsf
+                )
             except InfeasibleError:
                 # With nothing of TWSF's set by the user, the launch model can do alone.
                 if model == "twsf" or not self.settings.twsf.tuned or self.settings.twsf.rule.lags:

@@ -169,10 +169,14 @@ def prepare_for_paper(
     assert plan is not None
     pre = read.slabs[read.control].take(plan.donors, plan.pre)
     post = read.slabs[arm.state].take(plan.donors, (plan.post[0], origin + 1))
-    return _side(arm, cut_windows(plan, pre, post, names, settings, on_logs), None, names, origin, 0)
+    return _side(
+        arm, cut_windows(plan, pre, post, names, settings, on_logs), None, names, origin, 0
+    )
 
 
-def _side(arm: Arm, windows: Cut | None, usable: Any, names: Names, origin: int, stale: int) -> Side:
+def _side(
+    arm: Arm, windows: Cut | None, usable: Any, names: Names, origin: int, stale: int
+) -> Side:
     """Where TWSF has donors of its own, those are the ones that are reported."""
     record: dict[str, Any] = {}
     if windows is None or arm.windows is None:

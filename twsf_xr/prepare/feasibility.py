@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 
-from twsf_xr.numerics.arrays import Ints
+from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.rules.candidates import Candidate, RuleSettings, count_blocks, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP
-from twsf_xr.errors import InfeasibleError
+from twsf_xr.numerics.arrays import Ints
 
 
 def feasible_grid(
-    spans: Ints, recent: int, borrowed: int, settings: RuleSettings, kind: str, names: tuple[str, str]
+    spans: Ints,
+    recent: int,
+    borrowed: int,
+    settings: RuleSettings,
+    kind: str,
+    names: tuple[str, str],
 ) -> list[Candidate]:
     """The candidate rules, or an error with the numbers that would work.
 

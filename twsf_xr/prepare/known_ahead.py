@@ -62,7 +62,9 @@ def _holiday_columns(holidays: Any, calendar: Calendar, times: Any) -> Floats:
             "`holidays` needs a panel whose times are dates, and these are numbers. Give the panel "
             "dates, or mark the periods with 0 and 1 in `covariates`."
         )
-    edges = to_wall_clock(calendar.extended(max(len(times) + 1 - len(calendar.times), 0)), calendar.zone)
+    edges = to_wall_clock(
+        calendar.extended(max(len(times) + 1 - len(calendar.times), 0)), calendar.zone
+    )
     days = edges[: len(times) + 1].astype("M8[D]")
     step = np.median(np.diff(days) / _DAY)
     # A month or a quarter may be labelled by its last day.
@@ -73,10 +75,18 @@ def _holiday_columns(holidays: Any, calendar: Calendar, times: Any) -> Floats:
         if step < 5:
             columns += [np.isin(days[:-1], dates + offset) for offset in _DAYS_AROUND]
             continue
-        reach = np.concatenate([days[0] - round(step) * np.arange(3, 0, -1), days, days[-1] + round(step) * np.arange(1, 4)])
+        reach = np.concatenate(
+            [
+                days[0] - round(step) * np.arange(3, 0, -1),
+                days,
+                days[-1] + round(step) * np.arange(1, 4),
+            ]
+        )
         dates = dates[(dates >= reach[0]) & (dates < reach[-1])]
         held = reach.searchsorted(dates, side="right") - 4
-        columns += [np.isin(np.arange(len(times)), held + k) for k in (_WEEKS_AROUND if step < 10 else (0,))]
+        columns += [
+            np.isin(np.arange(len(times)), held + k) for k in (_WEEKS_AROUND if step < 10 else (0,))
+        ]
     design = np.array(columns, float).reshape(-1, len(times))
     # Two holidays that always fall together are one.
     return np.unique(design[np.ptp(design, axis=1) > 0], axis=0).T
@@ -88,7 +98,9 @@ def _dates(holidays: Any, first: np.datetime64, last: np.datetime64) -> dict[str
         country, _, region = holidays.upper().partition("-")
         years = range(pd.Timestamp(first).year, pd.Timestamp(last).year + 1)
         try:
-            found = package.country_holidays(country, subdiv=region or None, years=years, observed=False)
+            found = package.country_holidays(
+                country, subdiv=region or None, years=years, observed=False
+            )
         except NotImplementedError:
             raise TwsfError(
                 f"No holidays are known for {holidays!r}. Give `holidays` an ISO country code such "
@@ -135,7 +147,9 @@ def _aligned(name: object, values: xr.DataArray, layout: Layout, times: Any) -> 
             f"{listed(values.dims)}. Rename those, or make each layer a variable of a Dataset."
         )
     if values.dtype.kind not in "fiub":
-        raise TwsfError(f"The covariate {name!r} must be numbers, not {values.dtype}. Code it as 0 and 1.")
+        raise TwsfError(
+            f"The covariate {name!r} must be numbers, not {values.dtype}. Code it as 0 and 1."
+        )
     picked = {"time": _positions(name, "time", held_times(values)[0], pd.Index(times))}
     absent = picked["time"] < 0
     if "unit" in values.dims:

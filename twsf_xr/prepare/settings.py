@@ -45,7 +45,9 @@ def settings_of(given: Arguments) -> Settings:
     horizon = horizon_of(given.horizon)
     check_choices(given)
     estimand = estimand_of(given.estimand, horizon)
-    sizes = {name: (_rank if "rank" in name else _lags)(name, getattr(given, name)) for name in _SIZES}
+    sizes = {
+        name: (_rank if "rank" in name else _lags)(name, getattr(given, name)) for name in _SIZES
+    }
     switches = ("simultaneous", "covariance", "pool_residuals")
     wanted = Uncertainty(
         level_of(given.level),
@@ -55,7 +57,9 @@ def settings_of(given: Arguments) -> Settings:
     if wanted.covariance and not estimand.by_lead:
         raise TwsfError("A vector `estimand` has one value, so no covariance: see `std_error`.")
     model, plugin = _model(given), given.inference == "plugin"
-    twsf, steps = _twsf(given, estimand.horizon, sizes["lags"], sizes["unit_rank"], sizes["time_rank"])
+    twsf, steps = _twsf(
+        given, estimand.horizon, sizes["lags"], sizes["unit_rank"], sizes["time_rank"]
+    )
     control = _twsf(given, estimand.horizon, sizes["control_lags"], 1, sizes["control_rank"])[0]
     if plugin:
         _check_plugin(given, model, twsf, steps)
@@ -65,7 +69,9 @@ def settings_of(given: Arguments) -> Settings:
         _warn_of_arm_settings(twsf.rule, control.rule)
     own_rule = control.rule.lags is not None or control.rule.rank is not None
     if own_rule and given.baseline is not None:
-        raise TwsfError("`baseline` and the `control_` settings both say how to forecast under control. Give one.")
+        raise TwsfError(
+            "`baseline` and the `control_` settings both say how to forecast under control. Give one."
+        )
     transform = transform_of(given.transform)
     untreated = UntreatedSettings(
         estimand.horizon,
@@ -79,18 +85,27 @@ def settings_of(given: Arguments) -> Settings:
     )
     attrs = {
         "horizon": horizon,
-        "estimand": estimand.kind if estimand.by_lead else np.asarray(given.estimand, float).tolist(),
+        "estimand": estimand.kind
+        if estimand.by_lead
+        else np.asarray(given.estimand, float).tolist(),
         "level": wanted.level,
         "band": "simultaneous" if wanted.simultaneous else "pointwise",
         "model": model,
-        **{name: str(getattr(given, name)) for name in ("method", "windows", "interval", "inference")},
+        **{
+            name: str(getattr(given, name))
+            for name in ("method", "windows", "interval", "inference")
+        },
         **{name: "auto" if size is None else size for name, size in sizes.items()},
         "steps": ", ".join(steps),
         "twsf_version": __version__,
     }
+    if not isinstance(given.transform, Unasked):
+        attrs["transform"] = transform or "none"
     if given.baseline is not None:
         attrs["baseline"] = getattr(given.baseline, "__name__", type(given.baseline).__name__)
     bounds = Bounds() if plugin and isinstance(given.bounds, Unasked) else _bounds(given.bounds)
+    if not isinstance(given.bounds, Unasked) and not bounds.automatic:
+        attrs["bounds"] = f"{bounds.low!r} to {bounds.high!r}"
     return Settings(model, estimand, wanted, bounds, twsf, control.rule, untreated, attrs)
 
 
@@ -197,7 +212,10 @@ def _bounds(value: Any) -> Bounds:
         return Bounds() if value is None else Bounds(0.0, automatic=True)
     ends = list(value) if isinstance(value, tuple | list | np.ndarray) else []
     if len(ends) == 2 and all(end is None or isinstance(end, Real) for end in ends):
-        low, high = (float(no if end is None else end) for end, no in zip(ends, (-np.inf, np.inf), strict=True))
+        low, high = (
+            float(no if end is None else end)
+            for end, no in zip(ends, (-np.inf, np.inf), strict=True)
+        )
         if low < high:
             return Bounds(low, high)
     raise TwsfError(
@@ -236,7 +254,11 @@ def _warn_of_arm_settings(arm: RuleSettings, control: RuleSettings) -> None:
 
 def _check_plugin(given: Arguments, model: str, twsf: TwsfSettings, steps: list[str]) -> None:
     beyond = [f"model={model!r}"] * (model != "twsf")
-    beyond += [f"`{n}`" for n in ("baseline", "schedule", "holidays", "covariates") if getattr(given, n) is not None]
+    beyond += [
+        f"`{n}`"
+        for n in ("baseline", "schedule", "holidays", "covariates")
+        if getattr(given, n) is not None
+    ]
     one_path = isinstance(given.estimand, str) and given.estimand == "path" and given.groups is None
     one_arm = CONTROL not in np.ravel(given.state) and not hasattr(given, "reference")
     if given.transform == "log" and not (one_path and one_arm and not given.covariance):

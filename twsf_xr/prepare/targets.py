@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from twsf_xr.errors import TwsfError, listed, suggestion
 from twsf_xr.numerics.arrays import Floats, Ints
-from twsf_xr.errors import TwsfError, listed
-from twsf_xr.prepare.future import future_positions
 from twsf_xr.panel.layout import NEVER, Layout
+from twsf_xr.prepare.future import future_positions
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ def unit_positions(layout: Layout, labels: Any, what: str, unique: bool = True) 
         raise TwsfError(
             f"`{what}` names units that the panel lacks: {listed(index[positions < 0])}. "
             f"Its {len(layout.units)} units are {listed(layout.units)}."
+            + suggestion(index[positions < 0][0], layout.units)
         )
     if unique and index.has_duplicates:
         raise TwsfError(f"`{what}` repeats {listed(index[index.duplicated()])}. Name each once.")
@@ -98,7 +99,9 @@ def _origins_and_targets(layout: Layout, given: Any) -> Selection:
                 "`groups` names the targets itself, and they launch together. "
                 "Leave out `targets`, and give `origin` as one time or a list."
             )
-        targets, membership = _membership(layout, given.groups, getattr(given, "aggregate", "total"))
+        targets, membership = _membership(
+            layout, given.groups, getattr(given, "aggregate", "total")
+        )
     elif given.targets is not None:
         targets = unit_positions(layout, given.targets, "targets")
     if _maps_units(origin, layout):
@@ -153,7 +156,9 @@ def _launches(layout: Layout, schedule: Any, chosen: Selection, horizon: int) ->
     else:
         launches[:] = future_positions(calendar, pd.Series([schedule], dtype=object), horizon)
     launches = launches[chosen.targets]
-    latest = chosen.origins.max() if chosen.own_origin is None else chosen.origins[chosen.own_origin]
+    latest = (
+        chosen.origins.max() if chosen.own_origin is None else chosen.origins[chosen.own_origin]
+    )
     if (past := np.flatnonzero(launches <= latest)).size:
         origin = int(np.broadcast_to(latest, launches.shape)[past[0]])
         raise TwsfError(

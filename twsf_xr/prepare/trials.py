@@ -22,9 +22,15 @@ class Trial(NamedTuple):
     case: Case
 
 
-def plan_trials(planner: Planner, targets: Any, last: int, rolling: Ints | None, count: int) -> list[Trial]:
+def plan_trials(
+    planner: Planner, targets: Any, last: int, rolling: Ints | None, count: int
+) -> list[Trial]:
     """Up to the time ``last``, from the ``rolling`` origins or else from ``count`` of them."""
-    layout, contrast, horizon = planner.layout, planner.contrasts[0], planner.settings.estimand.horizon
+    layout, contrast, horizon = (
+        planner.layout,
+        planner.contrasts[0],
+        planner.settings.estimand.horizon,
+    )
     adopters = np.flatnonzero((layout.arm == contrast[0]) & (layout.adopted <= last))
     adopters = adopters[np.lexsort((layout.units[adopters].astype(str), layout.adopted[adopters]))]
     if named := targets is not None:

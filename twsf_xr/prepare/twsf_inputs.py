@@ -109,7 +109,11 @@ def _log_offset(pre: Floats, post: Floats) -> float:
     """Nothing, unless there are zeros."""
     refuse_negative(pre, post)
     values = np.append(pre, post)
-    return float(values[values > 0].min(initial=np.nanmax(values) or 1)) if (values == 0).any() else 0.0
+    return (
+        float(values[values > 0].min(initial=np.nanmax(values) or 1))
+        if (values == 0).any()
+        else 0.0
+    )
 
 
 def refuse_stale(stale: int, origin: int, names: Names, who: str) -> None:
@@ -143,9 +147,7 @@ def _enough(seen: Bools, due: Bools) -> Bools:
     return seen.any(axis=1) & (seen.sum(axis=1) >= (1 - _MOST_MISSING) * expected)
 
 
-def _refuse(
-    cells: Bools, donors: Ints, first: int, names: Names, fault: str, way_out: str
-) -> None:
+def _refuse(cells: Bools, donors: Ints, first: int, names: Names, fault: str, way_out: str) -> None:
     if cells.any():
         row, time = np.argwhere(cells)[0]
         others = f", and there are {cells.sum() - 1} more" if cells.sum() > 1 else ""

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twsf_xr.prepare.feasibility import feasible_grid
-from twsf_xr.numerics.arrays import Bools, Ints, Span
+from twsf_xr.errors import InfeasibleError, listed
 from twsf_xr.models.rules.candidates import Candidate
 from twsf_xr.models.twsf.inputs import TwsfSettings
 from twsf_xr.models.twsf.twins import rank_grid
-from twsf_xr.errors import InfeasibleError, listed
+from twsf_xr.numerics.arrays import Bools, Ints, Span
 from twsf_xr.panel.layout import Layout
+from twsf_xr.prepare.feasibility import feasible_grid
 
 Window = tuple[int | None, int | None]
 # A donor is worth its place with this much history, or with a quarter of the median donor's.
@@ -59,13 +59,15 @@ def plan_windows(
     spans = np.maximum(post[1] - post[0] - starts, 0)
     grid = feasible_grid(spans, treated, borrowed, settings.rule, "treated", ("lags", "time_rank"))
     ranks = rank_grid(len(donors), periods)
-    return Windows(
-        reasons, donors, pre, post, starts, settled, borrowed, ranks, grid
-    )
+    return Windows(reasons, donors, pre, post, starts, settled, borrowed, ranks, grid)
 
 
 def _choose(
-    layout: Layout, donors: Ints, origin: int, windows: tuple[Window, Window], settings: TwsfSettings
+    layout: Layout,
+    donors: Ints,
+    origin: int,
+    windows: tuple[Window, Window],
+    settings: TwsfSettings,
 ) -> tuple[Ints, list[tuple[str, Ints]]]:
     reasons = []
 

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from twsf_xr.api.backtest_scores import OURS, with_scores
 from twsf_xr.report.results import BOUNDS, loaded, narrowed, with_dims
 
-OURS = "twsf"
 # In the order in which they are shown.
 _NAMES = {
     OURS: "forecast",
@@ -27,14 +27,4 @@ def rescored(backtest: xr.Dataset) -> xr.Dataset:
     cases = narrowed(backtest, (*BOUNDS, "actual", "status", "flags"), baselines)
     cases = with_dims(loaded(cases), "case").drop_vars("forecaster", errors="ignore")
     baselines = [name for name in baselines if cases[name].notnull().any()]
-    forecasts = cases.rename(estimate=OURS)[[OURS, *baselines]].to_dataarray("forecaster")
-    errors = forecasts - cases["actual"]
-    scored = errors.notnull().all("forecaster")
-    by_case = {
-        "mae": abs(errors),
-        "bias": errors,
-        "coverage": (cases["lower"] <= cases["actual"]) & (cases["actual"] <= cases["upper"]),
-        "width": cases["upper"] - cases["lower"],
-    }
-    scores = xr.Dataset(by_case).where(scored).mean("case")
-    return cases.assign(scores.data_vars).assign(n_cases=scored.sum("case"))
+    return with_scores(cases.assign_coords(forecaster=np.array([OURS, *baselines], object)))

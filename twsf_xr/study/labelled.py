@@ -9,12 +9,12 @@ import xarray as xr
 
 from twsf_xr.api.effect import effect
 from twsf_xr.api.forecast import forecast
-from twsf_xr.prepare.targets import as_index
-from twsf_xr.numerics.arrays import Floats
-from twsf_xr.intervals.features import OK
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.intervals.features import OK
+from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.calendar import Calendar, held_times
 from twsf_xr.panel.layout import DIMS
+from twsf_xr.prepare.targets import as_index
 from twsf_xr.study.case import FIELDS, Case, Scores
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from twsf_xr.numerics.arrays import Floats, Texts, ratio
-from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.intervals.features import OK
+from twsf_xr.numerics.arrays import Floats, Texts, ratio
 from twsf_xr.study.case import FIELDS, Case, Scores
 from twsf_xr.study.grid import Grid
 

@@ -1,7 +1,6 @@
 """``sweep``: a Monte Carlo study over a grid of designs and settings."""
 
 import os
-import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -11,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
+from twsf_xr._progress import progress_bar
 from twsf_xr._version import __version__
 from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfWarning
@@ -130,7 +129,8 @@ def sweep(
             )
             for finished in checkpoint.finished():
                 record(*finished)
-        bar = stack.enter_context(_progress_bar(progress, int(done.sum()), done.size))
+        counts = {"initial": int(done.sum()), "total": done.size, "unit": "draw"}
+        bar = stack.enter_context(progress_bar(shown=progress, desc="sweep", **counts))
         if batches := batches_left(done, batch_size):
             run_batches(families, batches, keep)
     return tally.dataset(_attrs(grid, cases, process) | draws)
@@ -185,10 +185,3 @@ def _plain(value: object) -> int | float | str:
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
     return text_of(value)
-
-
-def _progress_bar(progress: bool | None, done: int, total: int) -> Any:
-    # A text bar shows in a notebook too, and needs no widgets.
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return tqdm(desc="sweep", initial=done, total=total, unit="draw", disable=not progress)

@@ -37,7 +37,9 @@ def is_quick(case: Case) -> bool:
         and set(case.options) <= _SETTINGS
         and twsf.plugin
         and twsf.rule.windows == ("page",)
-        and all(isinstance(count, int) for count in (twsf.rule.lags, twsf.unit_rank, twsf.rule.rank))
+        and all(
+            isinstance(count, int) for count in (twsf.rule.lags, twsf.unit_rank, twsf.rule.rank)
+        )
     )
 
 
@@ -101,7 +103,12 @@ def _plan(cases: Sequence[Case]) -> dict[tuple[Any, ...], dict[int, _Stack]]:
 
 
 def _score(
-    sample: Sample, stacks: dict[int, _Stack], truths: tuple[Floats, Floats], lags: int, k_y: int, k_z: int
+    sample: Sample,
+    stacks: dict[int, _Stack],
+    truths: tuple[Floats, Floats],
+    lags: int,
+    k_y: int,
+    k_z: int,
 ) -> list[Floats]:
     """For each stack, the fields over (target, estimand, field)."""
     if k_y > min(sample.donors_pre.shape):
@@ -117,7 +124,9 @@ def _score(
         error = np.sqrt(np.divide(*paper.pooled_residuals(rss))[:, None] * upsilon)
         expected, realised = (truth[:, : eta.shape[1]] @ eta.T for truth in truths)
         ends = estimate - stack.reach * error, estimate + stack.reach * error
-        found.append(np.stack([estimate, error, *ends, np.where(stack.prediction, realised, expected)], -1))
+        found.append(
+            np.stack([estimate, error, *ends, np.where(stack.prediction, realised, expected)], -1)
+        )
     return found
 
 

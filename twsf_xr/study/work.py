@@ -18,13 +18,13 @@ import numpy as np
 from dask.task_spec import Task
 
 from twsf_xr.engine.threads import one_blas_thread
-from twsf_xr.numerics.arrays import Bools
 from twsf_xr.errors import TwsfWarning
+from twsf_xr.numerics.arrays import Bools
 from twsf_xr.study.case import Case, Scores
 from twsf_xr.study.fingerprint import fingerprint
 from twsf_xr.study.labelled import score_labelled
-from twsf_xr.study.unlabelled import is_quick, score_quickly, shared_design
 from twsf_xr.study.simulate import simulate
+from twsf_xr.study.unlabelled import is_quick, score_quickly, shared_design
 
 _lock = threading.Lock()
 _silencers: list[ExitStack] = []

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from twsf_xr.numerics.arrays import Floats, Ints, ratio, spread_out, squares
-from twsf_xr.paper.time_rule import g
 from twsf_xr.numerics.ranks import Rank, rank_by_rule
 from twsf_xr.numerics.spectral import top_eigenpairs
+from twsf_xr.paper.time_rule import g
 
 LONGEST_LAGS = 112
 # Doubling, through multiples of a week; each also covers the shorter seasons.

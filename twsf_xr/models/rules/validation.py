@@ -5,9 +5,17 @@ from itertools import groupby
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, Ints, average, rms, spread_out
-from twsf_xr.models.rules.candidates import Candidate, Examples, RuleSettings, damp, fit_grid, lead_weights, run_lengths
+from twsf_xr.models.rules.candidates import (
+    Candidate,
+    Examples,
+    RuleSettings,
+    damp,
+    fit_grid,
+    lead_weights,
+    run_lengths,
+)
 from twsf_xr.models.weighing import normalise
+from twsf_xr.numerics.arrays import Floats, Ints, average, rms, spread_out
 from twsf_xr.paper.time_rule import g
 
 _REFITS = 3

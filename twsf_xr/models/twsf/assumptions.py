@@ -11,7 +11,9 @@ from twsf_xr.paper.time_rule import TimeRule
 _TRIFLE = 1e-6
 
 
-def donor_checks(twins: Twins, pre: Floats, state: Floats, rule: TimeRule, blocks: Floats) -> Checks:
+def donor_checks(
+    twins: Twins, pre: Floats, state: Floats, rule: TimeRule, blocks: Floats
+) -> Checks:
     """The checks that are the same for every target. ``blocks`` are the rule's training lags."""
     coordinates = pre @ twins.projector
     misfit, now = coordinates @ twins.components, coordinates @ (twins.directions.T @ state)

@@ -31,13 +31,17 @@ class CalendarLift:
         if len(times):
             series = np.where(count >= count[times].min(), lift, np.nan)[times[0] : times[-1] + 1]
             unseen = evidence.periods - 1 - times[-1]
-            ahead, paths = _extrapolate(interpolate(series[None, -_PERIODS:]), evidence.leads + unseen)
+            ahead, paths = _extrapolate(
+                interpolate(series[None, -_PERIODS:]), evidence.leads + unseen
+            )
             self.lift, paths = ahead[unseen:], paths[:, unseen:]
             # The twins have drifted since each launch, and that is in the lift too.
             drift = (len(others) - 1) * np.var(others[:, times[-1]])
             paths = np.nan_to_num(paths) if np.isnan(paths).all() else paths
             size = np.sqrt(np.nanmean(paths**2))
-            paths = paths * np.hypot(1, ratio(np.sqrt(drift), size)) if size else paths + np.sqrt(drift)
+            paths = (
+                paths * np.hypot(1, ratio(np.sqrt(drift), size)) if size else paths + np.sqrt(drift)
+            )
         self.errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
         """Of the time rule, which every target shares."""
 

@@ -9,7 +9,7 @@ from twsf_xr.models.checks import explodes, flag_bits
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
 from twsf_xr.models.past_errors import PastErrors, typical_error
 from twsf_xr.models.twsf.fit import Matched, TwsfFit
-from twsf_xr.numerics.arrays import Floats, Ints, average, fading, ratio, spread_out, squares
+from twsf_xr.numerics.arrays import Floats, Ints, fading, spread_out, squares
 
 _REHEARSED_DONORS, _REHEARSED_ORIGINS = 64, 48
 _LEAST_EARLIER = 3
@@ -25,7 +25,9 @@ class OnOutcomes(Model):
         pre = self.inputs.pre[self.held]
         self._misfit, self._energy = squares(pre - self._weights @ pre), squares(pre)
         alive = self._energy > 0
-        self._per_energy = float(np.median(self._misfit[alive] / self._energy[alive])) if alive.any() else 1.0
+        self._per_energy = (
+            float(np.median(self._misfit[alive] / self._energy[alive])) if alive.any() else 1.0
+        )
         self._typical = float(np.median(self._misfit)) or 1.0
         extra = evidence.leads - self.fit.ahead.shape[1]
         self._ahead = np.pad(self.fit.ahead, ((0, 0), (0, extra)), mode="edge")
@@ -86,7 +88,9 @@ class OnOutcomes(Model):
     @cached_property
     def sizes(self) -> Floats:
         """Of the held-out donors, as the untreated forecast measures them."""
-        return self.evidence.untreated.scale.sizes(self._own_units(self.inputs.pre[self.held])[0])[:, 0]
+        return self.evidence.untreated.scale.sizes(self._own_units(self.inputs.pre[self.held])[0])[
+            :, 0
+        ]
 
     @cached_property
     def _rehearsals(self) -> tuple[PastErrors, float]:

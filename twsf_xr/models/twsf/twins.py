@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
+from twsf_xr.models.weighing import normalise
 from twsf_xr.numerics.arrays import Floats, Ints, ratio, row_scales, spread_out, squares
 from twsf_xr.numerics.gaps import weighted_fit
-from twsf_xr.models.weighing import normalise
 from twsf_xr.numerics.ranks import Rank, resolve_rank
-from twsf_xr.paper.unit_weights import UnitWeights, fit_unit_weights
 from twsf_xr.numerics.spectral import Factors, top_factors
+from twsf_xr.paper.unit_weights import UnitWeights, fit_unit_weights
 
 _RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _FOLDS, _HELD_OUT = 10, 128

@@ -84,7 +84,9 @@ def yearly_path(
         then, now = earlier[lags[0] : len(steps)], steps[lags[0] :] - drift
         correlation = float(ratio(then @ now, np.sqrt((then @ then) * (now @ now))))
         if seasons.dated:
-            correlation = (len(now) * correlation + _PRIOR_PERIODS / 2) / (len(now) + _PRIOR_PERIODS)
+            correlation = (len(now) * correlation + _PRIOR_PERIODS / 2) / (
+                len(now) + _PRIOR_PERIODS
+            )
         elif correlation * np.sqrt(len(now)) < 2.5:
             continue
         best = np.append(0.0, np.cumsum(earlier)), float(np.clip(1.5 * correlation, 0, 1))

@@ -59,7 +59,10 @@ class Filters:
                 rule = self.rule.weights_at(self.periods - origin, self.leads)
                 if rule.shape[1] <= origin:
                     weights = np.pad(weights, ((0, 0), (max(rule.shape[1] - own.shape[1], 0), 0)))
-                    weights, offset = (1 - self.rule_share) * weights, (1 - self.rule_share) * offset
+                    weights, offset = (
+                        (1 - self.rule_share) * weights,
+                        (1 - self.rule_share) * offset,
+                    )
                     weights[:, -rule.shape[1] :] += self.rule_share * rule
             self._at[origin] = weights, offset
         return self._at[origin]

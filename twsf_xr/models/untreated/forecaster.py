@@ -1,25 +1,21 @@
 """The untreated forecast in the outcome's own units, with its scale and its past errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.past_errors import LEAST_LEADS, PastErrors, typical_error
-from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, Examples, RuleSettings
-from twsf_xr.models.rules.validation import RuleChoice, tune_rule
-from twsf_xr.models.untreated import common_path, smoothers
+from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, RuleSettings
+from twsf_xr.models.untreated import smoothers
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.models.untreated.filters import Filters
 from twsf_xr.models.untreated.scales import choose_scale, is_signed
 from twsf_xr.models.untreated.yardstick import WINDOW, Yardstick, every_miss, miss_matrix
-from twsf_xr.models.weighing import normalise, weigh
-from twsf_xr.numerics.arrays import Bools, Floats, Ints, fading, ratio, spread_out
-from twsf_xr.numerics.gaps import interpolate
+from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out
 
 Baseline = Callable[[Floats, int], Floats]
 _REHEARSED_UNITS, _REHEARSED_ORIGINS = 96, 32

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.api.backtest import backtest
-from twsf_xr.prepare.settings import STEPS
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.panel.layout import CONTROL, layout_of
+from twsf_xr.prepare.settings import STEPS
 from twsf_xr.report.records import recorded, units_and_reasons
 from twsf_xr.report.results import states_of
 from twsf_xr.report.text.tables import evenly
@@ -59,16 +59,16 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
             options[name] = slice(*(end or None for end in attrs[name]))
     if _COUNTRY.fullmatch(attrs.get("holidays", "")):
         options["holidays"] = attrs["holidays"]
-    if "transform" in result:
-        options["transform"] = "log" if "log" in np.ravel(result["transform"]) else None
-    if "floor" in result and "ceiling" in result:
-        ends = [float(result["floor"].min()), float(result["ceiling"].max())]
-        bounds = tuple(None if np.isnan(end) else end for end in ends)
-        options["bounds"] = None if bounds == (None, None) else bounds
+    if "transform" in attrs:
+        options["transform"] = None if attrs["transform"] == "none" else attrs["transform"]
+    if "bounds" in attrs:
+        options["bounds"] = [float(end) for end in attrs["bounds"].split(" to ")]
     return options
 
 
 def not_repeated(result: xr.Dataset) -> list[str]:
     """The arguments that the result names but does not hold."""
     known = settings_of(result)
-    return [n for n in ("holidays", "covariates") if result.attrs.get(n) and n not in known]
+    return [
+        n for n in ("holidays", "covariates", "baseline") if result.attrs.get(n) and n not in known
+    ]

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.api.twins import imputed_history
-from twsf_xr.numerics.arrays import Floats, Ints
-from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.intervals.features import OK
+from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, Layout, layout_of
 from twsf_xr.report.results import estimand_of, further_dims
 

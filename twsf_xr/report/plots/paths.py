@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.numerics.arrays import Floats
-from twsf_xr.intervals.features import OK
 from twsf_xr.errors import TwsfError
+from twsf_xr.intervals.features import OK
+from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording
 from twsf_xr.report.plots import canvas, history

@@ -12,8 +12,11 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.backtest import BACKTEST
 from twsf_xr.report.plots.diagnosis import DIAGNOSIS
+from twsf_xr.report.plots.impact import IMPACT
+from twsf_xr.report.plots.overview import draw_overview, suits_overview
 from twsf_xr.report.plots.panel import PANEL_CHARTS, draw_panel
 from twsf_xr.report.plots.paths import draw_paths
+from twsf_xr.report.plots.power import POWER
 from twsf_xr.report.plots.sweep import SWEEP
 from twsf_xr.report.plots.targets import draw_intervals, draw_spread
 from twsf_xr.report.plots.tuning import TUNING
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
+_VIEWS |= {"impact": IMPACT, "power": POWER}
 
 
 @overload
@@ -131,9 +135,13 @@ def _draw_estimates(
         views.insert(0, "paths")
         if kind == "effect":
             views.insert(int(panel is not None), "difference")
+        if suits_overview(result, panel):
+            views.insert(len(views) if alone else 0, "overview")
     _check_view(view, views, kind)
     crowded = alone and result.sizes.get(target_dim(result), 1) > canvas.MOST_COLOURS
     view = view or ("spread" if crowded and "paths" in views and panel is None else views[0])
+    if view == "overview":
+        return draw_overview(result, panel, past)
     if view == "spread":
         return draw_spread(result)
     if view == "intervals":

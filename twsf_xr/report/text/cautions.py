@@ -6,21 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.models.checks import CHECKS
 from twsf_xr.intervals.features import OK
+from twsf_xr.models.checks import CHECKS
 from twsf_xr.report.records import recorded
 from twsf_xr.report.wording import counted, joined, named
 
 _MOST_REASONS = 5
 _MEANINGS = {check.flag: check.failed for check in CHECKS.values()}
-# For the flags whose meaning names no way out.
-_WAYS_OUT = {
-    "unit transport": "Run backtest to see how much this costs, and drop donors that changed.",
-    "time transport": "Look for a recent shock or a data fault, or set an earlier `origin`.",
-    "weak factor": "Lower unit_rank, or add donors.",
-    "persistent errors": "Use calibrated intervals, and check their coverage with backtest.",
-    "few placebos": "Add donors or periods, or shorten the horizon.",
-}
 
 
 def of_the_fit(result: xr.Dataset) -> list[str]:
@@ -94,8 +86,7 @@ def flags(rows: pd.DataFrame, label: str, noun: str) -> list[str]:
         if holders := [text for text in raised if flag in text.split(", ")]:
             whom = _share(rows, rows["flags"].isin(holders), label, noun)
             meaning = _MEANINGS.get(flag, "Plot these with the panel before relying on them.")
-            way_out = _WAYS_OUT.get(flag, "")
-            found.append(f"{flag.capitalize()}, in {whom}. {meaning} {way_out}".rstrip())
+            found.append(f"{flag.capitalize()}, in {whom}. {meaning}")
     return found
 
 

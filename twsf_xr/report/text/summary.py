@@ -9,7 +9,9 @@ from twsf_xr.report.text.backtest import summarise_backtest
 from twsf_xr.report.text.diagnosis import summarise_diagnosis
 from twsf_xr.report.text.document import Summary
 from twsf_xr.report.text.forecast import summarise_forecast
+from twsf_xr.report.text.impact import summarise_impact
 from twsf_xr.report.text.panel import summarise_panel
+from twsf_xr.report.text.power import summarise_power
 from twsf_xr.report.text.sweep import summarise_sweep
 from twsf_xr.report.text.tuning import summarise_tuning
 
@@ -18,6 +20,8 @@ _WRITERS = {
     "tuning": summarise_tuning,
     "backtest": summarise_backtest,
     "sweep": summarise_sweep,
+    "impact": summarise_impact,
+    "power": summarise_power,
 }
 
 

@@ -1,0 +1,60 @@
+"""A command for each analysis. Its flags and its first line of help are the function's own."""
+
+import inspect
+from collections.abc import Callable, Collection
+from typing import Any
+
+import click
+import xarray as xr
+
+import twsf_xr as tw
+from twsf_xr.api.backtest import NOT_FOR_A_BACKTEST
+from twsf_xr.cli.arguments import flags_of
+from twsf_xr.cli.command import Command
+from twsf_xr.cli.flags import CLUSTER, OUTPUT
+from twsf_xr.cli.inputs import typed_arguments
+from twsf_xr.cli.reading import READING, load_panel
+from twsf_xr.cli.results import delivery
+from twsf_xr.cli.running import waiting
+from twsf_xr.engine.forecasts import NOT_FOR_ONE_FIT
+
+_UNITS_PER_CHUNK = 16_384
+_SOURCE = (
+    "SOURCE is a CSV, TSV, Excel, Stata or Parquet file, long or wide, or a store that "
+    "`twsf convert` made."
+)
+
+
+def analysed(function: Callable[..., xr.Dataset], panel: xr.DataArray, lazily: bool) -> xr.Dataset:
+    """In chunks, the work can be counted as it goes, and sent to a cluster."""
+    options = typed_arguments(panel)
+    if idle := [
+        f"`{name}`" for name in options if name not in inspect.signature(function).parameters
+    ]:
+        raise tw.TwsfError(f"{function.__name__} has no use for {', '.join(idle)}. Leave it out.")
+    with waiting("Fitting"):
+        return function(
+            panel.chunk(unit=_UNITS_PER_CHUNK) if lazily and not panel.chunks else panel, **options
+        )
+
+
+def _command(function: Any, without: Collection[str] = (), slow: bool = False) -> Command:
+    def run(source: str, adoption: str | None, **_: Any) -> None:
+        with delivery(source, adoption) as made:
+            panel = load_panel(source)
+            made.take(analysed(function, panel, slow or made.client is not None), panel)
+
+    params = [click.Argument(["source"]), *flags_of(function, without), *READING, *OUTPUT, *CLUSTER]
+    purpose = function.__doc__.partition("\n")[0].replace("``", "")
+    return Command(function.__name__, params=params, callback=run, help=f"{purpose}\n\n{_SOURCE}")
+
+
+COMMANDS = [
+    _command(tw.forecast),
+    _command(tw.effect),
+    _command(tw.impact),
+    _command(tw.power),
+    _command(tw.backtest, NOT_FOR_A_BACKTEST, slow=True),
+    _command(tw.diagnose, NOT_FOR_ONE_FIT),
+    _command(tw.tune, NOT_FOR_ONE_FIT),
+]
