@@ -69,7 +69,7 @@ def measure_impact(
         factor, shift = (part + shift for part in responses.factor_and_shift(influence))
 
     comparison, others, horizon = (
-        Comparison.of(untreated),
+        Comparison(untreated),
         np.arange(len(controls)),
         estimand.horizon,
     )
@@ -111,6 +111,6 @@ def plan_comparing(layout: Layout, given: Any, origin: int) -> Comparing:
     later = control_candidates(allowed & (layout.adopted <= origin) & (layout.adopted > 0))
     units = np.union1d(never, later)
     settings = UntreatedSettings(
-        horizon_of(given.horizon), seasons_of(layout.calendar), transform_of(given.transform)
+        horizon_of(given.horizon), seasons_of(layout.calendar), transform_of(given.transform), True
     )
     return Comparing(units, layout.adopted[units], origin + 1, settings, level_of(given.level))

@@ -63,7 +63,8 @@ class CalibratedForecaster:
         variances = np.diag(self._spread.own + self._spread.shared) + self._spread.noise
         wander = max((variances[-1] - variances[0]) / horizon, _LEAST_WANDER * variances[0])
         self._wander = Spread(wander * ones, nothing, 0.0, self._spread.dof)
-        self._doubt = Spread(np.eye(horizon) / 2, np.eye(horizon) / 2, 0.0, np.inf)
+        self._response = Spread(np.eye(horizon) / 2, np.eye(horizon) / 2, 0.0, np.inf)
+        self._doubt = Spread(nothing, ones, 0.0, np.inf)
         self.totals = estimand
         if estimand.by_lead:
             whole = Estimand("weights", np.ones((1, horizon)))
@@ -202,7 +203,7 @@ class CalibratedForecaster:
         if doubt is not None:
             assert self.responses is not None
             unknown.append(
-                Term(doubt * (untreated if self.responses.multiplies else 1), self._doubt)
+                Term(doubt * (untreated if self.responses.multiplies else 1), self._response)
             )
         linear = {f"path {i}": state.path for i, state in enumerate(states)} | {
             "untreated": untreated
@@ -267,6 +268,8 @@ class CalibratedForecaster:
                     sizes = np.sqrt(np.diag(spread.own + spread.shared))
                     scales *= ratio(sizes[ages[:, :horizon].clip(0, horizon - 1)], sizes)
             terms.append(Term(scales, spread))
+        if made.doubt is not None:
+            terms.append(Term(made.doubt[:, :horizon] * factor * adopted, self._doubt))
         if ages.ndim == 1:
             return State(path, terms, made.standalone)
         return State(np.where(adopted, path, untreated), terms, made.standalone * adopted)

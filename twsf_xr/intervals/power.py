@@ -23,7 +23,7 @@ class PowerForecaster:
     def __init__(self, untreated: Untreated, lifts: Floats, level: float, controls: int) -> None:
         """``controls`` is how many untreated units there are in all."""
         self.lifts, self.level, self.controls = lifts, level, controls
-        self.comparison = comparison = Comparison.of(untreated)
+        self.comparison = comparison = Comparison(untreated)
         horizon, leads, end = untreated.settings.horizon, untreated.leads, untreated.periods
         others, nobody = untreated.comparable, untreated.history[:0]
         last = max(end - horizon, (end + 1) // 2)
@@ -52,7 +52,7 @@ class PowerForecaster:
         mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
         mark(status, np.isnan(history).all(axis=1), "no recent outcomes")
         sound = np.where((status == OK)[:, None], history, 0.0)
-        noise, size = (part[:, 0] for part in self.comparison.noise_and_size(sound, self._now))
+        noise, size = (part[:, 0] for part in self.comparison.noise_and_level(sound, self._now))
         linear = {"noise": noise, "size": size}
         return [Features(linear, {"variance": noise**2}, status, none, none)]
 

@@ -24,8 +24,11 @@ MEMBERS = ("twsf", "twsf on effects", "launch")
 # A member's weight falls as its error to the power of this times the root of the donors.
 _EVIDENCE, _MOST_DONORS = 2.5, 64
 _LEAST_SHARE = 0.05
+_TEMPERING = 2
+# Where launches can be seen, an unanchored twin must do this much better to be believed.
+_MARGIN = 1.25
 # The odds on the calendar before any evidence: where launches can tell, and where they cannot.
-_PRIOR, _PRIOR_AT_ONCE = 0.5, 3.0
+_PRIOR, _PRIOR_AT_ONCE = 1.0, 3.0
 
 
 class Blend(Model):
@@ -42,9 +45,12 @@ class Blend(Model):
         by_calendar = np.hypot(effects.loss(self.calendar.misses), effects.loss(by_rule))
         losses = np.array([by_calendar, effects.loss(self.launch.misses)])
         anchoring = evidence.twsf is None or evidence.twsf.settings.anchoring
-        self.by_calendar = float(anchoring)
+        self.by_calendar, self.doubt = float(anchoring), 0.0
         if with_launch and anchoring:
             self.by_calendar = _first_share(losses, sharpness, prior)
+            # Where they disagree, the wrong one may have won by luck.
+            chance = weigh(losses, sharpness / _TEMPERING, np.array([prior, 1.0]))[0]
+            self.doubt = np.sqrt(chance * (1 - self.by_calendar) ** 2 + (1 - chance) * self.by_calendar**2)
         self.misses = self.launch.misses + self.by_calendar * (
             self.calendar.misses - self.launch.misses
         )
@@ -58,7 +64,7 @@ class Blend(Model):
             if len(later):
                 at_launch = typical_error(gaps, outcomes.sizes[later])
                 worse = np.fmax(worse, ratio(at_launch, lifted, np.nan))
-            self.by_outcomes = _first_share(np.array([worse, 1.0]), sharpness, prior)
+            self.by_outcomes = _first_share(np.array([worse * (_MARGIN if self.staggered else 1), 1.0]), sharpness, prior)
         self.losses = np.append(worse * lifted, losses)
 
     @property
@@ -69,7 +75,8 @@ class Blend(Model):
 
     @cached_property
     def errors(self) -> list[PastErrors]:
-        lifts = [self.effects.errors(self.misses), self.calendar.errors]
+        lift = self.launch.lift + self.by_calendar * (self.calendar.lift - self.launch.lift)
+        lifts = [self.effects.errors(self.misses, lift), self.calendar.errors]
         return lifts + (self.outcomes.errors if self.outcomes else [])
 
     @cached_property
@@ -83,8 +90,10 @@ class Blend(Model):
     def forecast(self, targets: Targets) -> Forecast:
         untreated, share = targets.untreated, self.by_calendar
         base = self.effects.base(untreated.mean)
-        lift = share * self.calendar.lift + (1 - share) * self.launch.lift_at(targets.ages)
-        found = Forecast(untreated.mean + lift * base, [base, share * base], standalone=0.0)
+        by_age = self.launch.lift_at(targets.ages)
+        apart = self.calendar.lift - by_age
+        doubt = base * (self.doubt * np.abs(apart))
+        found = Forecast(untreated.mean + (by_age + share * apart) * base, [base, share * base], 0.0, doubt=doubt)
         if self.outcomes is None:
             return found
         unheard = untreated.seen == 0
@@ -109,6 +118,7 @@ class Blend(Model):
             None if twin.faults is None else np.where(unheard, twin.faults, ""),
             twin.filled * (weight > 0),
             checks,
+            np.sqrt(1 - alone) * doubt,
         )
 
     @property

@@ -10,10 +10,11 @@ from twsf_xr.models.past_errors import PastErrors, typical_error
 from twsf_xr.numerics.arrays import Floats, average, ratio, rms
 
 # A donor this many times further from the average than is usual begins to count for less.
-_OUTLYING = 1.5
+_OUTLYING = 2.0
 _SWEEPS = 3
+_POWER=1
 # An average is shrunk towards zero by this many times its own variance.
-_SHRINKAGE = 1.0
+_SHRINKAGE = 2.0
 # Where shocks multiply, effects are taken to as well, unless adding does this much better.
 _DOUBT = 1.03
 
@@ -23,7 +24,7 @@ class Effects:
 
     def __init__(self, evidence: Evidence) -> None:
         untreated, leads, periods = evidence.untreated, evidence.leads, evidence.periods
-        comparison = Comparison.of(untreated)
+        comparison = Comparison(untreated)
         self.evidence, self.sizes = evidence, untreated.sizes[evidence.rows, 0]
         self.twins = np.full(evidence.donors.shape, np.nan)
         self.noise = np.zeros((len(self.twins), 1))
@@ -47,16 +48,16 @@ class Effects:
         seen = np.concatenate([paths for _, paths in placebos])
         usual = np.median(rms(seen)) if len(seen) else 1.0
         self._blur = (self.noise[:, 0] * usual) ** 2
-        self._choose_form(untreated.settings.transform, comparison.multiplies, untreated.signed)
+        self._choose_form(untreated.settings.transform, untreated.scale.kind != "plain", untreated.signed)
 
     def base(self, untreated: Floats) -> Floats:
         """What a lift is multiplied by, for units with these untreated outcomes."""
         return np.maximum(untreated, 0.0) if self.multiplies else np.ones_like(untreated)
 
-    def errors(self, misses: Floats) -> PastErrors:
+    def errors(self, misses: Floats, lift: Floats) -> PastErrors:
         """From each donor's effect less what was expected of it."""
         level = average(self.bases)[:, None]
-        weights = (self.weights * level[:, 0] ** 2) ** 2
+        weights = self.precisions * level[:, 0] ** 2
         found = PastErrors.of(misses, level, np.arange(len(misses)), weights)
         paths, shares = [], []
         for cohort, placebos in self._placebos:
@@ -70,7 +71,7 @@ class Effects:
         blur = PastErrors.of(
             blurred, np.ones(1), np.arange(len(blurred)), np.concatenate([[], *shares])
         )
-        return PastErrors(found.paths, found.origins, found.weights, blur)
+        return PastErrors(found.paths, found.origins, found.weights, blur, lift)
 
     def loss(self, misses: Floats) -> float:
         return typical_error(misses, self.sizes)
@@ -112,7 +113,7 @@ class Effects:
     def _take_form(self, multiplies: bool) -> None:
         self.multiplies = multiplies
         self.bases = self.base(np.nan_to_num(self.first_twins))
-        self.weights = _robust_weights(self.gaps, self.bases, self._blur)
+        self.precisions, self.weights = _robust_weights(self.gaps, self.bases, self._blur)
         self.__dict__.pop("by_age", None)
 
 
@@ -127,12 +128,12 @@ def shared_lift(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, F
     return ratio(tops, bottoms), ratio(tops - top, rest)
 
 
-def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> Floats:
+def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, Floats]:
     """One over the variance of each donor's gap, and less for a donor far from the rest."""
     level, measured = average(bases), np.isfinite(gaps).any(axis=1)
     usable = measured & (level > 0)
     if not usable.any():
-        return np.zeros(len(gaps))
+        return np.zeros(len(gaps)), np.zeros(len(gaps))
     relative = ratio(gaps, level[:, None], np.nan)[usable]
     lift = np.median(average(relative))
     weights = usable * 1.0
@@ -145,10 +146,11 @@ def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> Floats:
         distance = np.sqrt(ratio(left, variance))
         limit = _OUTLYING * np.median(distance[usable])
         weights = (
-            usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1) ** 2
+            usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1) ** _POWER
         )
         lift = shared_lift(gaps, bases, weights)[0]
-    return ratio(weights, (weights * level**2).max())
+    precisions = usable * ratio(1.0, variance, 1.0)
+    return ratio(precisions, (precisions * level**2).max()), ratio(weights, weights.max())
 
 
 def _clear(estimate: Floats, without_each: Floats) -> float:

@@ -81,6 +81,8 @@ class Forecast:
     """Why a target cannot be forecast, or the empty string."""
     filled: Ints | int = 0
     checks: Checks = field(default_factory=dict)
+    doubt: Floats | None = None
+    """A standard error that no past error shows, and that all leads and targets share."""
 
 
 class Model(ABC):

@@ -30,7 +30,7 @@ class Launch(Model):
 
     @cached_property
     def errors(self) -> list[PastErrors]:
-        return [self.effects.errors(self.misses)]
+        return [self.effects.errors(self.misses, self.lift)]
 
     @property
     def record(self) -> dict[str, Any]:

@@ -23,6 +23,11 @@ class PastErrors:
     blur: "PastErrors | None" = None
     """For errors of an effect, what measuring it added: the same measurement with no policy."""
 
+    effect: Floats | None = None
+    """For errors of an effect, the effect that was expected, on the same scale."""
+    common: bool = False
+    """Whether they are errors of one thing that all targets share."""
+
     @classmethod
     def of(
         cls, misses: Floats, scales: Floats, origins: Ints, weights: Floats | float = 1.0

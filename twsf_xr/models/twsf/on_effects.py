@@ -4,17 +4,22 @@ The lift goes on the target's own untreated forecast, so the forecast starts fro
 level, however far that has drifted from its twin.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from twsf_xr.models.effects import Effects, shared_lift
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.rules.candidates import Examples, RuleSettings, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP, tune_rule
-from twsf_xr.numerics.arrays import Floats, ratio
+from twsf_xr.models.untreated.smoothers import choose_smoothing
+from twsf_xr.models.weighing import weigh
+from twsf_xr.numerics.arrays import Floats, average, ratio, spread_out
 from twsf_xr.numerics.gaps import interpolate
 
 _LEAST_DONORS = 3
-_PERIODS, _LAGS, _RANKS = 200, (1, 4, 14), (1, 3, 6)
+_PERIODS, _LAGS, _RANKS = 200, (4, 7, 14), (2, 3, 6)
+_RULE_PERIODS, _ORIGINS, _SHARPNESS, _SMOOTHING, _REACH = 16, 12, 6, 12, 0.1
 
 
 class CalendarLift:
@@ -42,19 +47,37 @@ class CalendarLift:
             paths = (
                 paths * np.hypot(1, ratio(np.sqrt(drift), size)) if size else paths + np.sqrt(drift)
             )
-        self.errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
+        origins = np.arange(len(paths)) * max(len(times) // (2 * _ORIGINS), 1)
+        self.errors = replace(PastErrors.of(paths, np.ones(1), origins), common=True)
         """Of the time rule, which every target shares."""
 
 
 def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:
-    """One series' forecast, and its errors from earlier origins."""
-    periods = series.shape[1]
+    """One series' forecast, and its errors from earlier origins.
+
+    A time rule can follow a cycle, but needs a long series. Until it has one, smoothers do better.
+    """
+    periods, seen = series.shape[1], np.ones(series.shape, bool)
     if periods < 4:
         return np.full(horizon, series[0, -1]), np.tile(series[0, -1] - series.T, horizon)
-    settings = RuleSettings(horizon)
-    grid = rule_grid(np.array([periods]), max(int(WARM_UP * periods), 1), settings)
-    grid = [rule for rule in grid if rule.centred and rule.lags in _LAGS and rule.rank in _RANKS]
-    choice = tune_rule(Examples(series), series, grid, settings, most_refits=2)
-    forecasts, outcomes = choice.rehearse(series, horizon)
-    ahead = choice.weights @ series[0, -choice.weights.shape[1] :]
-    return ahead.clip(series.min(), series.max()), (outcomes - forecasts)[:, 0]
+    smoothing = choose_smoothing(series, seen, horizon, (), _SMOOTHING)
+    origins = np.arange(max(int(WARM_UP * periods), 2), periods)
+    origins = origins[spread_out(len(origins), _ORIGINS)]
+    times = np.append(origins, periods)
+    members = [[_apply(smoothing.filter(t, horizon), series[0, :t]) for t in times]]
+    if periods >= _RULE_PERIODS:
+        settings = RuleSettings(horizon)
+        grid = rule_grid(np.array([periods]), int(WARM_UP * periods), settings)
+        grid = [rule for rule in grid if rule.centred and rule.lags in _LAGS and rule.rank in _RANKS]
+        choice = tune_rule(Examples(series), series, grid, settings, most_refits=2)
+        members.append([_apply(choice.weights_at(periods - t, horizon), series[0, :t]) for t in times])
+    forecasts = np.array(members)
+    outcomes = np.append(series, np.full(horizon, np.nan))[origins[:, None] + np.arange(horizon)]
+    losses = average(np.abs(outcomes - forecasts[:, :-1]), axis=(1, 2))
+    forecasts = np.tensordot(weigh(losses, _SHARPNESS), forecasts, 1)
+    reach = _REACH * np.ptp(series)
+    return forecasts[-1].clip(series.min() - reach, series.max() + reach), outcomes - forecasts[:-1]
+
+
+def _apply(weights: Floats, series: Floats) -> Floats:
+    return weights @ series[-weights.shape[1] :]

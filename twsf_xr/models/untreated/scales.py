@@ -1,36 +1,37 @@
 """The scale that forecasts are made on: the outcome itself, its ratio to a size, or its log."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, average, fading, ratio
+from twsf_xr.numerics.arrays import Floats, average, fading, ratio, weighted_quantile
 
 Kind = Literal["plain", "ratio", "log"]
 _SIZE_HALF_LIFE = 12
 # The log is of the outcome plus this share of the unit's size, so that zeros are ordinary.
 _OFFSET = 0.5
+_ZERO = 0.3
 # A few negative values, such as corrections to a count, do not make an outcome signed.
 _STRAY_NEGATIVES = 0.02
 # Shocks are taken to add only if that explains the common changes this much better.
 _CLEARLY_BETTER = 0.9
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     kind: Kind
     least: float
-    """The size of a unit that has only ever been zero."""
+    """What a zero counts as in a unit's size, since a unit at zero may not stay there."""
 
-    def sizes(self, history: Floats) -> Floats:
+    def sizes(self, history: Floats, half_life: float = _SIZE_HALF_LIFE) -> Floats:
         """Each unit's recent mean absolute outcome, as a column."""
-        weights = fading(np.arange(history.shape[1])[::-1], _SIZE_HALF_LIFE) + 1e-200
-        sizes = np.abs(history) @ (weights / weights.sum())
+        weights = fading(np.arange(history.shape[1])[::-1], half_life) + 1e-6
+        if not history.min(initial=np.inf) > 0:
+            history = np.where(history == 0, self.least, np.abs(history))
+        sizes = history @ (weights / weights.sum())
         if (gappy := np.isnan(sizes)).any():
-            rows = np.abs(history[gappy])
-            sizes[gappy] = ratio(np.nan_to_num(rows) @ weights, ~np.isnan(rows) @ weights)
-        return np.where(sizes > 0, sizes, self.least)[:, None]
+            rows = history[gappy]
+            sizes[gappy] = ratio(np.nan_to_num(rows) @ weights, ~np.isnan(rows) @ weights, self.least)
+        return sizes[:, None]
 
     def forward(self, outcomes: Floats, sizes: Floats) -> Floats:
         if self.kind == "plain":
@@ -55,11 +56,19 @@ class Scale:
 def choose_scale(history: Floats, transform: str | None, for_sums: bool = False) -> Scale:
     """``history`` holds untreated outcomes, and ``transform`` is the user's argument."""
     sizes = average(np.abs(history))
-    least = float(np.quantile(sizes[sizes > 0], 0.1)) / 10 if sizes.any() else 1e-300
+    least = _least(history, sizes)
     if transform is None or (transform == "auto" and not _multiplies(history, sizes)):
         return Scale("plain", least)
     logs = Scale("log", least)
     return Scale("ratio", least) if for_sums and _falls_short(logs, history) else logs
+
+
+def _least(history: Floats, sizes: Floats) -> float:
+    """A share of what the units that have zeros are when they are not zero."""
+    zeros = ratio((history == 0).sum(axis=1), np.isfinite(history).sum(axis=1))
+    if (some := (zeros > 0) & (sizes > 0)).any():
+        return _ZERO * weighted_quantile(sizes[some] / (1 - zeros[some]), zeros[some], 0.5)
+    return float(np.quantile(sizes[sizes > 0], 0.1)) / 10 if sizes.any() else 1e-100
 
 
 def is_signed(history: Floats) -> bool:

@@ -11,6 +11,7 @@ WINDOW = 24
 # The latest misses count most, and every one in the window a little.
 _HALF_LIFE, _FLAT = 2, 0.1
 _BLOCK = 256
+_FOLLOW=1
 # What units of its size miss by counts as this many of a unit's own misses.
 _PRIOR = 3
 
@@ -49,7 +50,7 @@ class Yardstick:
         total = (misses if seen is None else misses * seen) @ weights
         expected = self.usual[origin] * sizes[:, 0] ** self.slope
         own = (total + _PRIOR * expected) / (count + _PRIOR)
-        return own[:, None] * (self.usual[-1] / self.usual[origin])
+        return own[:, None] * (self.usual[-1] / self.usual[origin]) ** _FOLLOW
 
 
 def _weights(count: int) -> Floats:
