@@ -93,9 +93,11 @@ def test_a_calendar_with_regular_holes_goes_on(words, tmp_path):
     assert calendar.cadence == words.strip()
 
 
-def test_chance_gaps_make_no_pattern():
-    whole = pd.date_range("2024-03-04", periods=24 * 30, freq="h")
-    kept = np.random.default_rng(0).random(len(whole)) > 0.1
+@pytest.mark.parametrize("count", [30, 60, 200])
+@pytest.mark.parametrize("frequency", ["15min", "h", "2h", "12h", "MS"])
+def test_chance_gaps_make_no_pattern(frequency, count):
+    whole = pd.date_range("2024-03-04", periods=count, freq=frequency)
+    kept = np.random.default_rng(0).random(len(whole)) > 0.2
     kept[[0, -1]] = True
     assert panel_over(whole[kept]).indexes["time"].equals(whole)
 
@@ -126,3 +128,10 @@ def test_closed_times_with_empty_rows_are_no_periods():
     df = shops(pd.date_range("2024-01-01", periods=42))
     weekend = df.t.dt.day_of_week > 4
     xr.testing.assert_identical(build(df.assign(y=df.y.mask(weekend))), build(df[~weekend]))
+
+
+def test_a_store_of_opening_hours_takes_the_next_day(tmp_path):
+    df, store = shops(hours(5)), tmp_path / "p.zarr"
+    tw.save_panel(build(df[df.t < "2024-03-22"], keep="zeros"), store)
+    tw.append_panel(build(df[df.t >= "2024-03-22"]), store)
+    assert tw.open_panel(store).indexes["time"].equals(hours(5))

@@ -83,7 +83,7 @@ def from_frame(
         names such units, and ``attrs["cut"]`` gives each one's time.
     repair, keep
         The kinds of suspicious data to repair, and to keep as they are, without a warning:
-        "totals", "spellings", "times", "zeros", "extremes", "incomplete", or "all".
+        "totals", "spellings", "renames", "times", "zeros", "extremes", "incomplete", or "all".
     never
         A value of ``adoption`` that means never. Beside dates or years, 0 does already.
     date_format

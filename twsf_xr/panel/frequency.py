@@ -26,6 +26,7 @@ from twsf_xr.panel.zones import to_utc, to_wall_clock
 
 # A pattern of open times is believed if it comes round this often, and this much of it is there.
 _LEAST_ROUNDS, _LEAST_FILLED = 2, 0.75
+_CHANCE_GAPS = 2
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def find_frequency(times: NDArray[Any], zone: str | None) -> Found:
     """The frequency that holds these sorted, distinct times with fewest gaps, and their slots.
 
     Of two that do equally well the calendar's wins: 1 July, 1 August and 1 September are month
-    starts, not steps of 31 days. A pattern of closed times wins only if it closes a gap.
+    starts, not steps of 31 days. A pattern of closed times wins only if it explains most gaps.
     """
     start, step, slots = _common_step(times.astype(np.int64))
     even = (Frequency(start, step, times.dtype), slots)
@@ -68,7 +69,11 @@ def find_frequency(times: NDArray[Any], zone: str | None) -> Found:
     best = min([*_by_days(times, wall, zone), even], key=_span)
     if _span(best) == len(times) or not np.array_equal(to_utc(wall, zone), times):
         return best
-    return min([best, *_patterns(best, wall, zone)], key=_span)
+    for found in _patterns(best, wall, zone):
+        # Some gaps recur by chance.
+        if _span(best) - _span(found) > max(_span(found) - len(times), _CHANCE_GAPS):
+            best = found
+    return best
 
 
 def off_calendar(times: NDArray[Any], filled: NDArray[np.bool_], zone: str | None) -> NDArray[Any]:
@@ -141,7 +146,7 @@ def _opening_hours(wall: NDArray[Any], zone: str | None) -> Iterator[Found]:
     hours, first_day = np.unique(steps % per_day), weekday_of(wall[:1])[0]
     week = (hours + per_day * np.arange(7)[:, None]).ravel()
     weekdays = (first_day + (ticks[0] % day + week * step) // day) % 7
-    if len(wall) > 1.25 * len(hours):
+    if len(wall) >= _LEAST_ROUNDS * len(hours):
         for days in (EVERY_DAY, WORKING_WEEK):
             yield from _cyclic(plain, 7 * per_day, week[np.array(days)[weekdays]])
     yield from _recurring(plain, 7 * per_day, steps % (7 * per_day))

@@ -14,7 +14,7 @@ from twsf_xr.panel.frequency import off_calendar
 from twsf_xr.panel.labels import coded, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
-from twsf_xr.panel.suspects.duplicates import suspect_spellings
+from twsf_xr.panel.suspects.duplicates import suspect_renames, suspect_spellings
 from twsf_xr.panel.suspects.totals import plain_totals, suspect_totals
 from twsf_xr.panel.suspects.verdicts import Suspicion, Verdicts, others
 from twsf_xr.panel.times import TimeStyle
@@ -59,6 +59,14 @@ class Grid:
         rows = np.flatnonzero(kept) if isinstance(self.rows, slice) else self.rows[kept]
         return Grid(replace(self.axes, units=units), labels, rows, ranks[codes], self.slots[kept])
 
+    def merged(self, usual: dict[int, int], filled: NDArray[np.bool_]) -> "Grid":
+        """With the rows of some units given to others, by position."""
+        owners = np.arange(len(self.labels))
+        owners[list(usual)] = list(usual.values())
+        # A wide table has empty cells for each spelling where the other has its history.
+        kept = filled[self.rows] | ~np.isin(self.owners, list(usual.items()))
+        return self.relabelled(owners[self.owners], kept)
+
 
 def lay_out(
     units: pd.Series,
@@ -82,14 +90,11 @@ def lay_out(
     observed = layers()
     for layer in observed:
         check_finite(layer, grid.axes)
-    if "spellings" not in verdicts.keep and (twice := suspect_spellings(observed[0], grid.axes)):
-        verdicts.repairs(twice)
-        usual = np.arange(len(grid.labels))
-        usual[list(twice.where)] = list(twice.where.values())
-        # A wide table has empty cells for each spelling where the other has its history.
-        merged = np.isin(grid.owners, list(twice.where.items()))
-        grid = grid.relabelled(usual[grid.owners], filled[grid.rows] | ~merged)
-        observed = layers()
+    for kind, suspect in (("spellings", suspect_spellings), ("renames", suspect_renames)):
+        twice = None if kind in verdicts.keep else suspect(observed[0], grid.axes)
+        if twice and (verdicts.repairs(twice) or kind == "spellings"):
+            grid = grid.merged(twice.where, filled)
+            observed = layers()
     if "totals" not in verdicts.keep:
         for find in (_plain_totals, _doubtful_totals):
             if len(totals := find(observed, grid.axes, verdicts)):

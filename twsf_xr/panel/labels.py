@@ -83,6 +83,7 @@ def label_text(label: object) -> str:
 def spelling_key(label: object) -> str:
     """What is left of a label without its letter case, accents, spacing and punctuation."""
     text = unicodedata.normalize("NFKD", label_text(label)).casefold()
+    text = re.sub(r"</?[a-z]+>|&nbsp;|\x1b\[[\d;]*m", "", text)  # left by a web page or a terminal
     text = re.sub(r"(?<=\d)\.0$|^0+(?=\d)", "", re.sub("[‐-―]", "-", text))
     return _SPELLING.sub("", text.replace("&", "and"))
 

@@ -88,5 +88,5 @@ def test_keys_in_several_columns_of_both_files(save):
 
 
 def test_numbered_units_stay_numbers_beside_their_total(save):
-    path = save("store,date,sales\n2,1,5\n10,1,6\nTotal,1,11\n2,2,1\n10,2,2\nTotal,2,3\n")
+    path = save("store,date,sales\n2,1,5\n10,1,6\nAll stores,1,11\n2,2,1\n10,2,2\nAll stores,2,3\n")
     assert read_panel(path, **NAMES)["unit"].values.tolist() == [2, 10]

@@ -19,7 +19,7 @@ def respelled(usual, other):
 @pytest.mark.parametrize(
     ("usual", "other"),
     [
-        *(("Ely", other) for other in ("ELY", "Ely.", "Ｅｌｙ", " Ely ", "Ely*")),
+        *(("Ely", other) for other in ("ELY", "Ely.", "Ｅｌｙ", " Ely ", "Ely*", "<b>Ely</b>")),
         *(("St Ives", other) for other in ("St. Ives", "St-Ives", "st_ives", "St  Ives")),
         ("Évry", "Evry"),
     ],
@@ -50,3 +50,19 @@ def test_adoption_finds_a_unit_under_another_spelling():
     assert panel["adopted"].dropna("unit")["unit"].values.tolist() == ["St Ives"]
     with pytest.raises(TwsfError, match="Did you mean 'Derby'"):
         build(CLEAN, adoption={"Darby": WEEKS[9]})
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"), [("Ely", "Ely Centre"), ("Derby", "Darby"), ("St Ives", "Saint Ives")]
+)
+def test_a_renamed_unit_is_asked_about(usual, other):
+    df = respelled(usual, other)
+    panel, message = warned(df)
+    assert f"{usual!r} and {other!r}" in message and panel.sizes["unit"] == 11
+    xr.testing.assert_identical(build(df, repair="renames"), build(CLEAN))
+
+
+@pytest.mark.parametrize(("closed", "opened"), [("Ely", "York"), ("Shop 12", "Shop 13")])
+def test_a_unit_may_open_as_another_closes(closed, opened):
+    df = respelled("Ely", opened).replace({"u": {"Ely": closed}})
+    assert build(df, repair="all").sizes["unit"] == 11

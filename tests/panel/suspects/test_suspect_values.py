@@ -91,3 +91,10 @@ def test_each_kind_has_its_own_verdict():
         build(df, repair="zeros", keep=["zeros"])
     with pytest.raises(TwsfError, match=r"'totals', .* not True"):
         build(df, repair=True)
+
+
+@pytest.mark.parametrize(
+    "values", [np.random.default_rng(0).normal(0, 1, 500), 90 * (CLEAN.index % 90)]
+)
+def test_a_negative_stands_out_in_a_signed_or_a_widely_spread_outcome(values):
+    assert "-900" in warned(CLEAN.assign(y=np.where(CLEAN.index == 70, -900, values)))[1]

@@ -68,13 +68,16 @@ def each_distinct(values: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
 
 
 def unit_labels(values: pd.Series) -> pd.Series:
-    """Labels as typed. They are integers only if that changes how none of them is written."""
-    labels = each_distinct(values, tidy)
-    texts = [label_text(label) for label in labels.dropna().unique()]
-    # A total is dropped later, if it is one, and should not keep the rest from being numbers.
-    if all(_INTEGER.fullmatch(text) or is_total(text) for text in texts):
-        return each_distinct(labels, lambda cell: cell and (cell if is_total(cell) else int(cell)))
-    return labels
+    """Labels as typed, or as integers where that writes them alike.
+
+    A panel holds mixed labels as text, so they stay integers only if the rest are dropped totals.
+    """
+
+    def label(cell: object) -> object:
+        cell = tidy(cell)
+        return int(text) if _INTEGER.fullmatch(text := label_text(cell)) else cell
+
+    return each_distinct(values, label)
 
 
 def numbers(

@@ -34,7 +34,8 @@ def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
     # Spikes in many units are the nature of the outcome.
     spiked &= spiked.sum() <= max(3, 0.02 * len(observed))
     coded = np.isin(highest, _CODES) | np.isin(-lowest, _CODES)
-    rows = np.flatnonzero((coded | spiked | unsigned & (lowest < 0)) & (counts >= _LEAST_HISTORY))
+    sunk = (lowest < 0) & (unsigned | (-lowest > _ABSURD**2 * np.abs(highest)))
+    rows = np.flatnonzero((coded | spiked | sunk) & (counts >= _LEAST_HISTORY))
     values = observed[rows]
     codes, below = np.isin(np.abs(values), _CODES), unsigned & (values < 0)
     ordinary = np.where(codes | below, np.nan, values)
@@ -45,7 +46,10 @@ def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
     # A code stands apart from all that its unit has otherwise shown.
     largest = np.fmax.reduce(np.abs(ordinary), axis=1, initial=0)[:, None]
     found |= codes & (np.abs(values) > 3 * largest) & (largest > 0)
-    far = (values < middle - _FAR * spread) | (values < -1.5 * spread) | repeated & (middle >= 10)
+    found |= (values < -(_ABSURD**2) * np.fmax(np.abs(low), np.abs(high))) & (spread > 0)
+    lone_counts = len(negatives) <= min(3, counts.sum() / 300) and not np.nansum(values % 1)
+    far = (values < middle - _FAR * spread) | (values < -1.5 * spread)
+    far |= (repeated or lone_counts) & (middle >= 10)
     # Where corrections often take a count just below zero, a large one is no surprise.
     if (far := below & far & (middle > 0)).sum() > 0.75 * len(negatives):
         found |= far

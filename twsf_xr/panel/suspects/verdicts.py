@@ -10,6 +10,7 @@ from twsf_xr.errors import TwsfError, listed, warn_caller
 _WAYS_OUT = {
     "totals": ("to leave that out", "if it is a unit like the others"),
     "spellings": ("to confirm that", "if they are different units"),
+    "renames": ("to read them as one unit", "if they are different units"),
     "times": ("to leave those rows out", "if such times belong to the calendar"),
     "zeros": ("to read those zeros as missing", "if they are real"),
     "extremes": ("to read such values as missing", "if they are real"),
