@@ -124,3 +124,14 @@ def test_a_eurostat_export(save):
 def test_two_spellings_in_a_wide_table(save):
     path = save("store,1,2,3\nKew,5,6,\nYork,1,2,3\nKEW,,,7\n")
     assert read_panel(path, unit="store", repair="spellings")[0, :, 0].values.tolist() == [5, 6, 7]
+
+
+def test_a_row_of_units_of_measure_is_no_unit(save):
+    path = save("store,2020,2021\n,EUR,EUR\nBath,1,2\n")
+    assert read_panel(path, unit="store")["unit"].values.tolist() == ["Bath"]
+
+
+@pytest.mark.parametrize("headings", [("1 Jan", "2 Jan"), ("09:00", "09:30")])
+def test_part_of_a_time_is_not_taken_for_a_variable(headings, save):
+    with pytest.raises(TwsfError, match="Cannot read"):
+        read_panel(save(wide_text(*headings)), unit="store")

@@ -69,9 +69,15 @@ def _split(heading: object, date_format: str | None) -> tuple[str, object]:
     fitting = [
         (variable.strip(_MARKS + "()[]"), time)
         for variable, part in splits
-        if is_time(time := part.strip(_MARKS + "()[]")) and not re.search(r"\d{4}", variable)
+        if is_time(time := part.strip(_MARKS + "()[]")) and _is_name(variable)
     ]
     return max(fitting, key=lambda split: len(split[1]), default=("", heading))
+
+
+def _is_name(variable: str) -> bool:
+    """Whether it could be a variable's, or is empty, and is no further part of the time."""
+    timelike = re.search(r"\d{4}|^[\d\W]+$", variable) or shape_of(f"{variable} 2000") == "MY"
+    return not timelike
 
 
 def _is_aside(table: Table, variable: str, dated: Dated, usual: Dated) -> bool:

@@ -84,6 +84,10 @@ def _long(
 
 
 def _times_across(table: Table, labels: int, blocks: list[Dated], read: ReadNumbers) -> Records:
+    label, *first = map(name_key, table.cells.iloc[0, [labels, *blocks[0]]])
+    # A first row with neither a name nor a number gives units of measure.
+    if not any(map(str.isalnum, label)) and not any(map(DIGIT.search, first)):
+        table = replace(table, cells=table.cells.iloc[1:])
     filled = [_values(table, list(dated), read) for dated in blocks]
     times = list(blocks[0].values())
     if len(blocks) > 1:  # one outcome may lack a time that another has
