@@ -26,6 +26,7 @@ ISO = WEEKS.isocalendar()
         (MONTHS, {"year": MONTHS.year, "month": MONTHS.month}),
         (MONTHS, {"Month": MONTHS.month_name(), "Year": MONTHS.year.astype(float)}),
         (MONTHS, {"Year": MONTHS.year, "Period": MONTHS.strftime("M%m")}),
+        (MONTHS, {"year": MONTHS.strftime("%Y.0"), "month": MONTHS.strftime("%m.0")}),
         (MONTHS, {"a": MONTHS.year, "b": MONTHS.month}),
         (MONTHS, {"yr": MONTHS.year, "quarter": MONTHS.quarter, "month_of_year": MONTHS.month}),
         (QUARTERS, {"year": QUARTERS.year, "qtr": QUARTERS.quarter}),

@@ -15,7 +15,7 @@ from twsf_xr.panel.labels import coded, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
 from twsf_xr.panel.suspects.duplicates import suspect_renames, suspect_spellings
-from twsf_xr.panel.suspects.totals import plain_totals, suspect_totals
+from twsf_xr.panel.suspects.totals import plain_totals, repeated_totals, suspect_totals
 from twsf_xr.panel.suspects.verdicts import Suspicion, Verdicts, others
 from twsf_xr.panel.times import TimeStyle
 from twsf_xr.panel.zones import show_times, to_wall_clock
@@ -59,6 +59,10 @@ class Grid:
         rows = np.flatnonzero(kept) if isinstance(self.rows, slice) else self.rows[kept]
         return Grid(replace(self.axes, units=units), labels, rows, ranks[codes], self.slots[kept])
 
+    def without(self, units: Positions) -> "Grid":
+        dropped = 0 < len(units) < len(self.labels)
+        return self.relabelled(self.owners, ~np.isin(self.owners, units)) if dropped else self
+
     def merged(self, usual: dict[int, int], filled: NDArray[np.bool_]) -> "Grid":
         """With the rows of some units given to others, by position."""
         owners = np.arange(len(self.labels))
@@ -83,6 +87,9 @@ def lay_out(
     grid = _grid(units, times, filled, style, verdicts, allow_gaps)
     check_size(len(units), grid.axes.units, len(grid.axes.times), 2 * len(outcomes))
 
+    if "totals" not in verdicts.keep:
+        grid = grid.without(repeated_totals(grid.axes.units, grid.owners, grid.slots))
+
     def layers() -> list[NDArray[np.float64]]:
         pairs = zip(numbers, outcomes, strict=True)
         return [grid.spread(values[grid.rows], np.nan, source) for values, source in pairs]
@@ -98,7 +105,7 @@ def lay_out(
     if "totals" not in verdicts.keep:
         for find in (_plain_totals, _doubtful_totals):
             if len(totals := find(observed, grid.axes, verdicts)):
-                grid = grid.relabelled(grid.owners, ~np.isin(grid.owners, totals))
+                grid = grid.without(totals)
                 observed = layers()
     return grid, observed
 

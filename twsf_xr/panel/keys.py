@@ -22,6 +22,7 @@ _ROLES = PARTS | {
     }.items()
     for word in words.split()
 }
+_EMPTY_END = re.compile(r"(?<=\d)(\.0| 00:00:00)$")
 _ROLE_BY_COUNT = {2: "h", 4: "q", 12: "m", 52: "w", 53: "w"}
 # How each set of parts is written, in a spelling that is read like any other time.
 _FORMS = {
@@ -58,7 +59,7 @@ def joined(parts: Sequence[pd.Series], argument: str) -> pd.Series:
     for part in parts:
         found, labels = factorized(part, f"`{argument}`")
         codes.append(found)
-        texts.append([label_text(label).strip().removesuffix(" 00:00:00") for label in labels])
+        texts.append([_EMPTY_END.sub("", label_text(label).strip()) for label in labels])
     names = [str(part.name) for part in parts]
     write = JOINT.join if argument == "unit" else _time_writer(names, texts)
     rows = np.zeros(len(parts[0]), np.int64)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.codes import by_format, code_texts, from_decimal_years, from_serial, split_years
 from twsf_xr.panel.labels import label_text
-from twsf_xr.panel.spellings import in_iso, shape_of
+from twsf_xr.panel.spellings import in_iso, shape_of, year_and_week
 from twsf_xr.panel.weeks import Years, check_distinct_weeks, check_iso_weeks, weeks_in_turn
 from twsf_xr.panel.zones import to_utc, to_wall_clock, zone_name
 
@@ -128,9 +128,12 @@ def _from_iso(
                 f"{far[0][:10]} in {what} is too far off for pandas to hold. Is it mistyped? "
                 "Correct or remove it."
             )
+        numbered = [found for text in texts if (found := year_and_week(text))]
+        weeks = len(numbered) == len(texts) and 13 < max(week for _, week in numbered) <= 53
+        example = "'%G-%V' for ISO weeks, or 'weeks'" if weeks else "'%d/%m/%Y'"
         raise TwsfError(
             f"Cannot read {listed(unread, 3)} in {what} as a time. Correct or remove it, or pass "
-            "date_format, such as '%d/%m/%Y'."
+            f"date_format, such as {example}."
         )
     offsets = written.str.extract(_OFFSET, expand=False)
     zoned = offsets.notna().to_numpy()

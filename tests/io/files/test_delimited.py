@@ -43,6 +43,7 @@ SAVED = {
     "words for flags": CSV.replace(",0\n", ",FALSE\n").replace(",1\n", ",yes\n"),
     "day first": TABLE.to_csv(index=False, date_format="%d/%m/%Y"),
     "month first": TABLE.to_csv(index=False, date_format="%m/%d/%y"),
+    "pasted together": CSV + CSV,
     "row numbers": TABLE.to_csv(),
 }
 

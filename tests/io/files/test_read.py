@@ -90,3 +90,9 @@ def test_keys_in_several_columns_of_both_files(save):
 def test_numbered_units_stay_numbers_beside_their_total(save):
     path = save("store,date,sales\n2,1,5\n10,1,6\nAll stores,1,11\n2,2,1\n10,2,2\nAll stores,2,3\n")
     assert read_panel(path, **NAMES)["unit"].values.tolist() == [2, 10]
+
+
+def test_a_total_among_the_quarters_of_a_year_is_left_out(save):
+    path = save("store,year,quarter,sales\nBath,2020,3,5\nBath,2020,4,6\nBath,2020,Total,11\n")
+    panel = read_panel(path, **NAMES | {"time": ["year", "quarter"]})
+    assert panel["time"].dt.month.values.tolist() == [7, 10]

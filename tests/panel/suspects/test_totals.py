@@ -29,6 +29,7 @@ def with_sums(groups, how="sum", scale=1):
     "df",
     [
         *(with_sums({name: SHOPS}) for name in ("Total", "GRAND TOTAL", "All shops", "Insgesamt")),
+        with_sums({"A": SHOPS[:4], "B": SHOPS[4:]}).replace({"u": dict.fromkeys("AB", "Subtotal")}),
         with_sums({"Average": SHOPS}, "mean"),
         with_sums({"Total": SHOPS}, "mean"),
         with_sums({"North total": SHOPS[:4], "South total": SHOPS[4:], "Total": SHOPS}),
@@ -59,6 +60,12 @@ def test_any_other_total_is_asked_about(df, named):
     assert named in message and "sum" in message and "repair='totals'" in message
     xr.testing.assert_identical(build(df, repair="totals"), build(CLEAN))
     xr.testing.assert_equal(build(df, keep="totals"), panel)
+
+
+def test_an_average_under_another_name_is_asked_about():
+    df = with_sums({"England": SHOPS}, "mean").fillna({"d": 0})
+    assert "'England' seems to be the average" in warned(df)[1]
+    xr.testing.assert_identical(build(df, repair="totals"), build(CLEAN))
 
 
 def test_a_total_can_be_kept():

@@ -43,6 +43,10 @@ def table_in(cells: pd.DataFrame, header: int, name: str) -> pd.DataFrame:
     filled[doubtful] = pd.notna(np.frompyfunc(tidy, 1, 1)(values[doubtful]))
     counts = filled.sum(axis=1)
     rows = np.flatnonzero(counts[: _end_of_data(body, counts)])
+    # Files that were pasted together repeat their header.
+    headings = cells.iloc[header].to_numpy(object)
+    again = rows[values[rows, 0] == headings[0]]
+    rows = np.setdiff1d(rows, again[(values[again] == headings).all(axis=1)], assume_unique=True)
     columns = np.flatnonzero(filled[rows].any(axis=0) | np.array([label != "" for label in names]))
     table = body.iloc[rows, columns]
     table.index = pd.Index(rows + header + 2)

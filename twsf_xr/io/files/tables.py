@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.cells import each_distinct, name_key, tidy
+from twsf_xr.io.files.cells import each_distinct, is_total, name_key, tidy
 from twsf_xr.io.files.columnar import FEATHER, PARQUET, columnar_file, parquet_folder
 from twsf_xr.io.files.decode import decoded
 from twsf_xr.io.files.delimited import delimited_table
@@ -52,8 +53,13 @@ class Table:
         """With the columns that make up a unit or a time joined in one; and its heading."""
         if len(headings) < 2:
             return self, next(iter(headings), None)
-        key = joined([each_distinct(self.column(h, argument), tidy) for h in headings], argument)
-        return replace(self, cells=self.cells.assign(**{str(key.name): key})), str(key.name)
+        parts = [each_distinct(self.column(heading, argument), tidy) for heading in headings]
+        kept = np.ones(len(self.cells), bool)
+        for part in parts:
+            if argument == "time" and part.dtype == object:  # a year's total, among its months
+                kept &= each_distinct(part, is_total).ne(True).to_numpy()
+        key = joined([part[kept] for part in parts], argument)
+        return replace(self, cells=self.cells[kept].assign(**{str(key.name): key})), str(key.name)
 
 
 def load_table(

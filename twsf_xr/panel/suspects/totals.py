@@ -62,11 +62,41 @@ def suspect_totals(observed: Floats, axes: Axes) -> Suspicion | None:
     if called or (varies and _agree(observed[[largest]], rest, _UNNAMED_ERROR)[0]):
         found = np.union1d(found, [largest])
     if not len(found):
-        return None
+        return _suspect_average(observed, axes)
     named = f"{axes.unit(found[0])} seems to be a total: the sum"
     if len(found) > 1:
         named = f"The units {listed(axes.units[found])} seem to be totals: sums"
     return Suspicion("totals", f"{named} of other units, which would count twice.", found)
+
+
+def repeated_totals(units: pd.Index, owners: Positions, slots: Positions) -> Positions:
+    """Totals with several rows at a time, as a Subtotal under each region has, if no others do."""
+    if not len(named := _called(units)[0]):
+        return named
+    repeats = pd.Index(owners * (slots.max() + 1) + slots).duplicated()
+    found = np.unique(owners[repeats])
+    return found if np.isin(found, named).all() else named[:0]
+
+
+def _suspect_average(observed: Floats, axes: Axes) -> Suspicion | None:
+    """The mean of the others is the mean of all, and keeps to it as no ordinary unit does."""
+    if not _LEAST_PARTS < len(observed) <= _MOST_UNITS_FOR_SUBTOTALS:
+        return None
+    values = observed[:, np.isfinite(observed).all(axis=0)]
+    if values.shape[1] < 2 * _LEAST_TIMES:
+        return None
+    mean = values.mean(axis=0)
+    distances = np.abs(values - mean).max(axis=1)
+    # How far a unit usually strays from a straight line through the mean.
+    line = np.c_[mean, np.ones_like(mean)]
+    wobble = np.median((values.T - line @ np.linalg.lstsq(line, values.T)[0]).std(axis=0))
+    if not distances.min() < 0.2 * wobble or wobble < 1e-9 * np.abs(values).max():
+        return None
+    unit = distances.argmin()
+    fault = (
+        f"{axes.unit(unit)} seems to be the average of the other units, which would count twice."
+    )
+    return Suspicion("totals", fault, np.array([unit]))
 
 
 def _called(units: pd.Index) -> tuple[Positions, Positions]:
