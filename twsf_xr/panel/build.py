@@ -88,9 +88,9 @@ def from_frame(
         A value of ``adoption`` that means never. Beside dates or years, 0 does already.
     date_format
         How times in text are written, for ``strptime`` with %q for a quarter and %h for a half
-        year, if that cannot be told.
-        Or "excel" for a spreadsheet's serial numbers, "weeks" for numbered weeks that follow
-        one another whatever ISO 8601 says, or "number" to keep 20210131 a number.
+        year, if that cannot be told. Or "excel" for a spreadsheet's serial numbers, "weeks" for
+        numbered weeks that follow one another whatever ISO 8601 says, or "number" to keep 20210131
+        a number.
     dayfirst
         Whether 01/02/2021 is in February, if no other date shows it.
     timezone
