@@ -9,6 +9,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 OLDEST_PYTHON = (3, 11)
+# Two workers with several BLAS threads each are slower than one worker.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# A file's tests share a cluster or a fit, so each file stays on one worker.
+WORKERS = ("--numprocesses=2", "--dist=loadfile")
 
 
 def project_environment(*extras: str) -> Path:
@@ -22,7 +28,7 @@ def project_environment(*extras: str) -> Path:
         create(folder)
     held = set(stamp.read_text("utf-8").splitlines()) if stamp.exists() else set()
     if not wanted <= held:
-        print("Installing into .venv. The first time, this takes a minute or two.", flush=True)
+        print("Installing into .venv. The first time, this can take a minute.", flush=True)
         install(folder, "--editable", f".[{','.join(extras)}]" if extras else ".")
         kept = held if digest in held and str(ROOT) in held else set()
         stamp.write_text("\n".join(sorted(wanted | kept)), "utf-8")
@@ -40,8 +46,26 @@ def create(folder: Path) -> None:
 
 
 def install(folder: Path, *arguments: str) -> None:
+    """With uv, which is many times quicker; or with pip, which may know of a mirror."""
+    if run(uv(folder), "pip", "install", "--quiet", "--python", folder, *arguments):
+        pip_install(folder, *arguments)
+
+
+def pip_install(folder: Path, *arguments: str) -> None:
     # Compiling every module of every dependency takes longer than the rest of the install.
     python(folder, "-m", "pip", "install", "--quiet", "--no-compile", *arguments)
+
+
+def uv(folder: Path) -> Path:
+    """The environment's uv, installed if need be."""
+    if not program(folder, "uv").exists():
+        pip_install(folder, "uv")
+    return program(folder, "uv")
+
+
+def pytest(folder: Path, *arguments: str) -> None:
+    os.environ.update(ONE_THREAD)
+    python(folder, "-m", "pytest", *WORKERS, *arguments)
 
 
 def program(folder: Path, name: str) -> Path:

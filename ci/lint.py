@@ -1,8 +1,9 @@
-"""Check style, types and the direction of imports: python ci/lint.py"""
+"""Check style, types, the direction of imports and the manual: python ci/lint.py"""
 
 import sys
+from tempfile import TemporaryDirectory
 
-from environment import program, project_environment, run
+from environment import ROOT, program, project_environment, run
 
 CHECKS = (
     ("ruff", "check", "."),
@@ -13,6 +14,9 @@ CHECKS = (
 
 if __name__ == "__main__":
     # With the optional packages there, mypy checks our use of them too.
-    folder = project_environment("all", "lint")
-    failed = [" ".join(check) for check in CHECKS if run(program(folder, check[0]), *check[1:])]
+    folder = project_environment("all", "lint", "docs")
+    with TemporaryDirectory() as site:
+        manual = ("mkdocs", "build", "--strict", "--site-dir", site)
+        checks = [*CHECKS, manual] if (ROOT / "mkdocs.yml").exists() else CHECKS
+        failed = [" ".join(check) for check in checks if run(program(folder, check[0]), *check[1:])]
     sys.exit(f"Failed: {'; '.join(failed)}" if failed else 0)
