@@ -6,7 +6,7 @@ import pytest
 from helpers import PAPER, assert_same, outcomes, panel_of, small_panel
 from numpy.testing import assert_allclose
 
-from twsf_xr.analysis.impute import imputed_history
+from twsf_xr.api.twins import imputed_history
 
 CHOICE = ["lags", "unit_rank", "time_rank", "windows"]
 

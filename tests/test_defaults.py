@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import twsf_xr as tw
-from twsf_xr.analysis.options import STEPS
-from twsf_xr.analysis.plan import POOL_SIZE
+from twsf_xr.prepare.evidence import MOST_CONTROLS as POOL_SIZE
+from twsf_xr.prepare.settings import STEPS
 
 few = settings(max_examples=6)
 seeds = given(seed=st.integers(0, 10**6))

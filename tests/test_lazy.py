@@ -12,7 +12,8 @@ from helpers import PAPER, assert_same, nothing_computed, small_panel
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import twsf_xr as tw
-from twsf_xr.analysis import runner, targets
+from twsf_xr.engine import apply as targets
+from twsf_xr.engine import runner
 
 CONTROL = {"control_lags": 6, "control_rank": 4}
 GROUPS = {"west": ["u19", "u10", "u12"], "east": {"u09": 2.0, "u18": -1.0}}

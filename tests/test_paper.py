@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import twsf_xr as tw
-from twsf_xr.core.rules import iterate, sensitivity
+from twsf_xr.paper.time_rule import g as iterate
+from twsf_xr.paper.time_rule import jacobian_product as sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time rule explodes")
 METHODS = ["recursive", "direct"]

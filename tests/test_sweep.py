@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import twsf_xr as tw
-from twsf_xr.study import quick
+from twsf_xr.study import unlabelled as quick
 
 PAPER = {"lags": "n", "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
 SMALL = {"n": 25, "n_max": 25}

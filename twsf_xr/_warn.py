@@ -1,10 +1,8 @@
 """Warnings that reach the caller, from this process or from a worker."""
 
 import sys
-import warnings
-from types import FrameType
 
-from twsf_xr.errors import TwsfWarning
+from twsf_xr.errors import TwsfWarning, warn_caller
 
 
 def warn(message: str) -> None:
@@ -17,8 +15,4 @@ def warn(message: str) -> None:
         else:
             distributed.warn(message, TwsfWarning)
             return
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("twsf_xr."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, TwsfWarning, stacklevel=level)
+    warn_caller(message)

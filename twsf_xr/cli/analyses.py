@@ -31,7 +31,9 @@ def analysed(function: Callable[..., xr.Dataset], panel: xr.DataArray, lazily: b
     if idle := [
         f"`{name}`" for name in options if name not in inspect.signature(function).parameters
     ]:
-        raise tw.TwsfError(f"{function.__name__} has no use for {', '.join(idle)}. Leave it out.")
+        raise tw.TwsfError(
+            f"--of {function.__name__} has no use for {', '.join(idle)}. Leave it out."
+        )
     with waiting("Fitting"):
         return function(
             panel.chunk(unit=_UNITS_PER_CHUNK) if lazily and not panel.chunks else panel, **options

@@ -7,6 +7,7 @@ from twsf_xr._warn import warn
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.calibrated import CalibratedForecaster
 from twsf_xr.intervals.forecaster import Forecaster
+from twsf_xr.intervals.paths import PathMaker
 from twsf_xr.intervals.plugin import PluginForecaster, UnderArm, UnderControl, control_settings
 from twsf_xr.models.checks import CHECKS
 from twsf_xr.models.registry import MODELS
@@ -76,9 +77,8 @@ def _fit_calibrated(context: Context, case: Case, read: Outcomes) -> tuple[Any, 
     for side, model in zip(sides, models, strict=True):
         side.record.update(untreated.record if model is None else model.record)
     bounds = settings.bounds.borne_out_by(*outcomes)
-    return CalibratedForecaster(
-        untreated, models, settings.estimand, settings.wanted, bounds, responses
-    ), sides
+    maker = PathMaker.of(untreated, models, bounds, responses)
+    return CalibratedForecaster(maker, settings.estimand, settings.wanted), sides
 
 
 def _fit_plugin(context: Context, case: Case, read: Outcomes) -> tuple[Any, list[Side]]:

@@ -12,6 +12,7 @@ from twsf_xr.intervals.power import PowerForecaster
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.hindsight import Comparison
 from twsf_xr.models.impact import measure_launches, with_earlier_errors
+from twsf_xr.models.regressors import Influence
 from twsf_xr.models.untreated.forecaster import Untreated, UntreatedSettings
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.panel.layout import Layout
@@ -61,12 +62,11 @@ def measure_impact(
     responses, adjusted = adjuster(read, controls, histories, adopted, comparing.settings.transform)
     untreated = comparing.fitted(adjusted(controls, histories, adopted), adopted)
     # An adopter's own response to holidays is learnt before its launch, so that it hides no effect.
-    outcomes, factor, shift = seen, np.ones_like(seen), np.zeros_like(seen)
+    outcomes, amounts = seen, np.zeros_like(seen)
     if responses is not None:
         design = np.nan_to_num(np.asarray(read.design(units)))
-        influence = responses.of(before_adoption(seen, launches), launches, design)
-        outcomes = responses.remove(seen, influence)
-        factor, shift = (part + shift for part in responses.factor_and_shift(influence))
+        amounts = responses.of(before_adoption(seen, launches), launches, design)
+        outcomes = responses.remove(seen, amounts)
 
     comparison, others, horizon = (
         Comparison(untreated),
@@ -82,8 +82,12 @@ def measure_impact(
         made = measure_launches(comparison, known, starts, others, rows, untreated.leads)
         made = with_earlier_errors(made, comparison, known, starts, others, rows)
         times = np.minimum(starts[:, None] + np.arange(untreated.leads), comparing.end - 1)
-        a, b = (np.take_along_axis(part, times, axis=1) for part in (factor, shift))
-        found.append(made._replace(observed=made.observed * a + b, twins=made.twins * a + b))
+        influence = Influence(
+            np.take_along_axis(amounts, times, 1), bool(responses and responses.multiplies)
+        )
+        found.append(
+            made._replace(observed=influence.on(made.observed), twins=influence.on(made.twins))
+        )
     return {
         **impacts(found[0], launches, estimand, comparing.level),
         **placebo_average(found[1], pretended, launches, horizon, comparing.level),

@@ -27,8 +27,8 @@ def opened(fit: Fit) -> tuple[TwsfFit | None, Members]:
         side = forecaster.sides[0]
         assert isinstance(side, UnderArm)
         return side.fit, Members(None, None, np.eye(3)[0], np.full(3, np.nan))
-    assert isinstance(forecaster, CalibratedForecaster) and forecaster.models[0] is not None
-    members = members_of(forecaster.models[0])
+    assert isinstance(forecaster, CalibratedForecaster) and forecaster.maker.models[0] is not None
+    members = members_of(forecaster.maker.models[0])
     return members.outcomes and members.outcomes.fit, members
 
 
@@ -38,7 +38,7 @@ def tuning(fields: dict[str, Field], sizes: dict[str, int], arm: Arm, fit: Fit) 
     if twsf is not None and arm.windows is not None:
         found |= inspection.candidate_scores(twsf, arm.windows.grid)
     if isinstance(fit.forecaster, CalibratedForecaster):
-        own = fit.forecaster.untreated.filters.smoothings[0]
+        own = fit.forecaster.maker.untreated.filters.smoothings[0]
         found |= {
             "smoother_score": own.losses.min(axis=0).ravel(),
             "smoother_weight": own.shares.sum(axis=0).ravel(),

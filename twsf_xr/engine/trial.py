@@ -40,7 +40,9 @@ def run_trial(context: Context, trial: Trial, last: int, read: Outcomes) -> dict
     if design is not None:
         design = np.pad(design, ((0, 0), (0, estimand.horizon), (0, 0)), mode="edge")
     delays = trial.adopted - end if trial.role == "donor" else None
-    features = fit.forecaster.measure(Batch(partial(cut, untreated), delays, design, whole=True))
+    features = fit.forecaster.measure(
+        Batch(partial(cut, untreated), delays, design, whole=delays is not None)
+    )
     found |= fit.forecaster.finish(features)
     levels = {
         "own_mean": rivals.recent_mean(observed[:, :end]),

@@ -26,6 +26,8 @@ class Features:
     """Each check's value and limit."""
     limits: Floats | None = None
     """(target, 2): the least and the most that an outcome can be in one period."""
+    shared: dict[Any, Floats] = field(default_factory=dict)
+    """Like ``linear``, but an entry is absent where it is zero for all of these targets."""
 
     def __getitem__(self, name: str) -> Floats:
         return self.linear[name] if name in self.linear else self.squared[name]
@@ -53,6 +55,7 @@ class Features:
             np.bincount(groups, self.filled[rows], count).astype(int),
             flags,
             limits=limits,
+            shared={name: total(values, weights) for name, values in self.shared.items()},
         )
 
     def __add__(self, other: "Features") -> "Features":
@@ -64,6 +67,10 @@ class Features:
             self.filled + other.filled,
             self.flags | other.flags,
             limits=None if self.limits is None else self.limits + other.limits,
+            shared={
+                n: self.shared.get(n, 0) + other.shared.get(n, 0)
+                for n in self.shared | other.shared
+            },
         )
 
 

@@ -27,6 +27,8 @@ class Batch:
     """(target, time, regressor): what is known in advance. One row may serve all."""
     other_controls: Any = None
     """For the paper's forecast under control: which targets are controls, and the rest of those."""
+    grouped: bool = False
+    """Whether their features will be added up."""
     whole: bool = False
     """Whether to read all of their past, since their untreated outcomes may have ended long ago."""
 
@@ -46,14 +48,16 @@ class Forecaster(Protocol):
 def with_intervals(
     estimates: list[Floats],
     variances: list[Floats],
-    dof: float,
+    dofs: list[float],
     wanted: Uncertainty,
     estimand: Estimand,
     limits: Floats | None,
 ) -> dict[str, Floats]:
-    """Of one state; or of two, with the variance of their difference last."""
+    """Of one state; or of two, with the variance and dof of their difference last."""
 
-    def interval(estimate: Floats, variance: Floats, bounded: bool) -> dict[str, Floats]:
+    def interval(
+        estimate: Floats, variance: Floats, dof: float, bounded: bool
+    ) -> dict[str, Floats]:
         error, reach = error_and_reach(variance, dof, wanted)
         lower, upper = estimate - reach, estimate + reach
         if bounded and limits is not None:
@@ -63,14 +67,18 @@ def with_intervals(
             )
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
-    sides = [interval(*each, bounded=True) for each in zip(estimates, variances, strict=False)]
+    sides = [
+        interval(*each, bounded=True) for each in zip(estimates, variances, dofs, strict=False)
+    ]
     found = sides[0]
     if len(sides) == 2:
-        found = interval(sides[0]["estimate"] - sides[1]["estimate"], variances[2], bounded=False)
+        found = interval(
+            sides[0]["estimate"] - sides[1]["estimate"], variances[2], dofs[2], bounded=False
+        )
         for name, side in zip(SIDE_NAMES, sides, strict=True):
             found[name] = side.pop("estimate")
             found |= {f"{name}_{key}": values for key, values in side.items()}
-        found |= _relative(found, quantile((1 + wanted.level) / 2, dof))
+        found |= _relative(found, quantile((1 + wanted.level) / 2, dofs[2]))
     return found | ({"covariance": variances[-1]} if wanted.covariance else {})
 
 
@@ -82,8 +90,7 @@ def with_status(found: dict[str, Floats], features: list[Features]) -> dict[str,
         flags, filled = flags | other.flags, filled + other.filled
     if (failed := status != OK).any():
         flags = flags * ~failed
-        for values in found.values():
-            values[failed] = np.nan
+        found = {name: np.where(failed, np.nan, values.T).T for name, values in found.items()}
     return found | {"status": status, "flags": flag_names(flags), "filled": filled}
 
 

@@ -38,7 +38,7 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
     variance = estimand.variance(found.noise * np.ones(horizon), kernel)
     variance[np.isnan(sides[0] - sides[1])] = np.nan
     each = with_intervals(
-        sides, [0 * variance, variance, variance], dof, Uncertainty(level), estimand, None
+        sides, [0 * variance, variance, variance], [dof] * 3, Uncertainty(level), estimand, None
     )
     each = with_status(each, [Features({}, {}, status, none, none)])
 

@@ -196,7 +196,9 @@ class PluginForecaster:
         estimates, first = [own["estimate"] for own in features], self.sides[0]
         offset = first.fit.inputs.log_offset if isinstance(first, UnderArm) else None
         limits = features[0].limits if offset is None else None
-        found = with_intervals(estimates, variances, self.dof, self.wanted, self.estimand, limits)
+        found = with_intervals(
+            estimates, variances, [self.dof] * 3, self.wanted, self.estimand, limits
+        )
         if offset is not None:
             found["std_error"] *= np.exp(found["estimate"])
             for name in ("estimate", "lower", "upper"):

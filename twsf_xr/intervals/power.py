@@ -13,10 +13,10 @@ from twsf_xr.intervals.impact import gap_covariance
 from twsf_xr.models.hindsight import Comparison
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.untreated.forecaster import Untreated
-from twsf_xr.numerics.arrays import Floats, ratio, spread_out
+from twsf_xr.numerics.arrays import Floats, fading, ratio, spread_out
 
 POWER = 0.8
-_LAUNCHES, _HORIZONS_BACK = 12, 6
+_LAUNCHES, _HORIZONS_BACK, _HALF_LIFE = 12, 6, 2
 
 
 class PowerForecaster:
@@ -28,20 +28,28 @@ class PowerForecaster:
         others, nobody = untreated.comparable, untreated.history[:0]
         last = max(end - horizon, (end + 1) // 2)
         launches = np.arange(max(last - _HORIZONS_BACK * leads, (last + 1) // 2), last + 1)
-        paths = np.concatenate(
-            [
-                comparison.measure(nobody[:, :t], others, t, leads, min(t + leads, end)).placebos
-                for t in launches[spread_out(len(launches), _LAUNCHES)].tolist()
-            ]
-        )
-        errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
-        if not len(errors.paths):
+        launches = launches[spread_out(len(launches), _LAUNCHES)]
+        errors, chances = [], []
+        for launch in launches.tolist():
+            stop = min(launch + horizon, end)
+            paths = comparison.measure(nobody[:, :launch], others, launch, leads, stop).placebos
+            seen = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
+            if len(seen.paths):
+                kernel, self.dof = gap_covariance(seen, horizon)
+                errors.append(np.sqrt(kernel.sum()) / horizon)
+                # The coming launch may be as hard as any of these, and is likeliest like the last.
+                chances.append(fading(last - launch, _HALF_LIFE * horizon))
+        if not errors:
             raise InfeasibleError(
                 "Power is judged on launches pretended among untreated units, and that takes three "
                 "of them with two periods. Name more `controls`, or use another origin."
             )
-        kernel, self.dof = gap_covariance(errors, horizon)
-        self._error = np.sqrt(kernel.sum()) / horizon
+        self._chances = np.array(chances) / np.sum(chances)
+        self._error = self._chances @ errors
+        self._harder = np.maximum(ratio(errors, self._error, 1.0), 1e-6)
+        self._reach = quantile((1 + level) / 2, self.dof)
+        shifts = np.geomspace(0.01, 100, 2000)
+        self._least_shift = np.interp(POWER, self._power(shifts), shifts)
         self._now = comparison.measure(nobody, others, end, leads, end)
         self.recent = max(end - comparison.smoothing.memory, 0), end
         self.width = end - self.recent[0]
@@ -65,8 +73,13 @@ class PowerForecaster:
         status = own.status.copy()
         mark(status, ~(own["size"] > 0), "its outcome is zero, so a relative lift has no size")
         error = np.where(status == OK, ratio(self._error * np.sqrt(variance), own["size"]), np.nan)
-        reach = quantile((1 + self.level) / 2, self.dof)
-        shift = np.abs(self.lifts) / np.maximum(error, 1e-300)[:, None]
-        power = stdtr(self.dof, shift - reach) + stdtr(self.dof, -shift - reach)
-        detectable = error * (reach + quantile(POWER, self.dof))
+        power = self._power(np.abs(self.lifts) / np.maximum(error, 1e-300)[:, None])
+        detectable = error * self._least_shift
         return {"power": power, "detectable": detectable, "relative_error": error, "status": status}
+
+    def _power(self, shifts: Floats) -> Floats:
+        """For lifts of so many standard errors."""
+        shifts, dof = shifts[..., None] / self._harder, self.dof
+        return (
+            stdtr(dof, shifts - self._reach) + stdtr(dof, -shifts - self._reach)
+        ) @ self._chances

@@ -14,10 +14,12 @@ from twsf_xr.numerics.arrays import Floats, ratio, squares, weighted_quantile
 _HELD, _NORMAL_REACH = 0.9, 1.645
 # The shape across leads is learnt with errors cut to this many times the usual one.
 _TAME = 2.5
-_RECENT=2
+# Where no error was ever seen, a unit's own scale has to stand in.
+_UNSEEN_NOISE = 1.0
+_RECENT = 2
 _LEAST_ORIGINS = 8
 _LEAST_DOF = 3.0
-_DOF2=8
+_DOF2 = 8
 # Subtracting one estimate from another is noisy, so this share of the first is always left.
 _LEFT_AFTER_NOISE = 0.01
 # Before the donors say otherwise, units' effects are taken to differ by this share of the mean.
@@ -45,16 +47,18 @@ def spread_of(errors: PastErrors, leads: int) -> Spread:
         blur = _moments(errors.blur)[0] if len(errors.blur.paths) else 0 * total
         lasting, blur = _lasting(total, _noise_in(total)), _lasting(blur, _noise_in(blur))
         # What is left after taking the blur away is as uncertain as the blur was large.
-        trust = count / (count + _PRIOR_DONORS * min(float(ratio(blur.trace(), lasting.trace())), 1))
+        trust = count / (
+            count + _PRIOR_DONORS * min(float(ratio(blur.trace(), lasting.trace())), 1)
+        )
         usual = _USUAL_VARIETY**2 * np.outer(errors.effect, errors.effect)
         own = trust * _positive(lasting - blur) + (1 - trust) * usual
         # An effect is one average over donors, so all targets share that average's error.
         shared, noise, dof = total / count, 0.0, count
-    elif errors.common:
-        own, shared, noise, dof = 0 * total, _lasting(total, _noise_in(total)), 0.0, origins
     else:
         noise = _noise_in(total - shared)
         own = _lasting(total - shared, noise)
+        own, shared = (1 - errors.common) * own, shared + errors.common * own
+        noise = (noise if total.any() else _UNSEEN_NOISE) * (errors.common < 1)
         part = float(ratio(shared.trace(), total.trace()))
         dof = max(1 / ((1 - part) ** 2 / count + part**2 / origins), min(count, _DOF2))
     return Spread(own[:leads, :leads], shared[:leads, :leads], noise, max(dof, _LEAST_DOF))
@@ -80,7 +84,15 @@ def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     shared = _positive(together / pairs.sum()) if pairs.sum() > 1e-9 * weights.sum() else 0 * total
     if (spread := np.sqrt(np.diag(total))).any() and reach:
         standard = np.abs(ratio(paths, spread, np.nan))
-        factor = weighted_quantile(standard, errors.weights[:, None] ** (_RECENT if len(np.unique(errors.origins)) < len(paths) else 1), _HELD) / _NORMAL_REACH
+        factor = (
+            weighted_quantile(
+                standard,
+                errors.weights[:, None]
+                ** (_RECENT if len(np.unique(errors.origins)) < len(paths) else 1),
+                _HELD,
+            )
+            / _NORMAL_REACH
+        )
         total, shared = total * factor**2, shared * factor**2
 
     # Paths from origins less than a horizon apart overlap.

@@ -50,7 +50,9 @@ class Blend(Model):
             self.by_calendar = _first_share(losses, sharpness, prior)
             # Where they disagree, the wrong one may have won by luck.
             chance = weigh(losses, sharpness / _TEMPERING, np.array([prior, 1.0]))[0]
-            self.doubt = np.sqrt(chance * (1 - self.by_calendar) ** 2 + (1 - chance) * self.by_calendar**2)
+            self.doubt = np.sqrt(
+                chance * (1 - self.by_calendar) ** 2 + (1 - chance) * self.by_calendar**2
+            )
         self.misses = self.launch.misses + self.by_calendar * (
             self.calendar.misses - self.launch.misses
         )
@@ -59,12 +61,19 @@ class Blend(Model):
         self.by_outcomes, worse = 0.0, np.nan
         if outcomes is not None:
             # It must do as well on the donors now, and on the later ones at their launch.
-            worse = ratio(outcomes.loss, np.fmax(evidence.untreated.loss, lifted), np.nan)
+            loss, untreated = outcomes.loss, evidence.untreated
+            if (
+                outcomes.fit.best.lags < untreated.filters.year
+            ):  # It cannot see a yearly peak coming.
+                loss = np.hypot(loss, untreated.yearly_swing())
+            worse = ratio(loss, np.fmax(untreated.loss, lifted), np.nan)
             gaps, later = outcomes.at_launches()
             if len(later):
                 at_launch = typical_error(gaps, outcomes.sizes[later])
                 worse = np.fmax(worse, ratio(at_launch, lifted, np.nan))
-            self.by_outcomes = _first_share(np.array([worse * (_MARGIN if self.staggered else 1), 1.0]), sharpness, prior)
+            self.by_outcomes = _first_share(
+                np.array([worse * (_MARGIN if self.staggered else 1), 1.0]), sharpness, prior
+            )
         self.losses = np.append(worse * lifted, losses)
 
     @property
@@ -93,7 +102,9 @@ class Blend(Model):
         by_age = self.launch.lift_at(targets.ages)
         apart = self.calendar.lift - by_age
         doubt = base * (self.doubt * np.abs(apart))
-        found = Forecast(untreated.mean + (by_age + share * apart) * base, [base, share * base], 0.0, doubt=doubt)
+        found = Forecast(
+            untreated.mean + (by_age + share * apart) * base, [base, share * base], 0.0, doubt=doubt
+        )
         if self.outcomes is None:
             return found
         unheard = untreated.seen == 0

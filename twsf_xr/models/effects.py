@@ -12,7 +12,6 @@ from twsf_xr.numerics.arrays import Floats, average, ratio, rms
 # A donor this many times further from the average than is usual begins to count for less.
 _OUTLYING = 2.0
 _SWEEPS = 3
-_POWER=1
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
 # Where shocks multiply, effects are taken to as well, unless adding does this much better.
@@ -48,7 +47,9 @@ class Effects:
         seen = np.concatenate([paths for _, paths in placebos])
         usual = np.median(rms(seen)) if len(seen) else 1.0
         self._blur = (self.noise[:, 0] * usual) ** 2
-        self._choose_form(untreated.settings.transform, untreated.scale.kind != "plain", untreated.signed)
+        self._choose_form(
+            untreated.settings.transform, untreated.scale.kind != "plain", untreated.signed
+        )
 
     def base(self, untreated: Floats) -> Floats:
         """What a lift is multiplied by, for units with these untreated outcomes."""
@@ -145,9 +146,7 @@ def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, 
         variance += np.median(variance[usable] / level[usable] ** 2) * level**2
         distance = np.sqrt(ratio(left, variance))
         limit = _OUTLYING * np.median(distance[usable])
-        weights = (
-            usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1) ** _POWER
-        )
+        weights = usable * ratio(1.0, variance, 1.0) * np.minimum(ratio(limit, distance, 1.0), 1)
         lift = shared_lift(gaps, bases, weights)[0]
     precisions = usable * ratio(1.0, variance, 1.0)
     return ratio(precisions, (precisions * level**2).max()), ratio(weights, weights.max())

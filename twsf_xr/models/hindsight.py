@@ -57,6 +57,8 @@ class Comparison:
         self.smoothing = untreated.filters.smoothings[1]
         """Carries a unit's distance from its twin across the launch."""
         self.steps = self._series(untreated.history).steps
+        strays = self.steps - common_steps(self.steps)
+        self._usual = _usual_variance(np.nan_to_num(strays), ~np.isnan(strays)) or 1.0
 
     def measure(self, own: Floats, others: Ints, launch: int, leads: int, stop: int) -> Measured:
         """Twins from ``launch`` to ``stop`` for units whose earlier outcomes are ``own``.
@@ -74,7 +76,7 @@ class Comparison:
         strays[missing] = 0
 
         fitted = slice(max(before - _FITTED_PERIODS, 0), before)
-        usual = _usual_variance(strays[:, fitted], ~missing[:, fitted])
+        usual = _usual_variance(strays[:, fitted], ~missing[:, fitted]) or self._usual
         unsteady = _unsteadiness(strays[:, fitted], ~missing[:, fitted], usual)
         tried = count + spread_out(len(others), _PLACEBOS if len(others) > 2 else 0)
         strays /= unsteady
@@ -133,8 +135,10 @@ def _unsteadiness(strays: Floats, known: Bools, usual: float) -> Floats:
 
 def _usual_variance(strays: Floats, known: Bools) -> float:
     variances = ratio(squares(strays), known.sum(axis=1))
+    if not variances.any():
+        return 0.0
     # The median would be next to nothing where most units lie at zero.
-    return float(np.minimum(variances, np.quantile(variances, 0.8)).mean() or variances.mean() or 1.0) if len(variances) else 1.0
+    return float(np.minimum(variances, np.quantile(variances, 0.8)).mean() or variances.mean())
 
 
 def _unexplained(strays: Floats, rows: Ints, count: int, fitted: slice) -> Floats:

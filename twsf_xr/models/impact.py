@@ -11,7 +11,7 @@ from twsf_xr.numerics.arrays import Floats, Ints, average, ratio
 # With fewer untreated units' errors than this, launches pretended at earlier times join them.
 _ENOUGH_ERRORS = 20
 # All launches' errors count as this many of one launch's own, in judging how hard that one was.
-_PRIOR_ERRORS = 20
+_PRIOR_ERRORS = 8
 
 
 class Launches(NamedTuple):
@@ -45,15 +45,24 @@ def measure_launches(
         noise[cohort], compared[cohort] = found.noise, found.compared
         cohorts.append(cohort)
         placebos.append(found.placebos)
-    usual = average(np.abs(np.concatenate(placebos)), axis=0)
-    for cohort, paths in zip(cohorts, placebos[1:], strict=True):
-        harder = average(ratio(np.abs(paths), usual, np.nan).ravel())
-        harder = (len(paths) * harder + _PRIOR_ERRORS) / (len(paths) + _PRIOR_ERRORS)
+    for cohort, paths, harder in zip(
+        cohorts, placebos[1:], _difficulties(placebos[1:]), strict=True
+    ):
         noise[cohort] *= harder
         paths /= harder
     paths = np.concatenate(placebos)
     errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
     return Launches(observed, twins, noise, compared, errors)
+
+
+def _difficulties(placebos: list[Floats]) -> Floats:
+    """How large the untreated units' errors were at each launch, beside those at all launches."""
+    if not placebos:
+        return np.zeros(0)
+    usual = average(np.abs(np.concatenate(placebos)), axis=0)
+    counts = np.array([len(paths) for paths in placebos])
+    own = np.array([average(ratio(np.abs(paths), usual, np.nan).ravel()) for paths in placebos])
+    return (counts * own + _PRIOR_ERRORS) / (counts + _PRIOR_ERRORS)
 
 
 def with_earlier_errors(

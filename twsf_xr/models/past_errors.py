@@ -25,8 +25,8 @@ class PastErrors:
 
     effect: Floats | None = None
     """For errors of an effect, the effect that was expected, on the same scale."""
-    common: bool = False
-    """Whether they are errors of one thing that all targets share."""
+    common: float = 0.0
+    """The share of what lasts that all targets are known to have in common, whatever the rows show."""
 
     @classmethod
     def of(

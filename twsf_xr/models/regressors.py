@@ -18,6 +18,29 @@ _OFFSET = 0.25
 
 
 @dataclass(frozen=True)
+class Influence:
+    """What the regressors do to some units, as (unit, time). By default, nothing."""
+
+    amounts: Floats | None = None
+    multiplies: bool = False
+    doubt: Floats | None = None
+
+    def on(self, paths: Floats) -> Floats:
+        if self.amounts is None:
+            return paths
+        return paths * np.exp(self.amounts) if self.multiplies else paths + self.amounts
+
+    def on_errors(self, scales: Floats) -> Floats:
+        return self.on(scales) if self.multiplies else scales
+
+    def doubt_about(self, paths: Floats) -> Floats | None:
+        """The standard error that it adds to these forecasts."""
+        if self.doubt is None:
+            return None
+        return self.doubt * (np.abs(paths) if self.multiplies else np.ones_like(paths))
+
+
+@dataclass(frozen=True)
 class Responses:
     multiplies: bool
     shared: Floats
@@ -101,9 +124,13 @@ class Responses:
         influence = influence[:, : outcomes.shape[1]]
         return outcomes * np.exp(-influence) if self.multiplies else outcomes - influence
 
-    def factor_and_shift(self, influence: Floats) -> tuple[Floats | float, Floats | float]:
-        """What puts ``influence`` back into a forecast."""
-        return (np.exp(influence), 0.0) if self.multiplies else (1.0, influence)
+    def split(self, history: Floats, design: Floats) -> tuple[Floats, Influence]:
+        """Untreated histories with the regressors' influence taken out, and that influence after them."""
+        periods = history.shape[1]
+        whole = self.of(history, np.zeros(len(history), int), design)
+        moves = design[:, periods:] - design[:, periods - 1, None]
+        ahead = Influence(whole[:, periods:], self.multiplies, np.sqrt(moves**2 @ self.doubt**2))
+        return self.remove(history, whole), ahead
 
 
 def _working(outcomes: Floats, multiplies: bool) -> Floats:

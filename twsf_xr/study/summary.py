@@ -28,11 +28,13 @@ class Tally:
                 "Rename that argument of the process."
             )
         self._grid, self._draws = grid, (n_latent, n_noise)
-        self._by_lead = any(case.settings.by_lead for case in cases)
+        self._by_lead = any(case.settings.estimand.by_lead for case in cases)
         leads = max(case.horizon for case in cases) if self._by_lead else 1
         self._scores = Scores.blank(len(cases), n_latent * n_noise, leads)
         # Beside paths, a summary of the horizon stands at its last lead.
-        self._shifts = [0 if c.settings.by_lead else min(c.horizon, leads) - 1 for c in cases]
+        self._shifts = [
+            0 if c.settings.estimand.by_lead else min(c.horizon, leads) - 1 for c in cases
+        ]
 
     def add(self, points: list[int], latent: int, replications: range, scores: Scores) -> None:
         first = latent * self._draws[1]

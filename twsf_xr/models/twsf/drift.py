@@ -39,8 +39,6 @@ class Drift:
         level = np.where(np.isfinite(recent).any(axis=1), average(recent), np.nan)
         if matched.faults is not None:
             level[matched.faults != ""] = np.nan
-        scale = model.yardstick(matched.rss, matched.energy) / np.sqrt(
-            4 * model.inputs.pre.shape[1]
-        )
+        scale = model.yardstick(matched.rss, matched.energy)
         main = model.fit.twins.kept >= 0.1
         return matched.coordinates[:, main] / scale[:, None], level / scale

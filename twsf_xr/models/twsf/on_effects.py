@@ -48,7 +48,7 @@ class CalendarLift:
                 paths * np.hypot(1, ratio(np.sqrt(drift), size)) if size else paths + np.sqrt(drift)
             )
         origins = np.arange(len(paths)) * max(len(times) // (2 * _ORIGINS), 1)
-        self.errors = replace(PastErrors.of(paths, np.ones(1), origins), common=True)
+        self.errors = replace(PastErrors.of(paths, np.ones(1), origins), common=1.0)
         """Of the time rule, which every target shares."""
 
 
@@ -68,9 +68,13 @@ def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:
     if periods >= _RULE_PERIODS:
         settings = RuleSettings(horizon)
         grid = rule_grid(np.array([periods]), int(WARM_UP * periods), settings)
-        grid = [rule for rule in grid if rule.centred and rule.lags in _LAGS and rule.rank in _RANKS]
+        grid = [
+            rule for rule in grid if rule.centred and rule.lags in _LAGS and rule.rank in _RANKS
+        ]
         choice = tune_rule(Examples(series), series, grid, settings, most_refits=2)
-        members.append([_apply(choice.weights_at(periods - t, horizon), series[0, :t]) for t in times])
+        members.append(
+            [_apply(choice.weights_at(periods - t, horizon), series[0, :t]) for t in times]
+        )
     forecasts = np.array(members)
     outcomes = np.append(series, np.full(horizon, np.nan))[origins[:, None] + np.arange(horizon)]
     losses = average(np.abs(outcomes - forecasts[:, :-1]), axis=(1, 2))

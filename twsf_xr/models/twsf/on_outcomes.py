@@ -1,5 +1,6 @@
 """TWSF on the outcomes, as a model: the twin's treated history, carried on by the time rule."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ from twsf_xr.numerics.arrays import Floats, Ints, fading, spread_out, squares
 
 _REHEARSED_DONORS, _REHEARSED_ORIGINS = 64, 48
 _LEAST_EARLIER = 3
+# All twins are made of the same donors, whose noise cancels among the donors but not among targets.
+_THROUGH_DONORS = 0.3
 
 
 class OnOutcomes(Model):
@@ -54,7 +57,7 @@ class OnOutcomes(Model):
     def yardstick(self, misfit: Floats, energy: Floats) -> Floats:
         """Partly a unit's misfit, which can be small by luck, and partly what its size implies."""
         by_size = np.where(energy > 0, max(self._per_energy, 1e-20) * energy, self._typical)
-        return np.sqrt(3 * misfit + by_size)
+        return np.sqrt((3 * misfit + by_size) / (4 * self.inputs.pre.shape[1]))
 
     @cached_property
     def errors(self) -> list[PastErrors]:
@@ -113,7 +116,9 @@ class OnOutcomes(Model):
             misses, scales = misses[..., stale:], scales[..., stale:]
         misses, scales = misses[..., :leads], scales[..., :leads]
         errors = PastErrors.of(misses, scales, -choice.backs[:, None], weights[:, None])
-        return errors, typical_error(misses, self.sizes[tried], weights)
+        return replace(errors, common=_THROUGH_DONORS), typical_error(
+            misses, self.sizes[tried], weights
+        )
 
     def _seen(self, post: Floats) -> Floats:
         return post if self.inputs.missing is None else post + self.inputs.missing[self.held]

@@ -14,11 +14,11 @@ from twsf_xr.models.weighing import normalise, weigh
 from twsf_xr.numerics.arrays import Floats, Ints, ratio, spread_out
 from twsf_xr.numerics.gaps import interpolate
 
-_SHARPNESS, _COMMON_SHARPNESS, _RULE_SHARPNESS = 40, 12, 20
-_SCORED_UNITS, _SCORED_LEADS = 48, 4
+_SHARPNESS, _COMMON_SHARPNESS, _RULE_SHARPNESS = 40, 12, 30
+_SCORED_UNITS, _SCORED_LEADS, _SCORED_ORIGINS = 48, 4, 16
 # A rule needs a long history, and must beat the smoothers clearly to earn its many coefficients.
 _RULE_PERIODS, _RULE_PRIOR = 48, 0.1
-_RULE_LAGS, _RULE_RANKS = 56, (3, 6, 9, 13)
+_TRIED_LAGS, _TRIED_RANKS, _WORTH_TUNING = 56, (3, 6, 9), 0.2
 _LATELY = 48
 
 
@@ -38,14 +38,16 @@ class Filters:
         steps = np.diff(values)
         self.cycles = common_path.cycles_in(steps, seasons)
         shared = common_path.bridged_steps(values, steps)
-        self.last_year, share = common_path.yearly_path(shared, seasons, self.cycles, leads)
+        self.last_year, share, self.year = common_path.yearly_path(
+            shared, seasons, self.cycles, leads
+        )
         self.yearly, self.common = share * self.last_year, np.append(0.0, np.cumsum(shared))
         self._at: dict[int, tuple[Floats, Floats]] = {}
         self._gap_steps: dict[int, Floats] = {}
         self._choose_smoothers(values, horizon)
-        self.values = self.filled(values)
         self.rule: RuleChoice | None = None
         self.rule_share = 0.0
+        self.values = self.filled(values)
         self._learn_rule(horizon, given_rule)
 
     def at(self, origin: int) -> tuple[Floats, Floats]:
@@ -88,8 +90,14 @@ class Filters:
         gaps = np.where(count == 0, level[:, None], gaps)
         missing = np.ascontiguousarray(np.isnan(gaps).T)
         for time in np.flatnonzero(missing.any(axis=1)).tolist():
-            weights = self._gap_step(time)
-            gaps[missing[time], time] = gaps[missing[time], time - len(weights) : time] @ weights
+            rows, weights = missing[time], self._gap_step(time)
+            step = gaps[rows, time - len(weights) : time] @ weights
+            if self.rule and self.rule_share and time >= len(rule := self.rule.weights[0]):
+                past = slice(time - len(rule), time)
+                step += self.rule_share * (
+                    (gaps[rows, past] + common[past]) @ rule - common[time] - step
+                )
+            gaps[rows, time] = step
         values = values.copy()
         values[gappy] = gaps + common
         return values
@@ -129,28 +137,43 @@ class Filters:
     def _learn_rule(self, horizon: int, given: tuple[RuleSettings, list[Candidate]] | None) -> None:
         rows = self.lately_seen(_SCORED_UNITS)
         rows = rows[rows < self.controls]
-        known = np.where(self.seen[rows], self.values[rows], np.nan)
+        series = self.values[rows]
+        examples = Examples(np.where(self.seen[rows], series, np.nan))
         if given is not None:
-            self.rule = tune_rule(Examples(known), self.values[rows], given[1], given[0])
-            self.rule_share = 1.0
+            self.rule, self.rule_share = tune_rule(examples, series, given[1], given[0]), 1.0
+        if given is not None or self.periods < _RULE_PERIODS or not len(rows):
             return
-        if self.periods < _RULE_PERIODS or not len(rows):
-            return
-        lags = min(_RULE_LAGS, int(WARM_UP * self.periods) // 2)
-        settings = RuleSettings(horizon, lags)
-        grid = rule_grid(np.full(len(rows), self.periods), lags, settings)
-        grid = [rule for rule in grid if rule.centred and rule.rank in _RULE_RANKS]
-        rule = tune_rule(Examples(known), self.values[rows], grid, settings, most_refits=1)
-        origins = smoothers.scored_origins(self.seen[rows], 12)
+        # A few rules show whether any can help. Only then is the whole grid worth its time.
+        settings = RuleSettings(horizon)
+        grid = rule_grid(np.full(len(rows), self.periods), int(WARM_UP * self.periods), settings)
+        lags = max(rule.lags for rule in grid if rule.lags <= min(_TRIED_LAGS, self.periods // 4))
+        few = [
+            rule
+            for rule in grid
+            if rule.centred and rule.lags == lags and rule.rank in _TRIED_RANKS
+        ]
+        rule = tune_rule(examples, series, few, settings, most_refits=1)
+        if (share := self._share_of(rule, rows, horizon)) > _WORTH_TUNING:
+            rule = tune_rule(examples, series, grid, settings)
+            share = self._share_of(rule, rows, horizon)
+        self.rule, self.rule_share = (
+            rule,
+            float(normalise(np.array([1 - share, share]), least=0.05)[1]),
+        )
+        if self.rule_share:
+            self._at.clear()
+
+    def _share_of(self, rule: RuleChoice, rows: Ints, horizon: int) -> float:
+        series, lags = self.values[rows], rule.weights.shape[1]
+        origins = smoothers.scored_origins(self.seen[rows], _SCORED_ORIGINS)
         origins = origins[origins >= max(self.periods - rule.backs[0], lags)]
         leads, losses = spread_out(horizon, _SCORED_LEADS), np.zeros(2)
         times, weights = smoothers.score_weights(self.seen[rows], origins, leads)
-        series = self.values[rows]
         for origin, ahead, counted in zip(origins.tolist(), times, weights, strict=True):
-            by_rule = series[:, origin - lags : origin] @ rule.earlier[0, leads].T
+            by_rule = (
+                series[:, origin - lags : origin]
+                @ rule.weights_at(self.periods - origin, horizon)[leads].T
+            )
             both = self.forecast(series[:, :origin], origin)[:, leads], by_rule
             losses += (np.abs(both - series[:, ahead]) * counted).sum(axis=(1, 2))
-        shares = weigh(losses, _RULE_SHARPNESS, np.array([1, _RULE_PRIOR * losses.any()]))
-        self.rule, self.rule_share = rule, float(normalise(shares, least=0.05)[1])
-        if self.rule_share:
-            self._at.clear()
+        return float(weigh(losses, _RULE_SHARPNESS, np.array([1, _RULE_PRIOR * losses.any()]))[1])

@@ -144,6 +144,13 @@ class Untreated:
             record |= {"lags": rule.best.lags, "rank": rule.best.rank}
         return record
 
+    def yearly_swing(self) -> float:
+        """How far the year's own pattern is expected to move a typical unit, over its size."""
+        yearly, sizes = self.filters.yearly, self.sizes
+        swing = yearly[self.periods :] - yearly[max(self.periods - 4, 0) : self.periods].mean()
+        slopes = self.scale.back(self.scale.forward(sizes, sizes), sizes)[1]
+        return float(np.abs(swing).mean() * np.median(slopes / sizes))
+
     @property
     def loss(self) -> float:
         return self._rehearsals[1]

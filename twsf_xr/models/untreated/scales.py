@@ -30,7 +30,9 @@ class Scale(NamedTuple):
         sizes = history @ (weights / weights.sum())
         if (gappy := np.isnan(sizes)).any():
             rows = history[gappy]
-            sizes[gappy] = ratio(np.nan_to_num(rows) @ weights, ~np.isnan(rows) @ weights, self.least)
+            sizes[gappy] = ratio(
+                np.nan_to_num(rows) @ weights, ~np.isnan(rows) @ weights, self.least
+            )
         return sizes[:, None]
 
     def forward(self, outcomes: Floats, sizes: Floats) -> Floats:

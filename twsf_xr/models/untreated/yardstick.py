@@ -11,7 +11,6 @@ WINDOW = 24
 # The latest misses count most, and every one in the window a little.
 _HALF_LIFE, _FLAT = 2, 0.1
 _BLOCK = 256
-_FOLLOW=1
 # What units of its size miss by counts as this many of a unit's own misses.
 _PRIOR = 3
 
@@ -40,7 +39,7 @@ class Yardstick:
             np.append(0.0, np.convolve(part.sum(axis=0), kernel)[: seen.shape[1]])
             for part in (scaled, seen)
         )
-        overall = float(ratio(scaled.sum(), seen.sum())) or 1.0
+        overall = float(ratio(scaled.sum(), seen.sum())) or 1e-100
         return cls(slope, np.maximum(ratio(totals, counts, overall), overall / 100))
 
     def measure(self, misses: Floats, seen: Bools | None, sizes: Floats, origin: int) -> Floats:
@@ -50,7 +49,7 @@ class Yardstick:
         total = (misses if seen is None else misses * seen) @ weights
         expected = self.usual[origin] * sizes[:, 0] ** self.slope
         own = (total + _PRIOR * expected) / (count + _PRIOR)
-        return own[:, None] * (self.usual[-1] / self.usual[origin]) ** _FOLLOW
+        return own[:, None] * (self.usual[-1] / self.usual[origin])
 
 
 def _weights(count: int) -> Floats:

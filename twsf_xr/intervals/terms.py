@@ -1,0 +1,92 @@
+"""A forecast's error as a sum of independent terms: kinds of past error, on each target's scale.
+
+The untreated forecast's error is one of them. So it cancels in an effect, as far as both of the
+states that are compared build on that forecast.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from twsf_xr.intervals.paths import PathMaker, Paths
+from twsf_xr.intervals.spread import Spread, spread_of
+from twsf_xr.numerics.arrays import Floats, ratio
+
+Terms = dict[Hashable, Floats]
+"""The (target, lead) scale of each kind of error that is present."""
+# In each period of silence, a level is taken to wander by at least this share of a lead's variance.
+_LEAST_WANDER = 0.03
+
+
+class ErrorKinds:
+    def __init__(self, maker: PathMaker) -> None:
+        horizon = maker.untreated.settings.horizon
+        ones, nothing, half = np.ones((horizon,) * 2), np.zeros((horizon,) * 2), np.eye(horizon) / 2
+        untreated = spread_of(maker.untreated.errors, horizon)
+        variances = np.diag(untreated.own + untreated.shared) + untreated.noise
+        wander = max((variances[-1] - variances[0]) / horizon, _LEAST_WANDER * variances[0])
+        self.spreads: dict[Hashable, Spread] = {
+            "untreated": untreated,
+            "noise": replace(untreated, own=nothing, shared=nothing),
+            "silence": Spread(wander * ones, nothing, 0.0, untreated.dof),
+            "responses": Spread(half, half, 0.0, np.inf),
+        }
+        self._by_age = set()
+        for i, model in enumerate(maker.models):
+            self.spreads[i, "doubt"] = Spread(nothing, ones, 0.0, np.inf)
+            for j, errors in enumerate(model.errors if model else []):
+                self.spreads[i, j] = spread_of(errors, horizon)
+                self._by_age |= {(i, j)} if errors.blur is not None else set()
+
+    def terms(self, paths: Paths) -> list[Terms]:
+        """Of the forecast under each state, and then of their difference if there are two."""
+        outlook, own = (
+            paths.outlook,
+            [self._of_the_model(paths, i) for i in range(len(paths.states))],
+        )
+        unknown: Terms = {}
+        if (silence := outlook.silence * (outlook.seen > 0)).any():
+            unknown["silence"] = outlook.scale * np.sqrt(silence)[:, None]
+        if paths.response_doubt is not None:
+            unknown["responses"] = paths.response_doubt
+        found = [
+            terms | unknown | _share("untreated", outlook.scale, 1 - state.standalone)
+            for terms, state in zip(own, paths.states, strict=True)
+        ]
+        if len(found) == 1:
+            return found
+
+        first, second = paths.states
+        apart = np.abs(first.standalone - second.standalone)
+        # Each state has noise of its own, even where their other errors cancel.
+        noise = np.maximum(2 - first.standalone - second.standalone - apart, 0) * (paths.ages >= 0)
+        difference = (
+            own[0]
+            | own[1]
+            | _share("untreated", outlook.scale, apart)
+            | _share("noise", outlook.scale, noise)
+        )
+        if "silence" in unknown:  # An effect carries its share of any doubt about the level.
+            share = ratio(np.abs(first.outcomes - second.outcomes), np.abs(outlook.mean)).clip(
+                max=1
+            )
+            difference["silence"] = unknown["silence"] * np.maximum(np.sqrt(apart), share)
+        return [*found, difference]
+
+    def _of_the_model(self, paths: Paths, i: int) -> Terms:
+        state, terms = paths.states[i], {}
+        for j, scale in [*enumerate(state.scales), ("doubt", state.doubt)]:
+            if scale is None or not scale.any():
+                continue
+            if (i, j) in self._by_age and paths.ages.ndim > 1:
+                sizes = np.sqrt(np.diag(self.spreads[i, j].own + self.spreads[i, j].shared))
+                scale = scale * ratio(sizes[paths.ages.clip(0, len(sizes) - 1)], sizes)
+            terms[i, j] = np.broadcast_to(scale, state.outcomes.shape)
+        return terms  # type: ignore[return-value]
+
+
+def _share(kind: str, scale: Floats, variance: Floats | float) -> Terms:
+    if not np.any(variance):
+        return {}
+    return {kind: scale if np.all(variance == 1) else scale * np.sqrt(variance)}
