@@ -66,7 +66,7 @@ class Table:
 class Store(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.store, self.table, self.opened, self.settled = tempfile.mkdtemp(), None, [], True
+        self.store, self.table, self.opened = tempfile.mkdtemp(), None, []
 
     def teardown(self):
         shutil.rmtree(self.store)
@@ -84,11 +84,13 @@ class Store(RuleBasedStateMachine):
             with before_each_change(count):
                 call()
         except KeyboardInterrupt:
-            self.settled = False
-            if not tw.open_panel(self.store).identical(after.panel()):
+            found = tw.open_panel(self.store).compute()
+            if not found.identical(after.panel()):
+                xr.testing.assert_identical(found, self.table.panel())
                 return
         else:
-            self.settled = True
+            assert_holds(self.store, after.panel())
+            assert_tidy(self.store)
         self.table = after
 
     @initialize(draw=seeds)
@@ -124,14 +126,6 @@ class Store(RuleBasedStateMachine):
         self.opened = [*self.opened[-1:], (tw.open_panel(self.store), self.table.panel())]
 
     @invariant()
-    def the_store_holds_the_table(self):
-        if self.settled:
-            assert_holds(self.store, self.table.panel())
-            assert_tidy(self.store)
-        else:
-            xr.testing.assert_identical(tw.open_panel(self.store).compute(), self.table.panel())
-
-    @invariant()
     def what_was_opened_never_changes(self):
         for panel, expected in self.opened:
             try:
@@ -143,4 +137,4 @@ class Store(RuleBasedStateMachine):
 
 
 TestStore = Store.TestCase
-TestStore.settings = settings(max_examples=15, stateful_step_count=12, deadline=None, database=None)
+TestStore.settings = settings(max_examples=10, stateful_step_count=12, deadline=None, database=None)

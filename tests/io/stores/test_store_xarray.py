@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from released_stores import unpacked
-from store_helpers import make_panel
+from store_helpers import DAYS, make_panel
 
 import twsf_xr as tw
 
@@ -50,7 +51,8 @@ def test_a_copy_opens_as_it_was_or_says_how_to_get_it_back(tmp_path, version, co
         tw.save_panel(PANEL.copy(data=PANEL.values.round()), tmp_path / "a")
     expected = tw.open_panel(tmp_path / "a").compute()
     COPIES[copy](xr.open_zarr(tmp_path / "a"), tmp_path / "b")
-    if copy == "plain":
+    # Older versions of xarray give a copy 0 in place of NaN for its absent chunks.
+    if copy == "plain" and np.isnan(zarr.open_array(tmp_path / "b/sales", mode="r").fill_value):
         xr.testing.assert_identical(tw.open_panel(tmp_path / "b").compute(), expected)
     else:
         xr.testing.assert_identical(follow_advice(tmp_path / "b", tmp_path / "c"), expected)
@@ -58,7 +60,7 @@ def test_a_copy_opens_as_it_was_or_says_how_to_get_it_back(tmp_path, version, co
 
 @pytest.mark.parametrize("keeps_attrs", [False, True])
 def test_an_append_by_xarray_has_a_way_back(tmp_path, keeps_attrs):
-    panel, store = make_panel(), tmp_path / "a"
+    panel, store = make_panel(DAYS.as_unit("ns")), tmp_path / "a"
     tw.save_panel(panel[:, :7], store)
     later = panel[:, 7:].to_dataset().drop_vars(["unit", "state", "arm"])
     later.assign_attrs(xr.open_zarr(store).attrs if keeps_attrs else {}).to_zarr(

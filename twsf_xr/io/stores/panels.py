@@ -176,10 +176,8 @@ def update_panel(
         store's, and NaN leaves what is stored. New units come after the stored ones. If it gives
         a unit an adoption among the stored times, the unit's stored outcomes from then on move to
         its arm. The store keeps its own name and attributes.
-    store
-        A path, or an fsspec URL.
-    storage_options
-        Passed to the URL's fsspec file system.
+    store, storage_options
+        As for ``append_panel``.
 
     Raises
     ------
