@@ -73,7 +73,9 @@ def fit_case(context: Context, case: Case, read: Outcomes) -> Fit:
 def _fit_calibrated(context: Context, case: Case, read: Outcomes) -> tuple[Any, list[Side]]:
     settings = context.settings
     untreated, sides, responses, outcomes = prepare(case, read, context.names, settings)
-    models = tuple(side.evidence and MODELS[settings.model](side.evidence) for side in sides)
+    models = tuple(
+        MODELS[settings.model](side.evidence) if side.evidence else None for side in sides
+    )
     for side, model in zip(sides, models, strict=True):
         side.record.update(untreated.record if model is None else model.record)
     bounds = settings.bounds.borne_out_by(*outcomes)

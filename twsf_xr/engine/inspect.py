@@ -29,7 +29,7 @@ def opened(fit: Fit) -> tuple[TwsfFit | None, Members]:
         return side.fit, Members(None, None, np.eye(3)[0], np.full(3, np.nan))
     assert isinstance(forecaster, CalibratedForecaster) and forecaster.maker.models[0] is not None
     members = members_of(forecaster.maker.models[0])
-    return members.outcomes and members.outcomes.fit, members
+    return members.outcomes.fit if members.outcomes else None, members
 
 
 def tuning(fields: dict[str, Field], sizes: dict[str, int], arm: Arm, fit: Fit) -> dict[str, Any]:

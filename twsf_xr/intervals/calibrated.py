@@ -97,7 +97,7 @@ class CalibratedForecaster:
             share**2 / self.kinds.spreads[kind].dof
             for share, kind in zip(shares, terms, strict=True)
         )
-        return float(min(ratio(1.0, inverse, _MOST_DOF), _MOST_DOF))
+        return 1 / max(float(inverse), 1 / _MOST_DOF)
 
 
 def _variance(

@@ -68,7 +68,7 @@ class Features:
             self.flags | other.flags,
             limits=None if self.limits is None else self.limits + other.limits,
             shared={
-                n: self.shared.get(n, 0) + other.shared.get(n, 0)
+                n: np.add(self.shared.get(n, 0), other.shared.get(n, 0))
                 for n in self.shared | other.shared
             },
         )

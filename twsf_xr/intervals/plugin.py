@@ -211,7 +211,9 @@ class PluginForecaster:
         arms = [r for r, s in zip(residuals, self.sides, strict=True) if isinstance(s, UnderArm)]
         if len(arms) == 1 and len(residuals) == 2:
             pooled = residuals if self.wanted.pool_residuals else arms
-            residuals = [(sum(rss for rss, _ in pooled), sum(dof for _, dof in pooled))] * 2
+            residuals = [
+                (np.sum([rss for rss, _ in pooled], axis=0), sum(dof for _, dof in pooled))
+            ] * 2
         return [ratio(rss, dof, np.nan) for rss, dof in residuals]
 
     def _overlap(self, features: list[Features], sigmas: list[Floats]) -> Floats | float:

@@ -66,11 +66,11 @@ class Blend(Model):
                 outcomes.fit.best.lags < untreated.filters.year
             ):  # It cannot see a yearly peak coming.
                 loss = np.hypot(loss, untreated.yearly_swing())
-            worse = ratio(loss, np.fmax(untreated.loss, lifted), np.nan)
+            worse = float(ratio(loss, np.fmax(untreated.loss, lifted), np.nan))
             gaps, later = outcomes.at_launches()
             if len(later):
                 at_launch = typical_error(gaps, outcomes.sizes[later])
-                worse = np.fmax(worse, ratio(at_launch, lifted, np.nan))
+                worse = float(np.fmax(worse, ratio(at_launch, lifted, np.nan)))
             self.by_outcomes = _first_share(
                 np.array([worse * (_MARGIN if self.staggered else 1), 1.0]), sharpness, prior
             )

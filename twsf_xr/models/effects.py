@@ -137,7 +137,6 @@ def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, 
         return np.zeros(len(gaps)), np.zeros(len(gaps))
     relative = ratio(gaps, level[:, None], np.nan)[usable]
     lift = np.median(average(relative))
-    weights = usable * 1.0
     for _ in range(_SWEEPS):
         left = average((gaps - lift * bases) ** 2)
         unlike = max(float(np.median((left - blur)[usable] / level[usable] ** 2)), 0.0)

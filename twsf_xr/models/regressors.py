@@ -150,9 +150,7 @@ def _normal_equations(steps: Floats, changes: Floats) -> tuple[Floats, Floats]:
     """Each unit's XᵀX, or one for all if they are alike, and its Xᵀy."""
     seen, known = ~np.isnan(steps), np.nan_to_num(steps)
     if len(changes) > 1:
-        return (changes * seen[..., None]).mT @ changes, np.vecdot(
-            changes, known[..., None], axis=1
-        )
+        return (changes * seen[..., None]).mT @ changes, (known[:, None] @ changes)[:, 0]
     x = changes[0]
     if seen.all():
         return (x.T @ x)[None], known @ x

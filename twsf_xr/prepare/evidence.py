@@ -137,7 +137,7 @@ def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Pre
     refuse_stale(stale, case.origin, names, "unit")
     responses, adjusted = adjuster(read, everyone, learnt, launches, transform)
     learnt = adjusted(everyone, learnt, launches)
-    grid = case.control_rule and case.control_rule.grid
+    grid = case.control_rule.grid if case.control_rule else None
     if grid and not len(rows):
         raise InfeasibleError(
             "The controls have too few outcomes to learn a rule from. Name other `controls`."

@@ -35,7 +35,8 @@ def known_ahead(layout: Layout, holidays: Any, covariates: Any, periods: int) ->
         return None
     calendar = layout.calendar
     times = calendar.extended(max(periods - len(calendar.times), 0))[:periods]
-    shared, own, attrs = [np.zeros((periods, 0))], [], {}
+    own: list[Any] = []
+    shared, attrs = [np.zeros((periods, 0))], {}
     if holidays is not None:
         shared.append(_holiday_columns(holidays, calendar, times))
         attrs["holidays"] = holidays if isinstance(holidays, str) else ", ".join(map(str, holidays))

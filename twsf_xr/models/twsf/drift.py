@@ -21,7 +21,7 @@ class Drift:
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
         self._fit, self._usual = np.zeros(x.shape[1]), np.inf
         if len(y) >= x.shape[1] + _SPARE_CONTROLS:
-            weights = np.ones(len(y))
+            weights: Floats = np.ones(len(y))
             for _ in range(_SWEEPS):  # towards least absolute deviations
                 self._fit = np.linalg.lstsq(x * weights[:, None], y * weights)[0]
                 distance = np.sort(np.abs(y - x @ self._fit))

@@ -63,7 +63,7 @@ def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:
     smoothing = choose_smoothing(series, seen, horizon, (), _SMOOTHING)
     origins = np.arange(max(int(WARM_UP * periods), 2), periods)
     origins = origins[spread_out(len(origins), _ORIGINS)]
-    times = np.append(origins, periods)
+    times = [*origins.tolist(), periods]
     members = [[_apply(smoothing.filter(t, horizon), series[0, :t]) for t in times]]
     if periods >= _RULE_PERIODS:
         settings = RuleSettings(horizon)
@@ -75,7 +75,7 @@ def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:
         members.append(
             [_apply(choice.weights_at(periods - t, horizon), series[0, :t]) for t in times]
         )
-    forecasts = np.array(members)
+    forecasts: Floats = np.array(members)
     outcomes = np.append(series, np.full(horizon, np.nan))[origins[:, None] + np.arange(horizon)]
     losses = average(np.abs(outcomes - forecasts[:, :-1]), axis=(1, 2))
     forecasts = np.tensordot(weigh(losses, _SHARPNESS), forecasts, 1)

@@ -119,7 +119,7 @@ class Filters:
 
     def _choose_smoothers(self, values: Floats, horizon: int) -> None:
         rows, yearly = self.lately_seen(_SCORED_UNITS), self.yearly[: self.periods]
-        values, seen, anyone = values[rows], self.seen[rows], self.seen.any(axis=0)
+        values, seen, anyone = values[rows], self.seen[rows], self.seen.sum(axis=0) > 0
         trials = (
             (interpolate(values - yearly), seen, _SHARPNESS),
             (interpolate(values - self.common), seen, _SHARPNESS),
