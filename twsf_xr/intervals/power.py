@@ -25,14 +25,14 @@ class PowerForecaster:
         self.lifts, self.level, self.controls = lifts, level, controls
         self.comparison = comparison = Comparison(untreated)
         horizon, leads, end = untreated.settings.horizon, untreated.leads, untreated.periods
-        others, nobody = untreated.comparable, untreated.history[:0]
+        others, nobody = untreated.comparable, comparison.own.of(np.zeros(0, int))
         last = max(end - horizon, (end + 1) // 2)
         launches = np.arange(max(last - _HORIZONS_BACK * leads, (last + 1) // 2), last + 1)
         launches = launches[spread_out(len(launches), _LAUNCHES)]
         errors, chances = [], []
         for launch in launches.tolist():
             stop = min(launch + horizon, end)
-            paths = comparison.measure(nobody[:, :launch], others, launch, leads, stop).placebos
+            paths = comparison.measure(nobody, others, launch, leads, stop).placebos
             seen = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
             if len(seen.paths):
                 kernel, self.dof = gap_covariance(seen, horizon)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twsf_xr.models.past_errors import PastErrors
-from twsf_xr.numerics.arrays import Floats, ratio, squares, weighted_quantile
+from twsf_xr.numerics.arrays import Floats, ratio, spread_out, squares, weighted_quantile
 
 # The spread is set so that a normal law holds this share of the errors seen.
 _HELD, _NORMAL_REACH = 0.9, 1.645
@@ -16,10 +16,11 @@ _HELD, _NORMAL_REACH = 0.9, 1.645
 _TAME = 2.5
 # Where no error was ever seen, a unit's own scale has to stand in.
 _UNSEEN_NOISE = 1.0
-_RECENT = 2
+_SAMPLE = 397
 _LEAST_ORIGINS = 8
 _LEAST_DOF = 3.0
-_DOF2 = 8
+# The quantile of many units' errors is steady even where few origins stand behind it.
+_LEAST_POOLED_DOF = 8
 # Subtracting one estimate from another is noisy, so this share of the first is always left.
 _LEFT_AFTER_NOISE = 0.01
 # Before the donors say otherwise, units' effects are taken to differ by this share of the mean.
@@ -60,7 +61,7 @@ def spread_of(errors: PastErrors, leads: int) -> Spread:
         own, shared = (1 - errors.common) * own, shared + errors.common * own
         noise = (noise if total.any() else _UNSEEN_NOISE) * (errors.common < 1)
         part = float(ratio(shared.trace(), total.trace()))
-        dof = max(1 / ((1 - part) ** 2 / count + part**2 / origins), min(count, _DOF2))
+        dof = max(1 / ((1 - part) ** 2 / count + part**2 / origins), min(count, _LEAST_POOLED_DOF))
     return Spread(own[:leads, :leads], shared[:leads, :leads], noise, max(dof, _LEAST_DOF))
 
 
@@ -68,10 +69,8 @@ def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     """The covariance of the errors and of their shared part, and how many of each were seen."""
     paths, weights = errors.paths, errors.weights
     seen = ~np.isnan(paths)
-    usual = _usual_by_lead(paths, weights)
-    reach = weighted_quantile(np.abs(ratio(paths, usual, np.nan)), weights[:, None], _HELD)
-    limit = _TAME * usual * reach / _NORMAL_REACH
-    tamed = np.clip(np.nan_to_num(paths), -limit, limit) if reach else np.nan_to_num(paths)
+    limit = _TAME / _NORMAL_REACH * _reach_by_lead(paths, weights)
+    tamed = np.clip(np.where(seen, paths, 0.0), -limit, limit)
     _, origin = np.unique(errors.origins, return_inverse=True)
     tamed, used = _to_the_horizon(tamed, seen, origin)
     weights, origin = weights[used], origin[used]
@@ -82,17 +81,11 @@ def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     sums, pairs = member @ tamed, member.sum(axis=1) ** 2 - squares(member)
     together = sums.T @ sums - total * weights.sum()
     shared = _positive(together / pairs.sum()) if pairs.sum() > 1e-9 * weights.sum() else 0 * total
-    if (spread := np.sqrt(np.diag(total))).any() and reach:
+    if (spread := np.sqrt(np.diag(total))).any():
         standard = np.abs(ratio(paths, spread, np.nan))
-        factor = (
-            weighted_quantile(
-                standard,
-                errors.weights[:, None]
-                ** (_RECENT if len(np.unique(errors.origins)) < len(paths) else 1),
-                _HELD,
-            )
-            / _NORMAL_REACH
-        )
+        # How large errors are changes sooner than their shape does, so the latest count for more.
+        recent = errors.weights ** (1 if errors.blur is not None or len(member) == len(paths) else 2)
+        factor = weighted_quantile(standard, recent[:, None], _HELD) / _NORMAL_REACH or 1.0
         total, shared = total * factor**2, shared * factor**2
 
     # Paths from origins less than a horizon apart overlap.
@@ -103,10 +96,14 @@ def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     return total, shared, count * (apart if units > 3 else 1), apart * len(times)
 
 
-def _usual_by_lead(paths: Floats, weights: Floats) -> Floats:
-    seen = ~np.isnan(paths)
-    limit = 4 * weighted_quantile(np.abs(paths), weights[:, None], _HELD) or np.inf
-    return ratio(weights @ np.minimum(np.abs(np.nan_to_num(paths)), limit), weights @ seen)
+def _reach_by_lead(paths: Floats, weights: Floats) -> Floats:
+    """About what most errors stay within, from a sample; or no limit, if most of them are zero."""
+    some = spread_out(len(paths), _SAMPLE)
+    sizes, weights = np.abs(paths[some]), weights[some]
+    limit = 4 * weighted_quantile(sizes, weights[:, None], _HELD) or np.inf
+    usual = ratio(weights @ np.minimum(np.nan_to_num(sizes), limit), weights @ ~np.isnan(sizes))
+    reach = usual * weighted_quantile(ratio(sizes, usual, np.nan), weights[:, None], _HELD)
+    return np.where(reach > 0, reach, np.inf)
 
 
 def _to_the_horizon(paths: Floats, seen: Floats, origin: Floats) -> tuple[Floats, Floats]:

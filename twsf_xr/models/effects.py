@@ -12,6 +12,7 @@ from twsf_xr.numerics.arrays import Floats, average, ratio, rms
 # A donor this many times further from the average than is usual begins to count for less.
 _OUTLYING = 2.0
 _SWEEPS = 3
+_PLACEBOS, _FEWEST_PLACEBOS = 256, 8
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
 # Where shocks multiply, effects are taken to as well, unless adding does this much better.
@@ -27,19 +28,15 @@ class Effects:
         self.evidence, self.sizes = evidence, untreated.sizes[evidence.rows, 0]
         self.twins = np.full(evidence.donors.shape, np.nan)
         self.noise = np.zeros((len(self.twins), 1))
-        self.foreseen = np.zeros((len(self.twins), leads))
-        """Each donor's untreated forecast from the eve of its launch."""
-        self.scales, placebos = np.zeros_like(self.foreseen), []
+        placebos, tries = [], max(_PLACEBOS // len(np.unique(evidence.adopted)), _FEWEST_PLACEBOS)
         for launch, cohort in evidence.cohorts():
-            rows, own = evidence.rows[cohort], evidence.donors[cohort, :launch]
-            self.foreseen[cohort], self.scales[cohort] = untreated.rehearse(rows, launch)
-            found = comparison.measure(own, untreated.comparable, launch, leads, periods)
+            rows = evidence.rows[cohort]
+            found = comparison.measure(comparison.own.of(rows), untreated.comparable, launch, leads, periods, tries)
             self.twins[cohort, launch:], self.noise[cohort] = found.twins, found.noise
             if not found.compared:  # With nothing to compare with, the forecast has to do.
-                self.twins[cohort, launch : launch + leads] = self.foreseen[
-                    cohort, : periods - launch
-                ]
-                self.noise[cohort] = self.scales[cohort, :1]
+                foreseen, scales = untreated.rehearse(rows, launch)
+                self.twins[cohort, launch : launch + leads] = foreseen[:, : periods - launch]
+                self.noise[cohort] = scales[:, :1]
             placebos.append((cohort, found.placebos))
         self._placebos = placebos
         self.first_twins = evidence.since_launch(self.twins)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twsf_xr.models.untreated.common_path import common_steps
+from twsf_xr.models.untreated.common_path import common_steps, precisions
 from twsf_xr.models.untreated.forecaster import Untreated
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, ratio, spread_out, squares
 from twsf_xr.numerics.gaps import interpolate
@@ -18,8 +18,8 @@ _FITTED_PERIODS, _SIZE_HALF_LIFE = 60, 4
 _RIDGE, _GROSS = 2.0, 4.0
 # The peers' unsteadiness counts as this many of a unit's own changes.
 _PRIOR_CHANGES = 6
-_PLACEBOS = 32
-_OFF = 2
+# A log's offset, as a share of the unit's typical change, is half of this.
+_OFFSET = 2
 
 
 class Series(NamedTuple):
@@ -30,6 +30,9 @@ class Series(NamedTuple):
     steps: Floats
     """With gaps bridged, and NaN outside the span in which a unit is seen."""
     sizes: Floats
+
+    def of(self, rows: Ints) -> "Series":
+        return Series(self.last[rows], self.steps[rows], self.sizes[rows])
 
 
 class Measured(NamedTuple):
@@ -56,67 +59,84 @@ class Comparison:
         self.scale = untreated.scale
         self.smoothing = untreated.filters.smoothings[1]
         """Carries a unit's distance from its twin across the launch."""
-        self.steps = self._series(untreated.history).steps
-        strays = self.steps - common_steps(self.steps)
-        self._usual = _usual_variance(np.nan_to_num(strays), ~np.isnan(strays)) or 1.0
+        self.own = self.series(untreated.history)
+        steps = self.own.steps
+        self._known, self._steps = 1.0 - np.isnan(steps), np.nan_to_num(steps)
+        self._weights, common = precisions(steps), common_steps(steps)
+        strays = (self._steps - common) * self._known
+        self._usual = _usual_variance(strays, self._known) or 1.0
+        # One unit's accident must not pass into every twin.
+        unsteady = _unsteadiness(strays, self._known, self._usual)
+        restless = ratio(np.abs(strays / unsteady).sum(axis=0), self._known.sum(axis=0))
+        limit = _GROSS * unsteady * np.maximum(restless, 1)
+        self._tamed = (np.clip(strays, -limit, limit) + common) * self._known
 
-    def measure(self, own: Floats, others: Ints, launch: int, leads: int, stop: int) -> Measured:
-        """Twins from ``launch`` to ``stop`` for units whose earlier outcomes are ``own``.
+    def measure(
+        self, own: Series, others: Ints, launch: int, leads: int, stop: int, tries: int = 32
+    ) -> Measured:
+        """Twins from ``launch`` to ``stop`` for the units ``own``, untreated until then.
 
-        ``others`` are the rows to compare with. Past ``leads``, a twin has no season of its own.
+        ``others`` are the rows to compare with, and so many of them are tried as placebos. Past
+        ``leads``, a twin has no season of its own.
         """
-        count, first = len(own), max(launch - self.smoothing.memory, 0)
-        before, after = launch - 1 - first, stop - launch
-        others = others[~np.isnan(self.steps[others, min(launch, self.steps.shape[1]) - 1])]
-        series = self._series(own[:, first - launch :])
-        strays = np.full((count + len(others), before + after), np.nan)
-        strays[:count, :before], strays[count:] = series.steps, self.steps[others, first : stop - 1]
-        missing, common = np.isnan(strays), common_steps(strays[count:], before or None)
-        strays -= common
-        strays[missing] = 0
+        first = max(launch - self.smoothing.memory, 0)
+        count, before, times = len(own.last), launch - 1 - first, slice(first, stop - 1)
+        others = others[self._known[others, min(launch, self._known.shape[1]) - 1] > 0]
+        weights = np.bincount(others, self._weights[others], len(self._weights))
+        heard = weights @ self._known[:, times]
+        common = ratio(weights @ self._steps[:, times], heard)
+
+        # The rows are the units to measure, and then the untreated ones that are tried.
+        tried = spread_out(len(others), tries if len(others) > 2 else 0)
+        steps, known = np.zeros((2, count + len(tried), len(common)))
+        steps[:count, :before] = own.steps[:, first : launch - 1]
+        known[:count, :before] = ~np.isnan(steps[:count, :before])
+        steps[count:], known[count:] = (x[others[tried], times] for x in (self._steps, self._known))
+        strays = np.where(known, steps - common, 0.0)
 
         fitted = slice(max(before - _FITTED_PERIODS, 0), before)
-        usual = _usual_variance(strays[:, fitted], ~missing[:, fitted]) or self._usual
-        unsteady = _unsteadiness(strays[:, fitted], ~missing[:, fitted], usual)
-        tried = count + spread_out(len(others), _PLACEBOS if len(others) > 2 else 0)
-        strays /= unsteady
-        rows = np.append(np.arange(count), tried)
-        left = _unexplained(strays, rows, count, fitted) * unsteady[rows]
+        seen = self._known[others, first + fitted.start : launch - 1]
+        x = (self._steps[others, first + fitted.start : launch - 1] - common[fitted]) * seen
+        usual = _usual_variance(x, seen) or self._usual
+        unsteady = _unsteadiness(strays[:, fitted], known[:, fitted], usual)
+        mix = np.zeros((len(strays), len(weights)))
+        mix[:, others] = _ridge_weights(x, _unsteadiness(x, seen, usual), strays[:, fitted], tried)
+        strays -= mix @ self._tamed[:, times] - (mix @ self._known[:, times]) * common
 
         # A distance is a sum of changes, so a filter on distances is one on changes.
         on_changes = self.smoothing.filter(before + 1, leads).cumsum(axis=1)[:, :-1]
-        expected = -left[:, :before] @ on_changes.T
-        gaps = left[:, before:].cumsum(axis=1)
-        gaps[:, :leads] -= expected[:, :after]
+        expected = -strays[:, :before] @ on_changes.T
+        gaps = strays[:, before:].cumsum(axis=1)
+        gaps[:, :leads] -= expected[:, : stop - launch]
         gaps[:, leads:] -= expected.mean(axis=1, keepdims=True)
 
-        unheard = missing[:count, :before][:, ::-1].cumprod(axis=1)[:, ::-1] @ common[:before]
+        unheard = (1 - known[:count, :before])[:, ::-1].cumprod(axis=1)[:, ::-1] @ common[:before]
         moves = common[before:].cumsum() + unheard[:, None] - gaps[:count]
-        twins, slopes = self.scale.back(series.last + moves, series.sizes)
-        noise = unsteady[:count] * average(slopes[:, :leads])[:, None]
-        twins[:, missing[count:, before:].all(axis=0)] = np.nan
+        twins, slopes = self.scale.back(own.last + moves, own.sizes)
+        twins[:, heard[before:] == 0] = np.nan
         placebos = np.full((len(tried), leads), np.nan)
-        placebos[:, :after] = np.where(missing[tried, before:], np.nan, gaps[count:])[:, :leads]
+        placebos[:, : stop - launch] = np.where(known[count:, before:], gaps[count:], np.nan)[:, :leads]
         # Each of them is part of the common change, which an adopter is not.
-        placebos *= (len(others) + 1) / max(len(others) - 1, 1) / unsteady[tried]
+        placebos *= (len(others) + 1) / max(len(others) - 1, 1) / unsteady[count:]
+        noise = unsteady[:count] * ratio(slopes[:, :leads].sum(axis=1), min(slopes.shape[1], leads))[:, None]
         return Measured(twins, noise, placebos, len(others), common[fitted], usual)
 
     def noise_and_level(self, own: Floats, launch: Measured) -> tuple[Floats, Floats]:
         """What ``measure`` would make of more units at that launch, without fitting their twins."""
-        series = self._series(own)
+        series = self.series(own)
         strays = series.steps[:, series.steps.shape[1] - len(launch.common) :] - launch.common
         level = self.scale._replace(least=0.0).sizes(own, _SIZE_HALF_LIFE)
         slopes = self.scale.back(self.scale.forward(level, series.sizes), series.sizes)[1]
         return slopes * _unsteadiness(np.nan_to_num(strays), ~np.isnan(strays), launch.usual), level
 
-    def _series(self, untreated: Floats) -> Series:
+    def series(self, untreated: Floats) -> Series:
         """A log's offset is the unit's own noise: next to nothing, unless it is a sparse count."""
         levels, seen = interpolate(untreated), ~np.isnan(untreated)
         sizes = self.scale.sizes(untreated)
         if self.scale.kind == "log":
             noise = average(np.abs(np.diff(untreated)))[:, None]
             zeros = self.scale.least * (untreated == 0).any(axis=1, keepdims=True)
-            sizes = _OFF * np.minimum(noise, sizes) + zeros + sizes / 1000
+            sizes = _OFFSET * np.minimum(noise, sizes) + zeros + sizes / 1000
         values = self.scale.forward(levels, sizes)
         return Series(values[:, -1:], np.where(_inside(seen), np.diff(values), np.nan), sizes)
 
@@ -127,31 +147,29 @@ def _inside(seen: Bools) -> Bools:
     return (count[:, :-1] > 0) & (count[:, :-1] < count[:, -1:])
 
 
-def _unsteadiness(strays: Floats, known: Bools, usual: float) -> Floats:
+def _unsteadiness(strays: Floats, known: Floats | Bools, usual: float) -> Floats:
     """The size of each unit's changes beside the common ones, drawn towards the ``usual``."""
     totals, counts = squares(strays), known.sum(axis=1)
     return np.sqrt((totals + _PRIOR_CHANGES * usual) / (counts + _PRIOR_CHANGES))[:, None]
 
 
-def _usual_variance(strays: Floats, known: Bools) -> float:
+def _usual_variance(strays: Floats, known: Floats) -> float:
     variances = ratio(squares(strays), known.sum(axis=1))
     if not variances.any():
         return 0.0
     # The median would be next to nothing where most units lie at zero.
-    return float(np.minimum(variances, np.quantile(variances, 0.8)).mean() or variances.mean())
+    return float(np.minimum(variances, np.sort(variances)[int(0.8 * (len(variances) - 1))]).mean() or variances.mean())
 
 
-def _unexplained(strays: Floats, rows: Ints, count: int, fitted: slice) -> Floats:
-    """These rows less their ridge fit on all those after the first ``count``, each itself left out."""
-    others, own = strays[count:], strays[rows]
-    x = others[:, fitted]
+def _ridge_weights(x: Floats, unsteady: Floats, rows: Floats, tried: Ints) -> Floats:
+    """(row, unit of ``x``): each row's ridge fit. The last rows are ``tried`` units, each left out."""
     if len(x) < 3 or not x.any():
-        return own
-    ridge = _RIDGE * squares(x).sum() / min(x.shape)
-    solved = np.linalg.solve(x.T @ x + ridge * np.eye(x.shape[1]), own[:, fitted].T).T
-    leverage = np.vecdot(solved, own[:, fitted]) * (rows >= count)
-    # One control's accident must not pass into every twin.
-    limit = _GROSS * np.maximum(np.abs(others).mean(axis=0), 1)
-    explained = solved @ x.T @ np.minimum(np.maximum(others, -limit), limit)
-    explained -= leverage[:, None] * np.minimum(np.maximum(own, -limit), limit)
-    return own - explained / (1 - leverage[:, None])
+        return np.zeros((len(rows), len(x)))
+    x = x / unsteady
+    gram = x.T @ x
+    gram += _RIDGE * gram.trace() / min(x.shape) * np.eye(len(gram))
+    weights = np.linalg.solve(gram, rows.T).T @ x.T / unsteady.T
+    own = len(rows) - len(tried) + np.arange(len(tried))
+    weights[own] /= 1 - weights[own, tried, None]
+    weights[own, tried] = 0
+    return weights

@@ -63,8 +63,10 @@ def paired(first: Floats, second: Floats, full: bool) -> Floats:
 
 def average(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
     """The mean of what is not missing, or zero if all is."""
-    seen = ~np.isnan(values)
-    return ratio(np.where(seen, values, 0.0).sum(axis=axis), seen.sum(axis=axis))
+    missing = np.isnan(values)
+    if values.size and not missing.any():
+        return np.asarray(values.mean(axis=axis))
+    return ratio(np.where(missing, 0.0, values).sum(axis=axis), (~missing).sum(axis=axis))
 
 
 def rms(rows: Floats) -> Floats:

@@ -43,7 +43,6 @@ class Filters:
         )
         self.yearly, self.common = share * self.last_year, np.append(0.0, np.cumsum(shared))
         self._at: dict[int, tuple[Floats, Floats]] = {}
-        self._gap_steps: dict[int, Floats] = {}
         self._choose_smoothers(values, horizon)
         self.rule: RuleChoice | None = None
         self.rule_share = 0.0
@@ -90,7 +89,7 @@ class Filters:
         gaps = np.where(count == 0, level[:, None], gaps)
         missing = np.ascontiguousarray(np.isnan(gaps).T)
         for time in np.flatnonzero(missing.any(axis=1)).tolist():
-            rows, weights = missing[time], self._gap_step(time)
+            rows, weights = missing[time], self.smoothings[1].filter(time, 1)[0]
             step = gaps[rows, time - len(weights) : time] @ weights
             if self.rule and self.rule_share and time >= len(rule := self.rule.weights[0]):
                 past = slice(time - len(rule), time)
@@ -110,12 +109,6 @@ class Filters:
         if (rows < self.controls).sum() >= most:
             rows = rows[rows < self.controls]
         return rows[spread_out(len(rows), most)]
-
-    def _gap_step(self, periods: int) -> Floats:
-        periods = min(periods, smoothers.memory(self.cycles))
-        if periods not in self._gap_steps:
-            self._gap_steps[periods] = self.smoothings[1].filter(periods, 1)[0]
-        return self._gap_steps[periods]
 
     def _choose_smoothers(self, values: Floats, horizon: int) -> None:
         rows, yearly = self.lately_seen(_SCORED_UNITS), self.yearly[: self.periods]

@@ -18,7 +18,7 @@ from twsf_xr.models.untreated.yardstick import WINDOW, Yardstick, every_miss, mi
 from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out
 
 Baseline = Callable[[Floats, int], Floats]
-_REHEARSED_UNITS, _REHEARSED_ORIGINS = 96, 32
+_REHEARSED_UNITS, _REHEARSED_ORIGINS = 80, 24
 # A forecaster that is plugged in may take a second for each series, so it is tried less often.
 _PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
 # A swing that last year made may come half as large again, or half as small.

@@ -4,7 +4,7 @@ A smoother is a level, perhaps a damped trend, and perhaps a season. Its paramet
 is a matrix from the last values of a series to its next ones, and so is any average of smoothers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import product
 
@@ -38,6 +38,7 @@ class Smoothing:
     shares: Floats
     """(season, level, trend)."""
     losses: Floats
+    _made: dict[tuple[int, int], Floats] = field(default_factory=dict, repr=False)
 
     @property
     def memory(self) -> int:
@@ -45,7 +46,13 @@ class Smoothing:
 
     def filter(self, periods: int, horizon: int) -> Floats:
         """The (lead, period) weights on a series' last ``periods`` values."""
-        periods, leads = min(periods, self.memory), np.arange(horizon)
+        key = min(periods, self.memory), horizon
+        if key not in self._made:
+            self._made[key] = self._filter(*key)
+        return self._made[key]
+
+    def _filter(self, periods: int, horizon: int) -> Floats:
+        leads = np.arange(horizon)
         total = np.zeros((horizon, periods))
         for season, shares in zip(self.seasons, self.shares, strict=True):
             if shares.any():
