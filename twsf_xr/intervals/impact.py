@@ -9,15 +9,19 @@ from twsf_xr.intervals.features import Features, all_ok, mark
 from twsf_xr.intervals.forecaster import with_intervals, with_status
 from twsf_xr.intervals.spread import spread_of
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
+from twsf_xr.models.checks import flag_bits
 from twsf_xr.models.impact import Launches
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.numerics.arrays import Floats, Ints, average, ratio
+
+_FEWEST_DOF, _ENOUGH_ERRORS = 3.0, 10
 
 
 def gap_covariance(errors: PastErrors, horizon: int) -> tuple[Floats, float]:
     """Of a unit's gap from its twin, noise and all, with its degrees of freedom."""
     if not len(errors.paths):
-        return np.full((horizon, horizon), np.nan), np.inf
+        leads = np.arange(1.0, horizon + 1)  # With no error to go by, a random walk errs wide.
+        return np.minimum.outer(leads, leads), _FEWEST_DOF
     spread = spread_of(errors, horizon)
     return spread.own + spread.shared + spread.noise * np.eye(horizon), spread.dof
 
@@ -40,7 +44,8 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
     each = with_intervals(
         sides, [0 * variance, variance, variance], [dof] * 3, Uncertainty(level), estimand, None
     )
-    each = with_status(each, [Features({}, {}, status, none, none)])
+    flags = none + flag_bits({"calibration": (_ENOUGH_ERRORS, len(found.errors.paths))})
+    each = with_status(each, [Features({}, {}, status, none, flags)])
 
     reach = quantile((1 + level) / 2, dof)
     mean, error = averaged(each["estimate"], variance, launches, found.compared)

@@ -84,7 +84,9 @@ def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     if (spread := np.sqrt(np.diag(total))).any():
         standard = np.abs(ratio(paths, spread, np.nan))
         # How large errors are changes sooner than their shape does, so the latest count for more.
-        recent = errors.weights ** (1 if errors.blur is not None or len(member) == len(paths) else 2)
+        recent = errors.weights ** (
+            1 if errors.blur is not None or len(member) == len(paths) else 2
+        )
         factor = weighted_quantile(standard, recent[:, None], _HELD) / _NORMAL_REACH or 1.0
         total, shared = total * factor**2, shared * factor**2
 

@@ -24,7 +24,8 @@ MEMBERS = ("twsf", "twsf on effects", "launch")
 # A member's weight falls as its error to the power of this times the root of the donors.
 _EVIDENCE, _MOST_DONORS = 2.5, 64
 _LEAST_SHARE = 0.05
-_TEMPERING = 2
+# The chance that the other member is the right one is judged this much less sharply.
+_TEMPERING = 3
 # Where launches can be seen, an unanchored twin must do this much better to be believed.
 _MARGIN = 1.25
 # The odds on the calendar before any evidence: where launches can tell, and where they cannot.
@@ -42,21 +43,32 @@ class Blend(Model):
         prior = _PRIOR if self.staggered else _PRIOR_AT_ONCE
 
         by_rule = average(np.abs(self.calendar.errors.paths).ravel()) * effects.bases
-        by_calendar = np.hypot(effects.loss(self.calendar.misses), effects.loss(by_rule))
-        losses = np.array([by_calendar, effects.loss(self.launch.misses)])
+        by_age = effects.from_earlier_donors()
+        by_date = np.where(np.isnan(by_age), np.nan, self.calendar.misses)
+        losses = np.array(
+            [np.hypot(effects.loss(by_date), effects.loss(by_rule)), effects.loss(by_age)]
+        )
         anchoring = evidence.twsf is None or evidence.twsf.settings.anchoring
-        self.by_calendar, self.doubt = float(anchoring), 0.0
+        self.by_calendar = self.by_rule = float(anchoring)
+        self.doubt = 0.0
         if with_launch and anchoring:
-            self.by_calendar = _first_share(losses, sharpness, prior)
+            odds = prior * np.clip(effects.calendar_over_age(), 0.1, 10) ** (-2 * sharpness)
+            self.by_calendar = _first_share(losses, sharpness, odds)
             # Where they disagree, the wrong one may have won by luck.
-            chance = weigh(losses, sharpness / _TEMPERING, np.array([prior, 1.0]))[0]
+            chance = weigh(
+                losses, sharpness / _TEMPERING, np.array([odds ** (1 / _TEMPERING), 1.0])
+            )[0]
+            self.by_rule = np.sqrt(max(chance, self.by_calendar**2))
             self.doubt = np.sqrt(
                 chance * (1 - self.by_calendar) ** 2 + (1 - chance) * self.by_calendar**2
             )
-        self.misses = self.launch.misses + self.by_calendar * (
-            self.calendar.misses - self.launch.misses
+        self.misses = self.launch.misses + self.by_calendar * np.nan_to_num(
+            by_date - self.launch.misses
         )
-        lifted = losses @ [self.by_calendar, 1 - self.by_calendar]
+        lifted = np.fmin(
+            losses @ [self.by_calendar, 1 - self.by_calendar],
+            effects.loss(self.launch.misses) if with_launch else np.nan,
+        )
 
         self.by_outcomes, worse = 0.0, np.nan
         if outcomes is not None:
@@ -103,7 +115,10 @@ class Blend(Model):
         apart = self.calendar.lift - by_age
         doubt = base * (self.doubt * np.abs(apart))
         found = Forecast(
-            untreated.mean + (by_age + share * apart) * base, [base, share * base], 0.0, doubt=doubt
+            untreated.mean + (by_age + share * apart) * base,
+            [base, self.by_rule * base],
+            0.0,
+            doubt=doubt,
         )
         if self.outcomes is None:
             return found

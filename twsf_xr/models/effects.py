@@ -11,7 +11,8 @@ from twsf_xr.numerics.arrays import Floats, average, ratio, rms
 
 # A donor this many times further from the average than is usual begins to count for less.
 _OUTLYING = 2.0
-_SWEEPS = 3
+_SWEEPS, _LEAST_EARLIER = 3, 2
+_LEAST_BASE = 0.25
 _PLACEBOS, _FEWEST_PLACEBOS = 256, 8
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
@@ -31,7 +32,9 @@ class Effects:
         placebos, tries = [], max(_PLACEBOS // len(np.unique(evidence.adopted)), _FEWEST_PLACEBOS)
         for launch, cohort in evidence.cohorts():
             rows = evidence.rows[cohort]
-            found = comparison.measure(comparison.own.of(rows), untreated.comparable, launch, leads, periods, tries)
+            found = comparison.measure(
+                comparison.own.of(rows), untreated.comparable, launch, leads, periods, tries
+            )
             self.twins[cohort, launch:], self.noise[cohort] = found.twins, found.noise
             if not found.compared:  # With nothing to compare with, the forecast has to do.
                 foreseen, scales = untreated.rehearse(rows, launch)
@@ -51,6 +54,12 @@ class Effects:
     def base(self, untreated: Floats) -> Floats:
         """What a lift is multiplied by, for units with these untreated outcomes."""
         return np.maximum(untreated, 0.0) if self.multiplies else np.ones_like(untreated)
+
+    def donor_bases(self, twins: Floats) -> Floats:
+        """A twin at zero would turn any gap into a boundless lift, so none counts as that low."""
+        bases = self.base(twins)
+        short = np.maximum(_LEAST_BASE * self.sizes - average(bases), 0) * self.multiplies
+        return np.nan_to_num(bases + short[:, None])
 
     def errors(self, misses: Floats, lift: Floats) -> PastErrors:
         """From each donor's effect less what was expected of it."""
@@ -88,11 +97,58 @@ class Effects:
         lift, others = lift[source], others[:, source]
         # The level and the shape are each kept as far as they stand clear of their errors.
         level, levels = lift.mean(), others.mean(axis=1, keepdims=True)
-        kept = _clear(level, levels), _clear(lift - level, others - levels)
+        kept = (
+            clear_share(level, _jackknife(levels)),
+            clear_share(lift - level, _jackknife(others - levels)),
+        )
         lift, others = (
             kept[0] * m + kept[1] * (x - m) for x, m in ((lift, level), (others, levels))
         )
         return lift, self.gaps - others * self.bases
+
+    def from_earlier_donors(self) -> Floats:
+        """Each donor's effect less the lift of those that adopted no later; NaN if they are too few."""
+        adopted = self.evidence.adopted
+        earlier = ((adopted <= adopted[:, None]) & (self.weights > 0)) ^ np.diag(self.weights > 0)
+        top, bottom = (earlier @ part for part in _lift_terms(self.gaps, self.bases, self.weights))
+        whole = shared_lift(self.gaps, self.bases, self.weights)[0]
+        kept = ratio(self.by_age[0] @ whole, whole @ whole)
+        enough = earlier.sum(axis=1) >= min(_LEAST_EARLIER, earlier.sum(axis=1).max())
+        return np.where(enough[:, None], self.gaps - kept * ratio(top, bottom) * self.bases, np.nan)
+
+    def calendar_over_age(self) -> float:
+        """How much less the donors' effects move together by date than by age, over all their time.
+
+        Launches that lie close together cannot tell the two apart, and the later years often can.
+        """
+        gaps, span = self.evidence.donors - self.twins, self.evidence.leads
+        bases = self.donor_bases(self.twins)
+        lifts = ratio(gaps, bases, np.nan)
+        by_date = lifts[:, span:] - lifts[:, :-span]
+        times = self.evidence.adopted[:, None] + np.arange(by_date.shape[1])
+        inside = times < by_date.shape[1]
+
+        def aged(values: Floats) -> Floats:
+            return np.where(inside, np.take_along_axis(values, times * inside, axis=1), np.nan)
+
+        weights, left = self.weights * average(self.bases) ** 2, []
+        for changes in (by_date, aged(by_date)):
+            others = shared_lift(changes, np.ones_like(changes), weights)[1]
+            left.append(
+                np.where(
+                    np.isfinite(changes).sum(axis=0) > _LEAST_EARLIER, changes - others, np.nan
+                )
+            )
+        left[0] = aged(left[0])
+        both = np.isfinite(left[0] + left[1])
+        return (
+            float(
+                ratio(
+                    *(weights @ np.where(both, np.abs(each), 0).sum(axis=1) for each in left), 1.0
+                )
+            )
+            or 1.0
+        )
 
     def _choose_form(self, transform: str | None, shocks_multiply: bool, signed: bool) -> None:
         forms = (
@@ -110,20 +166,24 @@ class Effects:
 
     def _take_form(self, multiplies: bool) -> None:
         self.multiplies = multiplies
-        self.bases = self.base(np.nan_to_num(self.first_twins))
+        self.bases = self.donor_bases(self.first_twins)
         self.precisions, self.weights = _robust_weights(self.gaps, self.bases, self._blur)
         self.__dict__.pop("by_age", None)
 
 
 def shared_lift(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The lift in each column that best gives ``gaps`` from ``bases``, and the same less each donor."""
-    known = np.isfinite(gaps)
-    # One weight for a whole row keeps the noise in a base from pulling on the lift.
-    pull = known * (weights * average(np.where(known, bases, np.nan)))[:, None]
-    top, bottom = pull * np.where(known, gaps, 0.0), pull * np.where(known, bases, 0.0)
+    top, bottom = _lift_terms(gaps, bases, weights)
     tops, bottoms = top.sum(axis=0), bottom.sum(axis=0)
     rest = np.where(bottoms - bottom > 1e-9 * bottoms, bottoms - bottom, 0.0)
     return ratio(tops, bottoms), ratio(tops - top, rest)
+
+
+def _lift_terms(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    known = np.isfinite(gaps)
+    # One weight for a whole row keeps the noise in a base from pulling on the lift.
+    pull = known * (weights * average(np.where(known, bases, np.nan)))[:, None]
+    return pull * np.where(known, gaps, 0.0), pull * np.where(known, bases, 0.0)
 
 
 def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, Floats]:
@@ -148,8 +208,10 @@ def _robust_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, 
     return ratio(precisions, (precisions * level**2).max()), ratio(weights, weights.max())
 
 
-def _clear(estimate: Floats, without_each: Floats) -> float:
-    """The share of ``estimate`` to keep, by its jackknife variance."""
-    count = len(without_each)
-    variance = (count - 1) * np.mean(np.var(without_each, axis=0))
+def clear_share(estimate: Floats, variance: float) -> float:
+    """How much of an estimate stands clear of its error, and so is kept."""
     return float(np.clip(1 - _SHRINKAGE * ratio(variance, np.mean(estimate**2)), 0, 1))
+
+
+def _jackknife(without_each: Floats) -> float:
+    return float((len(without_each) - 1) * np.mean(np.var(without_each, axis=0)))

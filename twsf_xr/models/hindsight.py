@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twsf_xr.models.past_errors import ROUNDING
 from twsf_xr.models.untreated.common_path import common_steps, precisions
 from twsf_xr.models.untreated.forecaster import Untreated
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, ratio, spread_out, squares
@@ -64,7 +65,8 @@ class Comparison:
         self._known, self._steps = 1.0 - np.isnan(steps), np.nan_to_num(steps)
         self._weights, common = precisions(steps), common_steps(steps)
         strays = (self._steps - common) * self._known
-        self._usual = _usual_variance(strays, self._known) or 1.0
+        rounding = (ROUNDING * average(np.abs(self.own.last.ravel()))) ** 2 + 1e-200
+        self._usual = max(_usual_variance(strays, self._known), float(rounding))
         # One unit's accident must not pass into every twin.
         unsteady = _unsteadiness(strays, self._known, self._usual)
         restless = ratio(np.abs(strays / unsteady).sum(axis=0), self._known.sum(axis=0))
@@ -97,7 +99,8 @@ class Comparison:
         fitted = slice(max(before - _FITTED_PERIODS, 0), before)
         seen = self._known[others, first + fitted.start : launch - 1]
         x = (self._steps[others, first + fitted.start : launch - 1] - common[fitted]) * seen
-        usual = _usual_variance(x, seen) or self._usual
+        usual = _usual_variance(x, seen)
+        usual = usual if usual > self._usual / 1000 else self._usual
         unsteady = _unsteadiness(strays[:, fitted], known[:, fitted], usual)
         mix = np.zeros((len(strays), len(weights)))
         mix[:, others] = _ridge_weights(x, _unsteadiness(x, seen, usual), strays[:, fitted], tried)
@@ -115,10 +118,15 @@ class Comparison:
         twins, slopes = self.scale.back(own.last + moves, own.sizes)
         twins[:, heard[before:] == 0] = np.nan
         placebos = np.full((len(tried), leads), np.nan)
-        placebos[:, : stop - launch] = np.where(known[count:, before:], gaps[count:], np.nan)[:, :leads]
+        placebos[:, : stop - launch] = np.where(known[count:, before:], gaps[count:], np.nan)[
+            :, :leads
+        ]
         # Each of them is part of the common change, which an adopter is not.
         placebos *= (len(others) + 1) / max(len(others) - 1, 1) / unsteady[count:]
-        noise = unsteady[:count] * ratio(slopes[:, :leads].sum(axis=1), min(slopes.shape[1], leads))[:, None]
+        noise = (
+            unsteady[:count]
+            * ratio(slopes[:, :leads].sum(axis=1), min(slopes.shape[1], leads))[:, None]
+        )
         return Measured(twins, noise, placebos, len(others), common[fitted], usual)
 
     def noise_and_level(self, own: Floats, launch: Measured) -> tuple[Floats, Floats]:
@@ -158,12 +166,15 @@ def _usual_variance(strays: Floats, known: Floats) -> float:
     if not variances.any():
         return 0.0
     # The median would be next to nothing where most units lie at zero.
-    return float(np.minimum(variances, np.sort(variances)[int(0.8 * (len(variances) - 1))]).mean() or variances.mean())
+    return float(
+        np.minimum(variances, np.sort(variances)[int(0.8 * (len(variances) - 1))]).mean()
+        or variances.mean()
+    )
 
 
 def _ridge_weights(x: Floats, unsteady: Floats, rows: Floats, tried: Ints) -> Floats:
     """(row, unit of ``x``): each row's ridge fit. The last rows are ``tried`` units, each left out."""
-    if len(x) < 3 or not x.any():
+    if len(x) < 3 or not (np.abs(x) > 1e-5 * unsteady).any():
         return np.zeros((len(rows), len(x)))
     x = x / unsteady
     gram = x.T @ x

@@ -39,7 +39,9 @@ def measure_launches(
     for launch in np.unique(launches[launches > 0]).tolist():
         cohort, stop = np.flatnonzero(launches == launch), min(launch + leads, outcomes.shape[1])
         rest = np.setdiff1d(others, rows[cohort])
-        found = comparison.measure(comparison.series(outcomes[cohort, :launch]), rest, launch, leads, stop)
+        found = comparison.measure(
+            comparison.series(outcomes[cohort, :launch]), rest, launch, leads, stop
+        )
         observed[cohort, : stop - launch] = outcomes[cohort, launch:stop]
         twins[cohort, : stop - launch] = found.twins
         noise[cohort], compared[cohort] = found.noise, found.compared

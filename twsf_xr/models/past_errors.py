@@ -8,6 +8,9 @@ from twsf_xr.numerics.arrays import Floats, Ints, average, ratio
 
 LEAST_LEADS = 4
 """Errors are followed for at least this long, since noise is told from what lasts across leads."""
+ROUNDING = 1e-9
+"""No scale is smaller than this share of the outcome."""
+_NOTHING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class PastErrors:
         """From arrays whose last axis is the lead. The rest broadcast against each other."""
         rows = misses.shape[:-1]
         paths = ratio(misses, scales, np.nan).reshape(-1, misses.shape[-1])
+        paths[np.abs(paths) < _NOTHING] = 0
         seen = ~np.isnan(paths).all(axis=1)
         origins, weights = (np.broadcast_to(x, rows).ravel()[seen] for x in (origins, weights))
         return cls(paths[seen], origins, weights)

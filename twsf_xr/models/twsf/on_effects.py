@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from twsf_xr.models.effects import Effects, shared_lift
+from twsf_xr.models.effects import Effects, clear_share, shared_lift
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.rules.candidates import Examples, RuleSettings, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP, tune_rule
 from twsf_xr.models.untreated.smoothers import choose_smoothing
 from twsf_xr.models.weighing import weigh
-from twsf_xr.numerics.arrays import Floats, average, ratio, spread_out
+from twsf_xr.numerics.arrays import Floats, average, spread_out
 from twsf_xr.numerics.gaps import interpolate
 
 _LEAST_DONORS = 3
@@ -23,33 +23,35 @@ _RULE_PERIODS, _ORIGINS, _SHARPNESS, _SMOOTHING, _REACH = 16, 12, 6, 12, 0.1
 
 
 class CalendarLift:
+    lift: Floats
+    """At each lead."""
+    misses: Floats
+    """Each donor's effect at launch, less what the others' lift at that time made of it."""
+    errors: PastErrors
+    """Of the lift's own forecast, which every target shares."""
+
     def __init__(self, effects: Effects) -> None:
-        evidence = effects.evidence
+        evidence, leads = effects.evidence, effects.evidence.leads
         gaps = evidence.donors - effects.twins
-        bases = effects.base(np.nan_to_num(effects.twins))
-        lift, others = shared_lift(gaps, bases, effects.weights)
-        count = (np.isfinite(gaps) & (effects.weights > 0)[:, None]).sum(axis=0)
-        times = np.flatnonzero(count >= max(min(_LEAST_DONORS, count.max()), 1))
+        lift, others = shared_lift(gaps, effects.donor_bases(effects.twins), effects.weights)
         self.misses = effects.gaps - evidence.since_launch(others) * effects.bases
-        """Each donor's effect at launch, less what the others' lift at that time made of it."""
-        self.lift, paths = np.zeros(evidence.leads), np.zeros((0, evidence.leads))
+        count = (np.isfinite(gaps) & (effects.weights > 0)[:, None]).sum(axis=0)
+        times = np.flatnonzero(count >= np.clip(count.max(), 1, _LEAST_DONORS))
+        self.lift, paths = np.zeros(leads), np.zeros((0, leads))
         if len(times):
             series = np.where(count >= count[times].min(), lift, np.nan)[times[0] : times[-1] + 1]
             unseen = evidence.periods - 1 - times[-1]
-            ahead, paths = _extrapolate(
-                interpolate(series[None, -_PERIODS:]), evidence.leads + unseen
-            )
-            self.lift, paths = ahead[unseen:], paths[:, unseen:]
+            ahead, paths = _extrapolate(interpolate(series[None, -_PERIODS:]), leads + unseen)
+            paths = paths[:, unseen:] if np.isfinite(paths[:, unseen:]).any() else paths[:, :leads]
             # The twins have drifted since each launch, and that is in the lift too.
-            drift = (len(others) - 1) * np.var(others[:, times[-1]])
-            paths = np.nan_to_num(paths) if np.isnan(paths).all() else paths
-            size = np.sqrt(np.nanmean(paths**2))
-            paths = (
-                paths * np.hypot(1, ratio(np.sqrt(drift), size)) if size else paths + np.sqrt(drift)
-            )
+            drift = np.sqrt((len(others) - 1) * np.var(others[:, times[-1]]))
+            size = np.sqrt(average(paths.ravel() ** 2))
+            paths = paths * np.hypot(1, drift / size) if size else paths + drift
+            at_launch = effects.by_age[0].mean()
+            apart = ahead[unseen:] - at_launch
+            self.lift = at_launch + apart * clear_share(apart, drift**2)
         origins = np.arange(len(paths)) * max(len(times) // (2 * _ORIGINS), 1)
         self.errors = replace(PastErrors.of(paths, np.ones(1), origins), common=1.0)
-        """Of the time rule, which every target shares."""
 
 
 def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from twsf_xr.models.checks import explodes, flag_bits
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
-from twsf_xr.models.past_errors import PastErrors, typical_error
+from twsf_xr.models.past_errors import ROUNDING, PastErrors, typical_error
 from twsf_xr.models.twsf.fit import Matched, TwsfFit
 from twsf_xr.numerics.arrays import Floats, Ints, fading, spread_out, squares
 
@@ -31,7 +31,7 @@ class OnOutcomes(Model):
         self._per_energy = (
             float(np.median(self._misfit[alive] / self._energy[alive])) if alive.any() else 1.0
         )
-        self._typical = float(np.median(self._misfit)) or 1.0
+        self._typical = float(np.median(self._misfit) + ROUNDING**2 * self._energy.mean())
         extra = evidence.leads - self.fit.ahead.shape[1]
         self._ahead = np.pad(self.fit.ahead, ((0, 0), (0, extra)), mode="edge")
 
@@ -56,7 +56,7 @@ class OnOutcomes(Model):
 
     def yardstick(self, misfit: Floats, energy: Floats) -> Floats:
         """Partly a unit's misfit, which can be small by luck, and partly what its size implies."""
-        by_size = np.where(energy > 0, max(self._per_energy, 1e-20) * energy, self._typical)
+        by_size = np.where(energy > 0, max(self._per_energy, ROUNDING**2) * energy, self._typical)
         return np.sqrt((3 * misfit + by_size) / (4 * self.inputs.pre.shape[1]))
 
     @cached_property

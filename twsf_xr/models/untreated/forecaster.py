@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twsf_xr.errors import InfeasibleError
-from twsf_xr.models.past_errors import LEAST_LEADS, PastErrors, typical_error
+from twsf_xr.models.past_errors import LEAST_LEADS, ROUNDING, PastErrors, typical_error
 from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, RuleSettings
 from twsf_xr.models.untreated import smoothers
 from twsf_xr.models.untreated.common_path import Seasons
@@ -96,6 +96,8 @@ class Untreated:
         """The units that a launch may be compared with, until they adopt."""
         self._one_step = filters.at(self.periods)[0][0]
         self._misses = np.abs(every_miss(filters.values, self._one_step))
+        # Series that never move would leave rounding to set the scale.
+        self._misses += ROUNDING * np.abs(filters.values).mean(axis=1, keepdims=True)
         self._judged = filters.seen & np.pad(filters.seen, ((0, 0), (1, 0)))[:, :-1]
         slope = 0.5 if self.scale.kind == "plain" else 0.0
         self._yardstick = Yardstick.of(self._misses, self._judged, self.sizes, slope)
@@ -172,6 +174,7 @@ class Untreated:
             mean, scales[i] = self.rehearse(rows, origin)
             misses[i] = actual[:, origin : origin + self.leads] - mean
             misses[i, ~self.filters.seen[rows, origin - 1]] = np.nan
+        scales *= self._yardstick.unrest(origins[:, None] + 1 + np.arange(self.leads))[:, None]
         weights = fading(origins.max(initial=0) - origins, life)
         errors = PastErrors.of(misses, scales, origins[:, None], weights[:, None])
         return errors, typical_error(misses, self.sizes[rows, 0], weights)

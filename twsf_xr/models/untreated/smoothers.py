@@ -14,10 +14,10 @@ from twsf_xr.models.weighing import weigh
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, fading, spread_out
 
 # The weight of the latest value in a level.
-_LEVELS = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.04])
+_LEVELS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05])
 # The weight of the latest change in a slope, its damping, and the share of it that is used.
 _TRENDS = np.array(
-    [(1, 0, 0), (0.5, 0.8, 1), (0.2, 0.9, 1), (0.12, 1, 1), (0.04, 1, 1), (0.06, 1, 0.5)]
+    [(1, 0, 0), (0.5, 0.8, 1), (0.2, 0.9, 1), (0.12, 0.95, 1), (0.04, 1, 1), (0.06, 1, 0.5)]
 )
 _SEASON_KEPT = 0.75
 _MEMORY, _CYCLES = 112, 4

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Bools, Floats, average, fading, ratio
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, fading, ratio
 
 WINDOW = 24
 """How many of a unit's latest one-step misses count."""
@@ -50,6 +50,10 @@ class Yardstick:
         expected = self.usual[origin] * sizes[:, 0] ** self.slope
         own = (total + _PRIOR * expected) / (count + _PRIOR)
         return own[:, None] * (self.usual[-1] / self.usual[origin])
+
+    def unrest(self, times: Ints) -> Floats:
+        """What to divide errors at these times by, since everyone's were then larger or smaller."""
+        return self.usual[np.minimum(times, len(self.usual) - 1)] / self.usual[-1]
 
 
 def _weights(count: int) -> Floats:
