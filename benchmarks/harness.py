@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from distributed import Client, LocalCluster
 
-Row = tuple[str, str, str]
-"""The work, its target, and what was measured."""
+Row = tuple[str, str]
+"""The work, and what was measured."""
 
 
 def paper(n: int) -> dict[str, object]:
@@ -29,6 +29,6 @@ def quickest(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
 @contextmanager
 def workers(count: int | None = None) -> Iterator[Client]:
     """Processes of one thread each; by default, one for each core."""
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
         yield client

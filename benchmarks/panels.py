@@ -1,9 +1,8 @@
-"""Real roll-outs, and placebo roll-outs on real series, as cases with a known future."""
+"""The panels that benchmarks run on: real ones from ``TWSF_DATA``, and simulated shops."""
 
 import os
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,96 +11,76 @@ import xarray as xr
 import twsf_xr as tw
 
 DATA = Path(os.environ.get("TWSF_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-NEVER = 10**6
-CRIMES = ("hom_all_rate", "hom_ym_rate", "theft_violent_rate", "theft_nonviolent_rate")
+NEVER = np.iinfo(np.int32).max
 
 
-class Case(NamedTuple):
-    observed: np.ndarray
-    """(unit, time), up to the origin."""
-    adopted: np.ndarray
-    targets: np.ndarray
-    future: np.ndarray
-    """(target, lead), under treatment."""
-    earliest: np.ndarray
-    """The baseline's donors."""
+@dataclass(frozen=True)
+class Series:
+    """Outcomes as (unit, time), and the position of each unit's first treated time."""
 
-    def panel(self) -> xr.DataArray:
-        units, times = (np.arange(size) for size in self.observed.shape)
-        adoption = {unit: self.adopted[unit] for unit in units[self.adopted < NEVER]}
-        array = xr.DataArray(self.observed, {"unit": units, "time": times + 1000})
-        return tw.from_array(array, adoption=pd.Series(adoption) + 1000)
+    outcomes: np.ndarray
+    times: pd.Index
+    starts: np.ndarray
 
+    @classmethod
+    def of(cls, wide: pd.DataFrame) -> "Series":
+        return cls(wide.to_numpy(float).T, wide.index, np.full(wide.shape[1], NEVER))
 
-def wide(file: str, unit: str, time: str, outcome: str, **options: str) -> pd.DataFrame:
-    path = DATA / file
-    table = pd.read_stata(path) if path.suffix == ".dta" else pd.read_csv(path, **options)
-    return table.pivot_table(outcome, unit, time).astype(float)
+    def until(self, end: int) -> xr.DataArray:
+        """The panel as it was known before the time ``end``. Units are labelled by position."""
+        labels = {"unit": np.arange(len(self.starts)), "time": self.times[:end].to_numpy()}
+        adopters = np.flatnonzero(self.starts < end)
+        adoption = dict(zip(adopters.tolist(), self.times[self.starts[adopters]], strict=True))
+        return tw.from_array(xr.DataArray(self.outcomes[:, :end], labels), adoption=adoption)
 
-
-def county_cases() -> pd.DataFrame:
-    return wide("nfl/county_cases.csv", "market", "date", "cases").diff(axis=1).loc[:, "2020-04":]
+    def lifted(self, starts: np.ndarray, lift: np.ndarray | float) -> "Series":
+        treated = np.arange(len(self.times)) >= starts[:, None]
+        return Series(self.outcomes * (1 + treated * lift), self.times, starts)
 
 
-def walmart_sales() -> pd.DataFrame:
-    return wide("panels/walmart_weekly_sales.csv", "store", "week", "sales")
+def catalogue() -> pd.DataFrame:
+    return pd.read_csv(DATA / "rollouts" / "catalog.csv", index_col="name")
 
 
-def later_adopters(series: pd.DataFrame, first: pd.Series, horizon: int, donors: int) -> list[Case]:
-    """Each adopter from the eve of its adoption, once the earliest donors have had 7 periods."""
-    first = first.reindex(series.index)
-    adopted = np.array([NEVER if pd.isna(t) else series.columns.searchsorted(t) for t in first])
-    values, settled = series.to_numpy(), np.sort(adopted)[donors - 1]
-    earliest = np.flatnonzero(adopted <= settled)
-    return [
-        Case(values[:, :end], adopted, targets, values[targets, end : end + horizon], earliest)
-        for end in np.unique(adopted)
-        if settled + 7 <= end <= values.shape[1] - horizon
-        for targets in [np.flatnonzero(adopted == end)]
-    ]
+def rollout(name: str) -> Series:
+    blanks = {"na_values": {"outcome": "", "adopted": ""}, "keep_default_na": False}
+    rows = pd.read_csv(DATA / "rollouts" / f"{name}.csv.gz", dtype={"unit": str}, **blanks)
+    if not pd.api.types.is_numeric_dtype(rows["time"]):
+        rows[["time", "adopted"]] = rows[["time", "adopted"]].apply(pd.to_datetime)
+    wide = rows.pivot(index="time", columns="unit", values="outcome")
+    adopted = rows.groupby("unit")["adopted"].first()[wide.columns]
+    starts = np.full(len(adopted), NEVER)
+    starts[adopted.notna()] = wide.index.searchsorted(adopted.dropna())
+    return Series(wide.to_numpy(float).T, wide.index, starts)
 
 
-def placebos(series: pd.DataFrame, horizon: int, lift: float = 0.0, count: int = 24) -> list[Case]:
-    """Roll-outs of a policy that multiplies outcomes by ``1 + lift``, at random units and dates.
-
-    They have 4 to 20 donors with 7 to 60 treated periods, and 3 to 40 units that never adopt.
-    """
-    rng, cases = np.random.default_rng(0), []
-    units, periods = series.shape
-    for i in range(count):
-        donors = min((4, 6, 10, 20)[i % 4], units - 3)
-        treated = rng.integers(7, np.clip((periods - horizon) // 2, 8, 61))
-        stagger = rng.integers(min(treated, periods - horizon - treated - 5) // 2 + 1)
-        end = rng.integers(max(treated + stagger + 5, periods // 2), periods - horizon + 1)
-        values = series.to_numpy()[rng.permutation(units)[: donors + (3, 12, 40)[i % 3]]]
-        adopted = np.full(len(values), NEVER)
-        adopted[:donors] = end - treated - rng.integers(stagger + 1, size=donors)
-        observed = values * (1 + lift * (np.arange(periods) >= adopted[:, None]))
-        targets = np.arange(donors, len(values))[:12]
-        future = (1 + lift) * values[targets, end : end + horizon]
-        cases.append(Case(observed[:, :end], adopted, targets, future, np.arange(donors)))
-    return cases
+def untreated_series() -> dict[str, tuple[Series, int]]:
+    """Real series to plant effects on, each with its horizon."""
+    sales = pd.read_csv(DATA / "panels" / "walmart_weekly_sales.csv")
+    sales = sales.pivot(index="week", columns="store", values="sales")
+    sales.index = pd.date_range("2010-02-05", periods=len(sales), freq="7D")
+    packs = pd.read_csv(DATA / "panels" / "california_prop99.csv", sep=";")
+    packs = packs.pivot(index="Year", columns="State", values="PacksPerCapita")
+    return {"Walmart": (Series.of(sales), 8), "Cigarettes": (Series.of(packs), 3)}
 
 
-def real_rollouts() -> Iterator[tuple[str, list[Case]]]:
-    opened = pd.read_csv(DATA / "nfl/openings.csv", index_col="market", parse_dates=["opened"])
-    treated = (opened["opened"] + pd.Timedelta(days=1)).dt.strftime("%Y-%m-%d")
-    cases = later_adopters(county_cases(), treated, 14, 6)
-    yield "NFL", cases[1:]  # The paper leaves out Denver, which opened a week after the donors.
-    file = "panels/guanajuato_crime_ssc.csv"
-    reformed = wide(file, "idunico", "time", "Policial")
-    first = reformed.idxmax(axis=1).where(reformed.any(axis=1))
-    for crime in CRIMES:
-        yield (
-            f"Guanajuato {crime}",
-            later_adopters(wide(file, "idunico", "time", crime), first, 6, 4),
-        )
+def shop_sales(rng: np.random.Generator, units: int, periods: int) -> np.ndarray:
+    """Daily sales with a weekly season, a path that all share, drift and noise."""
+    days = np.arange(periods)
+    week = 1 + rng.uniform(0.05, 0.3, (units, 1)) * np.sin(2 * np.pi * days / 7)
+    shared = np.random.default_rng(0).normal(0, 0.01, periods).cumsum()
+    logs = rng.normal(0, 0.005, (units, periods)).cumsum(axis=1) + shared
+    logs += rng.normal(0, 0.05, (units, periods)) + rng.normal(5, 0.5, (units, 1))
+    return np.exp(logs) * week
 
 
-def placebo_rollouts() -> Iterator[tuple[str, list[Case]]]:
-    yield "County cases, placebo", placebos(county_cases(), 14)
-    yield "Walmart sales, placebo", placebos(walmart_sales(), 8)
-    packs = wide("panels/california_prop99.csv", "State", "Year", "PacksPerCapita", sep=";")
-    yield "Cigarette sales, placebo", placebos(packs.drop("California"), 4)
-    gdp = wide("panels/repgermany.dta", "country", "year", "gdp")
-    yield "GDP, placebo", placebos(gdp.drop("West Germany"), 5)
+def launches(donors: int, periods: int) -> np.ndarray:
+    return np.random.default_rng(1).integers(0.55 * periods, 0.85 * periods, donors)
+
+
+def shops(targets: int, donors: int = 50, periods: int = 365) -> xr.DataArray:
+    """The donors adopt one by one, which lifts their sales by a tenth."""
+    sales = shop_sales(np.random.default_rng(2), donors + targets, periods)
+    starts = np.append(launches(donors, periods), np.full(targets, NEVER))
+    days = pd.date_range("2020-01-01", periods=periods)
+    return Series(sales, days, starts).lifted(starts, 0.1).until(periods)

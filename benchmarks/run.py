@@ -9,7 +9,18 @@ import argparse
 import importlib
 import time
 
-NAMES = ("accuracy", "simulations", "decisions", "speed", "scale", "study", "rival", "reading")
+NAMES = (
+    "rollouts",
+    "planted",
+    "launches",
+    "simulations",
+    "decisions",
+    "speed",
+    "scale",
+    "study",
+    "reading",
+    "kills",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -21,5 +32,5 @@ if __name__ == "__main__":
         start = time.perf_counter()
         rows = importlib.import_module(name).run()
         print(f"\n{name} ({time.perf_counter() - start:.0f} s)\n")
-        print("| work | target | measured |\n|---|---|---|")
+        print("| work | measured |\n|---|---|")
         print("\n".join(f"| {' | '.join(row)} |" for row in rows), flush=True)

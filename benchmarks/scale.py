@@ -7,39 +7,50 @@ import multiprocessing
 import resource
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import cloudpickle
 import dask
 import numpy as np
+import pandas as pd
+import panels
 import xarray as xr
-from harness import Row, quickest
+from harness import Row, quickest, workers
 
 import twsf_xr as tw
 
-PERIODS, DONORS, HORIZON = 365, 50, 14
-BEFORE = 300
+PERIODS, DONORS, HORIZON, CHUNK = 365, 50, 14, 16384
+SIZES = 400_000, 1_000_000, 4_000_000
 PAPER = {"lags": 14, "unit_rank": 4, "time_rank": 4, "inference": "plugin"}
 PAPER_EFFECT = PAPER | {"control_lags": 14, "control_rank": 4}
+STARTS = panels.launches(DONORS, PERIODS)
 
 
-def save_stores(targets: int, store: Path) -> None:
-    """Four seasonal factors and noise. The first units adopt, which lifts them by a tenth."""
-    rng, units = dask.array.random.default_rng(0), DONORS + targets
-    days = np.arange(PERIODS)
-    factors = np.array([np.ones(PERIODS), *(np.sin(2 * np.pi * days / p) for p in (7, 30, 90))])
-    loadings = rng.normal(size=(units, 4), chunks=(16384, -1)) + np.array([10, 0, 0, 0])
-    outcomes = loadings @ factors + rng.normal(size=(units, PERIODS), chunks=(16384, -1))
-    lifted = (dask.array.arange(units, chunks=16384) < DONORS)[:, None] & (days >= BEFORE)
-    array = xr.DataArray(outcomes * (1 + lifted / 10), {"unit": np.arange(units), "time": days})
-    panel = tw.from_array(array, adoption=dict.fromkeys(range(DONORS), BEFORE))
-    tw.save_panel(panel.rename("sales"), store)
+def sales(block: int, units: int) -> np.ndarray:
+    values = panels.shop_sales(np.random.default_rng(block), units, PERIODS)
+    if not block:
+        values[:DONORS] *= 1 + 0.1 * (np.arange(PERIODS) >= STARTS[:, None])
+    return values
 
 
-def analyse(name: str, settings: dict, store: Path) -> None:
-    result = getattr(tw, name)(tw.open_panel(store), HORIZON, **settings)
+def save_store(targets: int, store: Path) -> None:
+    units, days = DONORS + targets, pd.date_range("2020-01-01", periods=PERIODS)
+    sizes = [min(CHUNK, units - start) for start in range(0, units, CHUNK)]
+    blocks = [
+        dask.array.from_delayed(dask.delayed(sales)(block, size), (size, PERIODS), float)
+        for block, size in enumerate(sizes)
+    ]
+    array = xr.DataArray(dask.array.concatenate(blocks), {"unit": np.arange(units), "time": days})
+    tw.save_panel(
+        tw.from_array(array, adoption=dict(enumerate(days[STARTS]))).rename("sales"), store
+    )
+
+
+def analyse(settings: dict, store: Path) -> None:
+    result = tw.forecast(tw.open_panel(store), HORIZON, **settings)
     result.to_zarr(store.with_name("result"), mode="w", consolidated=False)
 
 
@@ -67,42 +78,57 @@ def apart(*calls: Callable[[], None], rounds: int = 3) -> tuple[list[float], flo
         return pool.submit(measured, *calls, rounds=rounds).result()
 
 
-def run() -> list[Row]:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        small, medium, large = (Path(folder) / name for name in ("small", "medium", "large"))
-        for targets, store in ((10_000, small), (100_000, medium), (1_000_000, large)):
-            apart(partial(save_stores, targets, store), rounds=1)
-        for name, settings, needed in (
-            ("settings given", PAPER, BEFORE),
-            ("defaults", {}, PERIODS),
-        ):
-            forecast = partial(analyse, "forecast", settings)
-            reads = (partial(read, opened, needed, large) for opened in (by_xarray, tw.open_panel))
-            (ours, plain, quick), _ = apart(partial(forecast, large), *reads)
-            peak, at_medium = (apart(partial(forecast, s), rounds=1)[1] for s in (large, medium))
-            rows += [
-                (
-                    f"1,000,000 targets × {PERIODS} periods, zarr to zarr, {name}",
-                    "within 2× of reading its chunks",
-                    f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: "
-                    f"{ours:.1f} s against {plain:.1f} s and {quick:.1f} s",
-                ),
-                (
-                    f"Peak memory there, {name}",
-                    "under 2 GiB, nearly flat from 100,000",
-                    f"{peak:.2f} GiB; {at_medium:.2f} GiB at 100,000",
-                ),
-            ]
-        for name, settings in (("settings given", PAPER_EFFECT), ("defaults", {})):
-            effect = partial(analyse, "effect", settings)
-            ((few,), low), ((many,), high) = (apart(partial(effect, s)) for s in (small, medium))
-            rows.append(
-                (
-                    f"`effect` on 100,000 untreated units over 10,000, {name}",
-                    "12× or less, in bounded memory",
-                    f"{many / few:.1f}×: {many:.1f} s in {high:.2f} GiB, "
-                    f"against {few:.1f} s in {low:.2f} GiB",
-                )
-            )
+def zarr_to_zarr(targets: int, store: Path) -> Iterator[Row]:
+    for name, settings, needed in (
+        ("the defaults", {}, PERIODS),
+        ("the paper's estimator", PAPER, STARTS.min()),
+    ):
+        reads = (partial(read, opened, needed, store) for opened in (by_xarray, tw.open_panel))
+        forecast = partial(analyse, settings, store)
+        (ours, plain, quick), _ = apart(forecast, *reads, rounds=3 if targets < 2e6 else 1)
+        yield (
+            f"{targets:,} targets × {PERIODS}, {name}",
+            f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: {ours:.1f} s "
+            f"against {plain:.1f} s and {quick:.1f} s, in {apart(forecast, rounds=1)[1]:.2f} GiB",
+        )
+
+
+def graphs(targets: int, store: Path) -> Iterator[Row]:
+    panel = tw.open_panel(store)
+    for name, analysis, settings in (
+        ("a default forecast", tw.forecast, {}),
+        ("a plug-in effect", tw.effect, PAPER_EFFECT),
+    ):
+        build = partial(analysis, panel, HORIZON, **settings)
+        (seconds,), size = (
+            quickest(build, rounds=2),
+            len(cloudpickle.dumps(dict(build().__dask_graph__()))),
+        )
+        yield (
+            f"The graph of {name} for {targets:,} targets",
+            f"{seconds:.2f} s, {size / 2**20:.1f} MiB",
+        )
+
+
+def two_workers(targets: int, store: Path) -> Row:
+    seconds = []
+    for count in (1, 2):
+        with workers(count):
+            seconds += quickest(partial(analyse, {}, store), rounds=2)
+    one, two = seconds
+    return (
+        f"The defaults on {targets:,} targets: two workers against one",
+        f"{one / two:.2f}× as fast: {two:.1f} s against {one:.1f} s",
+    )
+
+
+def run(sizes: tuple[int, ...] = SIZES) -> list[Row]:
+    rows: list[Row] = []
+    for i, targets in enumerate(sizes):
+        with tempfile.TemporaryDirectory() as folder:
+            store = Path(folder) / "panel"
+            apart(partial(save_store, targets, store), rounds=1)
+            rows += zarr_to_zarr(targets, store)
+            rows += [two_workers(targets, store)] if i == len(sizes) // 2 else []
+            rows += graphs(targets, store) if targets == sizes[-1] else []
     return rows

@@ -1,22 +1,23 @@
 """Forecasts of panels in memory, on one thread."""
 
-from collections.abc import Callable, Iterator
+import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import panels
 import xarray as xr
-from baseline import literal_forecast
 from harness import Row, paper, quickest
 from threadpoolctl import threadpool_limits
+from transcription import literal_forecast, page_matrix, truncated_svd
 
 import twsf_xr as tw
 
-N, HORIZON = 150, 10
+N, HORIZON, SAMPLE = 150, 10, 12
 
 
 def literal_call(panel: xr.DataArray) -> Callable[[], tuple[float, float]]:
-    """The baseline for the first target's last lead, with its arrays cut out beforehand."""
+    """The transcription for the first target's last lead, with its arrays cut out beforehand."""
     control, treated = (
         panel.sel(state=state).transpose("unit", "time").to_numpy() for state in panel["state"]
     )
@@ -24,56 +25,81 @@ def literal_call(panel: xr.DataArray) -> Callable[[], tuple[float, float]]:
     return partial(literal_forecast, *arrays, np.eye(HORIZON)[-1], N, 4, 8, "recursive")
 
 
-def against_the_baseline(targets: int, target: str) -> Row:
-    panel = tw.simulate(N, targets=targets)[0]
-    ours, theirs = partial(panel.twsf.forecast, HORIZON, **paper(N)), literal_call(panel)
+def one_fit() -> Row:
+    panel = tw.simulate(N)[0]
+    ours, theirs = partial(tw.forecast, panel, HORIZON, **paper(N)), literal_call(panel)
     last = ours().isel(unit=0, lead=-1)
     np.testing.assert_allclose([last.estimate, last.std_error], theirs(), rtol=1e-8)
+    fast, slow = quickest(ours, theirs, rounds=60)
+    work = f"The paper's estimator for one target at n = {N}, against a literal transcription"
+    return work, f"{slow / fast:.1f}× as fast: {1e3 * fast:.1f} ms against {1e3 * slow:.1f} ms"
+
+
+def plain_numpy(control: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    """Every target's path from one fit, with no interval."""
+    u_y, s_y, v_y = truncated_svd(control[:N, :N], 4)
+    page = page_matrix(treated[:N, N:], N + 1)
+    u_z, s_z, v_z = truncated_svd(page[:N], 8)
+    alpha, series = u_z @ (v_z.T @ page[N] / s_z), treated[:N, -N:]
+    for _ in range(HORIZON):
+        series = np.column_stack([series, series[:, -N:] @ alpha])
+    return (control[N:, :N] @ v_y / s_y) @ (u_y.T @ series[:, N:])
+
+
+def many_targets() -> Row:
+    panel = tw.simulate(N, targets=10_000)[0]
+    ours = partial(tw.forecast, panel, HORIZON, **paper(N))
+    theirs = partial(plain_numpy, *panel.transpose("state", "unit", "time").to_numpy())
+    np.testing.assert_allclose(ours().estimate, theirs(), atol=1e-8)
     fast, slow = quickest(ours, theirs, rounds=40)
-    return (
-        f"{targets:,} target{'s' * (targets > 1)}, n = {N}, horizon {HORIZON}, by the accessor",
-        f"{target} the baseline",
-        f"{slow * targets / fast:,.{int(targets == 1)}f}×: {1e3 * fast:.1f} ms, "
-        f"against {1e3 * slow:.1f} ms a target",
+    work = (
+        "The same for 10,000 targets, with intervals, against NumPy that fits once and gives none"
     )
+    return work, f"{slow / fast:.2f}× as fast: {1e3 * fast:.1f} ms against {1e3 * slow:.1f} ms"
 
 
-def cost_of_defaults(n: int) -> Row:
-    forecast = partial(tw.simulate(n, targets=100_000)[0].twsf.forecast, HORIZON)
-    default, given = quickest(forecast, partial(forecast, **paper(n)))
-    return (
-        f"100,000 targets, n = {n}: defaults, over settings given and plug-in",
-        "5× or less",
-        f"{default / given:.1f}×: {default:.2f} s against {given:.2f} s",
+def against_statsforecast() -> Row:
+    work = "The defaults on 2,000 daily targets × 365, against statsforecast's seasonal AutoETS"
+    try:
+        from statsforecast.models import AutoETS
+    except ImportError:
+        return work, "not run: statsforecast is not installed"
+    panel, model = panels.shops(2000), AutoETS(season_length=7)
+    sample = panel.sel(state="control").transpose("unit", "time").to_numpy()[-SAMPLE:]
+    fast, slow = quickest(
+        lambda: [tw.forecast(panel, 14) for _ in range(SAMPLE)],
+        lambda: [model.forecast(series, 14, level=[90]) for series in sample],
+        rounds=3,
     )
+    ours, theirs = fast / SAMPLE, slow / SAMPLE * 2000
+    return work, f"{theirs / ours:,.0f}× as fast: {ours:.3f} s against {theirs:.0f} s"
 
 
-def many_origins(name: str, settings: dict[str, object], rounds: int) -> Row:
-    panel = tw.simulate(75, targets=20)[0]
-    origins = panel.indexes["time"][-500:]
-    build = partial(panel.chunk(time=64).twsf.forecast, HORIZON, origin=origins, **settings)
-    graph, whole = quickest(build, lambda: build().compute(), rounds=rounds)
-    return (
-        f"500 origins, n = 75, {name}: building the graph",
-        "under 10% of the run",
-        f"{graph / whole:.1%}: {graph:.2f} s of {whole:.1f} s",
-    )
+def peak(call: Callable[[], object]) -> float:
+    """MiB allocated at once, beside the panel."""
+    tracemalloc.start()
+    call()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most / 2**20
 
 
-def nfl() -> Iterator[Row]:
-    if panels.DATA.is_dir():
-        panel = dict(panels.real_rollouts())["NFL"][-1].panel()
-        (seconds,) = quickest(partial(panel.twsf.forecast, 14))
-        yield "A default NFL forecast of every closed market", "about 1 s", f"{seconds:.2f} s"
+def growth(work: str, small: Callable[[], object], large: Callable[[], object]) -> Row:
+    few, many = quickest(small, large, rounds=3)
+    times = f"{many / few:.1f}× the time: {many:.2f} s against {few:.2f} s"
+    return f"The defaults, {work}", f"{times}; {peak(large):.0f} MiB against {peak(small):.0f} MiB"
 
 
 def run() -> list[Row]:
+    def defaults(horizon: int = 14, **sizes: int) -> Callable[[], object]:
+        return partial(tw.forecast, panels.shops(2000, **sizes), horizon)
+
     with threadpool_limits(1):
         return [
-            against_the_baseline(1, "3×"),
-            against_the_baseline(10_000, "2,000×"),
-            *map(cost_of_defaults, (50, N)),
-            many_origins("settings given", paper(25), rounds=5),
-            many_origins("defaults", {}, rounds=1),
-            *nfl(),
+            against_statsforecast(),
+            one_fit(),
+            many_targets(),
+            growth("from 500 donors to 5,000", defaults(donors=500), defaults(donors=5000)),
+            growth("from 365 periods to 3,650", defaults(), defaults(periods=3650)),
+            growth("from a horizon of 14 to 140", defaults(), defaults(140)),
         ]

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
-from baseline import literal_forecast
 from distributed import Client
 from harness import Row, workers
+from transcription import literal_forecast
 
 import twsf_xr as tw
 from twsf_xr.study.process import Latent, Process, Replication

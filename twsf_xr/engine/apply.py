@@ -51,12 +51,17 @@ class Chunk(NamedTuple):
 def forecast_part(form: Form, chunk: Chunk, *fits: Fit) -> dict[str, Any]:
     part = chunk.part
     origins = len(fits) // form.states if part.own_origin is None else 1
-    found = blank_arrays(form.fields, (origins, form.states, part.count), form.leads)
+    # Where every row will be written, filling it with blanks first would only take time.
+    everyone = (
+        part.own_origin is None and part.units.adopters is None and all(f.forecaster for f in fits)
+    )
+    found = blank_arrays(form.fields, (origins, form.states, part.count), form.leads, not everyone)
     for i, fit in enumerate(fits):
         at = (i // form.states % origins, i % form.states)
         if part.own_origin is None:
             rows = part.units.untreated_at(fit.origin)
-            found["status"][at] = TREATED
+            if len(rows) < part.count:
+                found["status"][at] = TREATED
         else:
             rows = np.flatnonzero(part.own_origin == fit.origin)
             for name in fit.record.keys() & found.keys():

@@ -128,7 +128,7 @@ def needs_of(cases: Iterable[Case], control: int, plugin: bool) -> list[Need]:
     for case in cases:
         end = case.origin + 1
         needs += [(control, case.candidates, (0, end))] * bool(case.sides)
-        for arm in case.arms:
+        for arm in (*case.arms, *case.bystanders):
             if plugin and (plan := arm.windows):
                 needs += [
                     (control, plan.donors, plan.pre),

@@ -67,9 +67,10 @@ def record_fields(contrasts: list[tuple[int, ...]], control: int) -> dict[str, F
     return fields | SCALE_RECORD | {"dof": NUMBER}
 
 
-def blank_arrays(fields: dict[str, Field], shape: tuple[int, ...], leads: int) -> dict[str, Any]:
-    arrays = {}
-    for name, field in fields.items():
-        arrays[name] = np.empty(shape + (leads,) * len(field.dims), field.dtype)
+def blank_arrays(
+    fields: dict[str, Field], shape: tuple[int, ...], leads: int, filled: bool = True
+) -> dict[str, Any]:
+    arrays = {n: np.empty(shape + (leads,) * len(f.dims), f.dtype) for n, f in fields.items()}
+    for name, field in fields.items() if filled else ():
         arrays[name].fill(field.blank)
     return arrays

@@ -16,8 +16,9 @@ _LEAST_BASE = 0.25
 _PLACEBOS, _FEWEST_PLACEBOS = 256, 8
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
-# Where shocks multiply, effects are taken to as well, unless adding does this much better.
-_DOUBT = 1.03
+# Where shocks multiply, effects are taken to as well, unless adding does better by this over
+# the number of donors.
+_DOUBT = 1.5
 
 
 class Effects:
@@ -155,12 +156,10 @@ class Effects:
             [transform == "log"] if transform != "auto" else [False] if signed else [True, False]
         )
         if len(forms) > 1:
-            losses = []
+            losses, doubt = [], 1.02 + _DOUBT / len(self.gaps)
             for form in forms:
                 self._take_form(form)
-                losses.append(
-                    self.loss(self.by_age[1]) * (1 if form == shocks_multiply else _DOUBT)
-                )
+                losses.append(self.loss(self.by_age[1]) * (1 if form == shocks_multiply else doubt))
             forms = [not losses[1] < losses[0]]
         self._take_form(forms[0])
 

@@ -66,7 +66,13 @@ class Comparison:
         self._weights, common = precisions(steps), common_steps(steps)
         strays = (self._steps - common) * self._known
         rounding = (ROUNDING * average(np.abs(self.own.last.ravel()))) ** 2 + 1e-200
-        self._usual = max(_usual_variance(strays, self._known), float(rounding))
+        # A lone unit is the common path itself, and its own changes have to stand in.
+        alone = self._known.sum(axis=0).max(initial=0) < 2
+        self._usual = max(
+            _usual_variance(self._steps if alone else strays, self._known), float(rounding)
+        )
+        self._widest = np.ptp(self._steps.cumsum(axis=1), axis=1).max() + 1 if steps.size else 1
+        """No twin moves further in logs than this, which is more than any unit has."""
         # One unit's accident must not pass into every twin.
         unsteady = _unsteadiness(strays, self._known, self._usual)
         restless = ratio(np.abs(strays / unsteady).sum(axis=0), self._known.sum(axis=0))
@@ -115,6 +121,8 @@ class Comparison:
 
         unheard = (1 - known[:count, :before])[:, ::-1].cumprod(axis=1)[:, ::-1] @ common[:before]
         moves = common[before:].cumsum() + unheard[:, None] - gaps[:count]
+        if self.scale.kind == "log":
+            moves = moves.clip(-self._widest, self._widest)
         twins, slopes = self.scale.back(own.last + moves, own.sizes)
         twins[:, heard[before:] == 0] = np.nan
         placebos = np.full((len(tried), leads), np.nan)

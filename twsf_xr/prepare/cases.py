@@ -59,6 +59,9 @@ class Case:
     """The untreated units from which the controls are drawn."""
     control_rule: ControlRule | None = None
     fault: str = ""
+    bystanders: tuple[Arm, ...] = ()
+    """The other arms. Their donors' untreated past is learnt from too, so that the untreated
+    forecast is the same whichever states are asked for."""
 
     @property
     def arms(self) -> list[Arm]:
@@ -84,7 +87,8 @@ class Planner:
         self.contrasts = contrasts_of(layout, given.state, getattr(given, "reference", None))
         self.uses_control = any(layout.control in contrast for contrast in self.contrasts)
         arms = sorted({s for contrast in self.contrasts for s in contrast} - {layout.control})
-        self._members = {arm: np.flatnonzero(layout.arm == arm) for arm in arms}
+        every_arm = [state for state in range(len(layout.states)) if state != layout.control]
+        self._members = {arm: np.flatnonzero(layout.arm == arm) for arm in every_arm}
         self._donors = _given_donors(layout, given.donors, arms)
         latest = int(origins.max())
         self._windows = (
@@ -107,7 +111,7 @@ class Planner:
             sides = tuple(
                 None if s == layout.control else self._arm(s, origin, without) for s in contrast
             )
-            case = Case(origin, sides, candidates)
+            case = Case(origin, sides, candidates, bystanders=self._bystanders(origin, contrast))
             if self.settings.untreated.rule or (self.settings.twsf.plugin and None in sides):
                 case = replace(case, control_rule=self._control_rule(case))
         except InfeasibleError as error:
@@ -153,6 +157,16 @@ class Planner:
         if windows is None:
             reasons.append(("always treated", np.setdiff1d(asked, donors)))
         return Arm(state, adopters, donors, layout.adopted[donors], reasons, windows)
+
+    def _bystanders(self, origin: int, contrast: tuple[int, ...]) -> tuple[Arm, ...]:
+        layout, found = self.layout, []
+        for state in (
+            () if self.settings.twsf.plugin else sorted(self._members.keys() - set(contrast))
+        ):
+            units = self._members[state]
+            units = units[(layout.adopted[units] > 0) & (layout.adopted[units] <= origin)]
+            found += [Arm(state, units, units, layout.adopted[units], [], None)] * bool(units.size)
+        return tuple(found)
 
     def _control_rule(self, case: Case) -> ControlRule:
         layout, rule, end = self.layout, self.settings.control, case.origin + 1

@@ -120,23 +120,27 @@ def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Pre
     """For calibrated inference."""
     end, transform = case.origin + 1, settings.untreated.transform
     candidates = read.untreated(case.candidates, end)
-    rows = choose_controls(candidates)
-    controls, units, adopted = candidates[rows], [case.candidates[rows]], [np.full(len(rows), end)]
-    seen, picks = [read.observed(arm.donors, arm.adopted, arm.state, end) for arm in case.arms], []
-    for arm, outcomes in zip(case.arms, seen, strict=True):
-        refuse_infinite(outcomes, arm.donors, 0, names)
-        picks.append(_launch_donors(outcomes, arm.adopted))
-        units.append(arm.donors[picks[-1]])
-        adopted.append(arm.adopted[picks[-1]])
-    looked_at = [candidates, *seen]
+    rows, arms = (
+        choose_controls(candidates),
+        sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state),
+    )
+    seen = {arm.state: read.observed(arm.donors, arm.adopted, arm.state, end) for arm in arms}
+    for arm in case.arms:
+        _check_donors(arm, seen[arm.state], names)
     if transform == "log":
-        refuse_negative(*looked_at)
-    learnt = np.vstack([controls, *(own[pick] for own, pick in zip(seen, picks, strict=True))])
-    everyone, launches = np.concatenate(units), np.concatenate(adopted)
+        refuse_negative(candidates, *seen.values())
+
+    # One table holds all that the untreated forecast learns from: the controls, then each arm.
+    picks = [_launch_donors(seen[arm.state], arm.adopted) for arm in arms]
+    parts = [(case.candidates[rows], np.full(len(rows), end), candidates[rows])]
+    parts += [
+        (a.donors[p], a.adopted[p], seen[a.state][p]) for a, p in zip(arms, picks, strict=True)
+    ]
+    units, launches, learnt = (np.concatenate(column) for column in zip(*parts, strict=True))
     stale = unreported(~np.isnan(learnt))[0] if len(learnt) else 0
     refuse_stale(stale, case.origin, names, "unit")
-    responses, adjusted = adjuster(read, everyone, learnt, launches, transform)
-    learnt = adjusted(everyone, learnt, launches)
+    responses, adjusted = adjuster(read, units, learnt, launches, transform)
+    learnt = adjusted(units, learnt, launches)
     grid = case.control_rule.grid if case.control_rule else None
     if grid and not len(rows):
         raise InfeasibleError(
@@ -144,21 +148,23 @@ def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Pre
         )
     untreated = Untreated(before_adoption(learnt, launches), len(rows), settings.untreated, grid)
 
-    made, first = {}, len(rows)
-    for arm, outcomes, pick in zip(case.arms, seen, picks, strict=True):
-        own, first = first + np.arange(len(pick)), first + len(pick)
-        windows = None
+    sides, edges = [], np.cumsum([len(part[0]) for part in parts])
+    for arm in case.sides:
+        if arm is None:
+            sides.append(Side(None, None, {"units": len(rows)}, []))
+            continue
+        place, outcomes, windows = list(seen).index(arm.state), seen[arm.state], None
         if arm.windows is not None and settings.model in WITH_UNIT_WEIGHTS:
+            # Where the donors are too poor for unit weights, "auto" goes on without them.
             with suppress(*[InfeasibleError] * (settings.model != "twsf")):
                 windows = _cut(arm, adjusted(arm.donors, outcomes, arm.adopted), names, settings)
-        inputs = windows and windows.inputs
+        own, inputs = np.arange(edges[place], edges[place + 1]), windows.inputs if windows else None
         evidence = Evidence(learnt[own], launches[own], learnt[: len(rows)], untreated, own, inputs)
         side = _side(arm, windows, _usable(outcomes, arm.adopted), names, case.origin, stale)
-        side.record["launch_donors"] = len(pick)
-        made[arm.state] = side._replace(evidence=evidence)
-    under_control = Side(None, None, {"units": len(rows)}, [])
-    sides = [under_control if side is None else made[side.state] for side in case.sides]
-    return Prepared(untreated, sides, responses, looked_at)
+        sides.append(
+            side._replace(evidence=evidence, record=side.record | {"launch_donors": len(own)})
+        )
+    return Prepared(untreated, sides, responses, [candidates, *seen.values()])
 
 
 def prepare_for_paper(
@@ -215,13 +221,17 @@ def _usable(outcomes: Floats, adopted: Ints) -> Any:
     return seen.any(axis=1) & (first < adopted) & (adopted <= last)
 
 
-def _launch_donors(outcomes: Floats, adopted: Ints) -> Ints:
-    rows = np.flatnonzero(_usable(outcomes, adopted))
-    if not rows.size:
+def _check_donors(arm: Arm, outcomes: Floats, names: Names) -> None:
+    refuse_infinite(outcomes, arm.donors, 0, names)
+    if not _usable(outcomes, arm.adopted).any():
         raise InfeasibleError(
             "No donor has outcomes both before and after it adopted, so nothing shows what "
             "adopting changed. Use a later origin, or other `donors`."
         )
+
+
+def _launch_donors(outcomes: Floats, adopted: Ints) -> Ints:
+    rows = np.flatnonzero(_usable(outcomes, adopted) & ~np.isinf(outcomes).any(axis=1))
     launches = np.unique(adopted[rows])
     rows = rows[np.isin(adopted[rows], launches[spread_out(len(launches), _MOST_LAUNCHES)])]
     return rows[by_size(outcomes[rows], _MOST_DONORS)]

@@ -9,7 +9,7 @@ from twsf_xr.numerics.gaps import interpolate
 
 _USUAL_CYCLES, _USUAL_YEARS = (4, 7, 12, 24), (52, 365)
 _LEAST_CORRELATION = 0.1
-_MOST_YEARS = 4
+_MOST_YEARS, _STRETCHES = 4, 40
 # On a calendar, half of last year's pattern is expected again until this many periods say more.
 _PRIOR_PERIODS = 6
 
@@ -82,12 +82,15 @@ def yearly_path(
         drift = steps[len(steps) % lags[0] :].mean()
         earlier = average(np.where(known, steps[times.clip(0, len(steps) - 1)] - drift, np.nan))
         then, now = earlier[lags[0] : len(steps)], steps[lags[0] :] - drift
+        count = len(now)
+        if (span := round(year / _STRETCHES)) > 1 and count > span:
+            # From one day to the next, noise hides a season that builds up over weeks.
+            then, now = (np.convolve(part, np.ones(span), "valid") for part in (then, now))
+            count //= span
         correlation = float(ratio(then @ now, np.sqrt((then @ then) * (now @ now))))
         if seasons.dated:
-            correlation = (len(now) * correlation + _PRIOR_PERIODS / 2) / (
-                len(now) + _PRIOR_PERIODS
-            )
-        elif correlation * np.sqrt(len(now)) < 2.5:
+            correlation = (count * correlation + _PRIOR_PERIODS / 2) / (count + _PRIOR_PERIODS)
+        elif correlation * np.sqrt(count) < 2.5:
             continue
         best = np.append(0.0, np.cumsum(earlier)), float(np.clip(1.5 * correlation, 0, 1)), year
     return best

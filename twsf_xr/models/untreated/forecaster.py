@@ -23,6 +23,7 @@ _REHEARSED_UNITS, _REHEARSED_ORIGINS = 80, 24
 _PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
 # A swing that last year made may come half as large again, or half as small.
 _YEARLY_DOUBT = 0.25
+_FURTHER = 1.5
 # Past errors lose half of their weight in this many horizons.
 _ERROR_LIFE = 2
 
@@ -94,6 +95,8 @@ class Untreated:
         )
         self.comparable = np.arange(len(history) if settings.compare_donors else controls)
         """The units that a launch may be compared with, until they adopt."""
+        # A trend in logs runs away, so it stops at a few times what any unit has been, for its size.
+        self._highest = np.nanmax(np.abs(values)) + _FURTHER if self.scale.kind == "log" else np.inf
         self._one_step = filters.at(self.periods)[0][0]
         self._misses = np.abs(every_miss(filters.values, self._one_step))
         # Series that never move would leave rounding to set the scale.
@@ -119,7 +122,10 @@ class Untreated:
         usual = self._yardstick.measure(misses, judged, sizes, self.periods)
         mean, scale = self._project(values, sizes, usual, self.periods)
         latest = misses[:, -1:].sum(axis=1) * (silence == 0)
-        return Outlook(mean, scale, sizes, count, filled, silence, ratio(latest, usual[:, 0]))
+        before = self._yardstick.measure(
+            misses[:, :-1], None if judged is None else judged[:, :-1], sizes, self.periods
+        )
+        return Outlook(mean, scale, sizes, count, filled, silence, ratio(latest, before[:, 0]))
 
     def outlook_at(self, rows: Ints, origin: int) -> Outlook:
         """``forecast`` for units of the fit, as it would have been from an earlier origin."""
@@ -182,7 +188,10 @@ class Untreated:
     def _project(
         self, values: Floats, sizes: Floats, usual: Floats, origin: int
     ) -> tuple[Floats, Floats]:
-        mean, slopes = self.scale.back(self.filters.forecast(values, origin), sizes)
+        ahead = self.filters.forecast(values, origin)
+        mean, slopes = self.scale.back(
+            np.clip(ahead, -self._highest, self._highest, out=ahead), sizes
+        )
         if self.settings.baseline is not None:
             horizon = self.settings.horizon
             mean = self.settings.baseline(self.scale.back(values, sizes)[0], horizon)

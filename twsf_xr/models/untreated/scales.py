@@ -10,7 +10,9 @@ Kind = Literal["plain", "ratio", "log"]
 _SIZE_HALF_LIFE = 12
 # The log is of the outcome plus this share of the unit's size, so that zeros are ordinary.
 _OFFSET = 0.5
+# A zero counts as this share of a usual outcome.
 _ZERO = 0.3
+_LARGEST_LOG = 30.0
 # A few negative values, such as corrections to a count, do not make an outcome signed.
 _STRAY_NEGATIVES = 0.02
 # Shocks are taken to add only if that explains the common changes this much better.
@@ -51,7 +53,7 @@ class Scale(NamedTuple):
         if self.kind != "log":
             slopes = np.ones_like(sizes) if self.kind == "plain" else _OFFSET * sizes
             return values * slopes, slopes
-        slopes = np.exp(np.minimum(np.abs(values), 30.0)) * (_OFFSET * sizes)
+        slopes = np.exp(np.minimum(np.abs(values), _LARGEST_LOG)) * (_OFFSET * sizes)
         return np.copysign(slopes - _OFFSET * sizes, values), slopes
 
 

@@ -57,7 +57,7 @@ class Smoothing:
         for season, shares in zip(self.seasons, self.shares, strict=True):
             if shares.any():
                 levels, slopes, lags, cycle = _states(periods, season)
-                reach = (shares * lags).sum(axis=0) + shares.sum(axis=0) * _reach(horizon)
+                reach = (shares * lags).sum(axis=0) + shares.sum(axis=0) * _reach(horizon, periods)
                 total += shares.sum(axis=1) @ levels + reach @ slopes
                 total += shares.sum() * cycle[leads % len(cycle)]
         return total
@@ -111,7 +111,7 @@ def choose_smoothing(
 @lru_cache(maxsize=128)
 def _every_filter(periods: int, seasons: tuple[int, ...], leads: tuple[int, ...]) -> Floats:
     """(period, lead × season × level × trend)."""
-    reach, filters = _reach(leads[-1] + 1)[list(leads)], []
+    reach, filters = _reach(leads[-1] + 1, periods)[list(leads)], []
     for season in seasons:
         levels, slopes, lags, cycle = _states(periods, season)
         trends = (lags + reach[:, None])[..., None] * slopes
@@ -119,11 +119,10 @@ def _every_filter(periods: int, seasons: tuple[int, ...], leads: tuple[int, ...]
     return np.stack(filters, axis=1).reshape(-1, periods).T
 
 
-@lru_cache(maxsize=32)
-def _reach(horizon: int) -> Floats:
-    """(lead, trend): how many times its slope each trend has added."""
+def _reach(horizon: int, periods: int) -> Floats:
+    """(lead, trend): how many times its slope each trend has added: no more than it was seen for."""
     _, damping, used = _TRENDS.T
-    return used * np.cumsum(damping ** np.arange(1, horizon + 1)[:, None], axis=0)
+    return used * np.cumsum(damping ** np.arange(1, horizon + 1)[:, None], axis=0).clip(max=periods)
 
 
 @lru_cache(maxsize=256)

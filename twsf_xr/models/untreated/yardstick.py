@@ -11,6 +11,8 @@ WINDOW = 24
 # The latest misses count most, and every one in the window a little.
 _HALF_LIFE, _FLAT = 2, 0.1
 _BLOCK = 256
+# Misses this small are rounding.
+_STILL = 1e-7
 # What units of its size miss by counts as this many of a unit's own misses.
 _PRIOR = 3
 
@@ -26,14 +28,16 @@ class Yardstick:
     def of(cls, misses: Floats, seen: Bools, sizes: Floats, slope: float) -> "Yardstick":
         """From absolute one-step ``misses``. ``slope`` is what the scale leads one to expect."""
         means = average(np.where(seen, misses, np.nan)[:, -4 * WINDOW :])
-        if (moving := means > 0).sum() > 2:
+        if (moving := means > _STILL * sizes[:, 0] ** (2 * slope)).sum() > 2:
             x, y = np.log(sizes[moving, 0]), np.log(means[moving])
             x -= x.mean()
             slope = float(np.clip((x @ y + 2 * slope) / (x @ x + 2), -1, 1))
         scaled = np.where(seen, misses / sizes**slope, 0.0)
         # One unit's accident must not set the level for all.
         if scaled.any():
-            scaled = np.minimum(scaled, 20 * np.quantile(scaled[scaled > 0], 0.9))
+            scaled = np.minimum(
+                scaled, 20 * np.quantile(scaled[scaled > _STILL * scaled.max()], 0.9)
+            )
         kernel = _weights(WINDOW)[::-1]
         totals, counts = (
             np.append(0.0, np.convolve(part.sum(axis=0), kernel)[: seen.shape[1]])
