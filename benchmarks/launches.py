@@ -28,7 +28,7 @@ def holidays(walmart: Series) -> Row:
         targets = walmart.outcomes[results[0]["unit"].to_numpy()]
         made = [*(result["estimate"].to_numpy() for result in results), 1.1 * targets[:, 92:93]]
         errors.append([np.abs(each / (1.1 * targets[:, 93:101]) - 1).mean() for each in made])
-    work = 'Walmart over Thanksgiving and Christmas: error with `holidays="US"`; without; of a flat forecast'
+    work = 'Walmart at Christmas: error with `holidays="US"`; without; of a flat forecast'
     return work, "; ".join(f"{error:.1%}" for error in np.mean(errors, axis=0))
 
 
@@ -80,7 +80,7 @@ def power(name: str, clean: Series, horizon: int, size: int) -> Row:
     pairs = zip(
         np.mean(foretold, axis=0), np.reshape(detected, (DRAWS, -1)).mean(axis=0), strict=True
     )
-    work = f"{name}, {size} adopting: `power` (and how often `impact` detects) at lifts of 0, 2, 5 and 10%"
+    work = f"{name}, {size} adopting: `power` (and `impact`'s rate) at lifts of 0, 2, 5 and 10%"
     return work, " / ".join(f"{said:.2f} ({seen:.2f})" for said, seen in pairs)
 
 

@@ -69,7 +69,8 @@ def run() -> list[Row]:
         rows += [
             (
                 f"{name}, {kind}",
-                f"{m.error:.1%} against {m.rival:.1%}; covered {m.covered:.0%}; excludes zero {m.detected:.0%}",
+                f"{m.error:.1%} against {m.rival:.1%}; covered {m.covered:.0%}; "
+                f"excludes zero {m.detected:.0%}",
             )
             for kind, m in means.iterrows()
         ]

@@ -88,8 +88,9 @@ def zarr_to_zarr(targets: int, store: Path) -> Iterator[Row]:
         (ours, plain, quick), _ = apart(forecast, *reads, rounds=3 if targets < 2e6 else 1)
         yield (
             f"{targets:,} targets × {PERIODS}, {name}",
-            f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: {ours:.1f} s "
-            f"against {plain:.1f} s and {quick:.1f} s, in {apart(forecast, rounds=1)[1]:.2f} GiB",
+            f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: "
+            f"{ours:.1f} s against {plain:.1f} s and {quick:.1f} s, "
+            f"in {apart(forecast, rounds=1)[1]:.2f} GiB",
         )
 
 

@@ -89,6 +89,7 @@ def _lifts(given: object) -> Floats:
         or len(set(lifts)) < len(lifts)
     ):
         raise TwsfError(
-            f"`lift` must be a share, such as 0.05 for 5%, or a list of different ones; it is {given!r}."
+            "`lift` must be a share, such as 0.05 for 5%, or a list of different ones; "
+            f"it is {given!r}."
         )
     return lifts

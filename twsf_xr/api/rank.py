@@ -90,4 +90,6 @@ def _positions(merit: Floats) -> Floats:
 
 def _chance(merit: Floats, error: Floats, dof: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return stdtr(dof, np.where(merit == 0, 0.0, merit / error))
+        chance = stdtr(dof, np.where(merit == 0, 0.0, merit / error))
+    # A target that is not scheduled has an effect of exactly zero, which does not pass zero.
+    return np.where((merit == 0) & (error == 0), 0.0, chance)

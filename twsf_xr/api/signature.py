@@ -24,7 +24,7 @@ def in_order(arguments: Any) -> list[Field[Any]]:
 def analysis(
     arguments: Callable[Declared, Given],
 ) -> Callable[[Callable[[Given], xr.Dataset]], Callable[Declared, xr.Dataset]]:
-    """The decorated function takes one instance of ``arguments``, and its callers give the fields."""
+    """The decorated function takes an instance of ``arguments``. Its callers give the fields."""
     declared = inspect.signature(arguments).parameters
     ordered = sorted((declared[field.name] for field in in_order(arguments)), key=lambda p: p.kind)
     signature = inspect.Signature(ordered, return_annotation=xr.Dataset)

@@ -36,8 +36,8 @@ def tune(given: Arguments) -> xr.Dataset:
     xarray.Dataset
         Each score is a typical absolute error, so lower is better. Over ``member``, each model's
         ``model_score`` and ``model_weight``. Over ``smoother``, the same for the untreated
-        forecast. Over ``candidate``, each of TWSF's time rules has a ``score`` and a ``weight``, and
-        is described by ``candidate_lags``, ``candidate_rank``, ``candidate_windows`` and
+        forecast. Over ``candidate``, each of TWSF's time rules has a ``score`` and a ``weight``,
+        and is described by ``candidate_lags``, ``candidate_rank``, ``candidate_windows`` and
         ``centred``. Over ``unit_candidate``, each unit rank has a ``unit_score`` and a
         ``unit_weight``. ``lags``, ``unit_rank``, ``time_rank`` and ``windows`` are those with the
         most weight. What a model does not have is NaN.

@@ -1,4 +1,4 @@
-"""The treated history that TWSF forecasts from. A result holds none, so for a plot it is made again."""
+"""The treated history that TWSF forecasts from. A result holds none, so it is made again."""
 
 from typing import Any
 

@@ -18,7 +18,7 @@ class Section(Enum):
     FORMAT = "If the file is ambiguous, the error names one of these"
     QUESTION = "The question"
     MODEL = "The model"
-    TWSF = "TWSF's own settings. Giving one implies --model twsf"
+    TWSF = "TWSF's own settings. All but the --control ones imply --model twsf"
     OUTPUT = "Output"
     CLUSTER = "Running on a cluster"
 

@@ -14,7 +14,7 @@ from twsf_xr.prepare.targets import Selection
 
 @dataclass(frozen=True)
 class Units:
-    """Some units of one chunk, held small: a graph has one for every chunk, and is sent to workers."""
+    """Some units of one chunk, held small, since a graph has one for every chunk."""
 
     start: int = 0
     stop: int = 0

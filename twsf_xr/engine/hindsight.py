@@ -1,4 +1,4 @@
-"""The tasks behind ``impact`` and ``power``, which compare units with the untreated in hindsight."""
+"""The tasks behind ``impact`` and ``power``, which compare units with the untreated."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The tasks behind ``tune`` and ``diagnose``: one fit, opened up and padded to the result's shape."""
+"""The tasks behind ``tune`` and ``diagnose``: one fit, opened up."""
 
 from functools import partial
 from typing import Any

@@ -41,7 +41,7 @@ def other_chunks(*pooled: list[Any]) -> list[Any]:
 def others_by_batch(
     fit: Fit, part: Part, batches: list[Ints], slab: Slab, outside: list[Triangles] | None
 ) -> list[Any]:
-    """For each batch of units, which of them are controls, and the factors of all other controls."""
+    """For each batch, which of its units are controls, and the factors of all other controls."""
     controls = part.controls.positions[part.controls.untreated_at(fit.origin)]
     members = [np.isin(units, controls) for units in batches]
     rest = _pooled(fit, np.setdiff1d(controls, np.concatenate(batches)), slab)

@@ -1,4 +1,4 @@
-"""The task of one trial in a backtest: fit, forecast, and set the rivals and the truth beside it."""
+"""One trial of a backtest: fit, forecast, and set the rivals and the truth beside it."""
 
 from contextlib import suppress
 from dataclasses import replace

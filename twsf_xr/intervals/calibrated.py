@@ -37,7 +37,7 @@ class CalibratedForecaster:
         paths = self.maker(batch)
         features, count = paths.features, len(paths.features.status)
         every = self.kinds.terms(paths)
-        # What targets share must be added up before it is squared. Alone, a target needs no such step.
+        # What targets share must be added up over a group before it is squared.
         kernels = (
             self._own
             if batch.grouped

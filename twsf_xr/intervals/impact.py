@@ -74,7 +74,7 @@ def impacts(found: Launches, launches: Ints, estimand: Estimand, level: float) -
 def placebo_average(
     found: Launches, pretended: Ints, launches: Ints, horizon: int, level: float
 ) -> dict[str, Floats]:
-    """The average gap in the ``horizon`` periods before launch, from launches ``pretended`` earlier."""
+    """The average gap in the periods before launch, from launches ``pretended`` earlier."""
     kernel, dof = gap_covariance(found.errors, horizon)
     leads = (launches - pretended)[:, None] + np.arange(-horizon, 0)
     inside, leads = (leads >= 0) & (pretended > 0)[:, None], leads.clip(0, horizon - 1)

@@ -1,4 +1,4 @@
-"""A batch of targets' forecasts under each state, with the schedule, holidays and bounds applied."""
+"""Targets' forecasts under each state, with the schedule, holidays and bounds applied."""
 
 from dataclasses import dataclass, replace
 from functools import partial

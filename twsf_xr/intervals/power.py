@@ -33,7 +33,7 @@ class PowerForecaster:
         for launch in launches.tolist():
             stop = min(launch + horizon, end)
             paths = comparison.measure(nobody, others, launch, leads, stop).placebos
-            seen = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
+            seen = PastErrors.apart(paths)
             if len(seen.paths):
                 kernel, self.dof = gap_covariance(seen, horizon)
                 errors.append(np.sqrt(kernel.sum()) / horizon)

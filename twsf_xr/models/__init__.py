@@ -1,1 +1,1 @@
-"""The accounts of what a policy does. ``interface`` says what a model is, and ``registry`` lists them."""
+"""What a policy does. ``interface`` says what a model is, and ``registry`` lists them."""

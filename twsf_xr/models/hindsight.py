@@ -181,7 +181,7 @@ def _usual_variance(strays: Floats, known: Floats) -> float:
 
 
 def _ridge_weights(x: Floats, unsteady: Floats, rows: Floats, tried: Ints) -> Floats:
-    """(row, unit of ``x``): each row's ridge fit. The last rows are ``tried`` units, each left out."""
+    """(row, unit of ``x``): each row's ridge fit. The last rows are ``tried``, each left out."""
     if len(x) < 3 or not (np.abs(x) > 1e-5 * unsteady).any():
         return np.zeros((len(rows), len(x)))
     x = x / unsteady

@@ -53,7 +53,7 @@ def measure_launches(
         noise[cohort] *= harder
         paths /= harder
     paths = np.concatenate(placebos)
-    errors = PastErrors.of(paths, np.ones(1), np.arange(len(paths)))
+    errors = PastErrors.apart(paths)
     return Launches(observed, twins, noise, compared, errors)
 
 
@@ -84,5 +84,4 @@ def with_earlier_errors(
         earlier = launches - back * max(leads // 2, 1)
         tried = measure_launches(comparison, before, earlier * (earlier > 2), others, rows, leads)
         paths.append(ratio(tried.observed - tried.twins, tried.noise, np.nan))
-    joined = np.concatenate(paths)
-    return found._replace(errors=PastErrors.of(joined, np.ones(1), np.arange(len(joined))))
+    return found._replace(errors=PastErrors.apart(np.concatenate(paths)))

@@ -43,7 +43,7 @@ class Evidence:
         return self.untreated.leads
 
     def since_launch(self, values: Floats | None = None) -> Floats:
-        """The donors' outcomes, or ``values`` like them, over their first ``leads`` treated times."""
+        """The donors' outcomes, or ``values`` like them, over their first treated times."""
         values = self.donors if values is None else values
         padded = np.pad(values, ((0, 0), (0, self.leads)), constant_values=np.nan)
         return np.take_along_axis(padded, self.adopted[:, None] + np.arange(self.leads), axis=1)
@@ -73,7 +73,7 @@ class Forecast:
     outcomes: Floats
     """(target, lead), under the policy."""
     scales: list[Floats]
-    """For each of the model's ``errors``, the scale that they take on these targets."""
+    """For each of the model's ``errors``, the scale that they take. Last ones may be absent."""
     standalone: Floats | float = 1.0
     """The share of those errors that are of the outcome itself. The rest are of an effect that was
     added to the untreated forecast, so that forecast's errors come on top."""
@@ -101,7 +101,7 @@ class Model(ABC):
     @property
     def record(self) -> dict[str, Any]:
         """What was chosen, as variables of the result."""
-        return {"twsf_weight": 0.0, "transform": "none"}
+        return {"twsf_weight": 0.0, "transform": ""}
 
     @property
     def explodes(self) -> bool:

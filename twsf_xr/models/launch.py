@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.models.effects import Effects
+from twsf_xr.models.effects import measure_effects
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.numerics.arrays import Floats
@@ -14,8 +14,8 @@ from twsf_xr.numerics.arrays import Floats
 class Launch(Model):
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        self.effects = Effects(evidence)
-        self.lift, self.misses = self.effects.by_age
+        self.effects = measure_effects(evidence)
+        self.lift = self.effects.lift
 
     def lift_at(self, ages: Floats) -> Floats:
         return self.lift[np.clip(ages, 0, len(self.lift) - 1)]
@@ -30,7 +30,7 @@ class Launch(Model):
 
     @cached_property
     def errors(self) -> list[PastErrors]:
-        return [self.effects.errors(self.misses, self.lift)]
+        return [self.effects.errors(self.effects.misses, self.lift)]
 
     @property
     def record(self) -> dict[str, Any]:

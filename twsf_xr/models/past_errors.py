@@ -29,7 +29,7 @@ class PastErrors:
     effect: Floats | None = None
     """For errors of an effect, the effect that was expected, on the same scale."""
     common: float = 0.0
-    """The share of what lasts that all targets are known to have in common, whatever the rows show."""
+    """The share of what lasts that all targets have in common, whatever the rows show."""
 
     @classmethod
     def of(
@@ -42,6 +42,11 @@ class PastErrors:
         seen = ~np.isnan(paths).all(axis=1)
         origins, weights = (np.broadcast_to(x, rows).ravel()[seen] for x in (origins, weights))
         return cls(paths[seen], origins, weights)
+
+    @classmethod
+    def apart(cls, paths: Floats, weights: Floats | float = 1.0) -> "PastErrors":
+        """From errors that are scaled already, and that share no shock."""
+        return cls.of(paths, np.ones(1), np.arange(len(paths)), weights)
 
 
 def typical_error(misses: Floats, sizes: Floats, weights: Floats | float = 1.0) -> float:

@@ -1,7 +1,7 @@
 """How outcomes respond to what is known in advance, such as holidays and covariates.
 
-Responses are fitted to changes, which leaves out each unit's level and drift, and never to the change
-across a launch, which leaves out the policy. Each unit's is drawn towards the one that all share.
+Responses are fitted to changes, which leaves out each unit's level and drift, and never to the
+change across a launch, which leaves out the policy. Each unit's is drawn towards a shared one.
 """
 
 from dataclasses import dataclass
@@ -125,7 +125,7 @@ class Responses:
         return outcomes * np.exp(-influence) if self.multiplies else outcomes - influence
 
     def split(self, history: Floats, design: Floats) -> tuple[Floats, Influence]:
-        """Untreated histories with the regressors' influence taken out, and that influence after them."""
+        """Untreated histories with the regressors' influence taken out, and its future."""
         periods = history.shape[1]
         whole = self.of(history, np.zeros(len(history), int), design)
         moves = design[:, periods:] - design[:, periods - 1, None]

@@ -54,8 +54,8 @@ _GROUPS = (
     "their weights, and the result has a `group` dimension."
 )
 _COVARIATES = (
-    "Drivers of the outcome that are known through the horizon. A DataArray or Dataset over `time`, "
-    "and perhaps `unit`. They must not themselves respond to the policy."
+    "Drivers of the outcome that are known through the horizon. A DataArray or Dataset over "
+    "`time`, and perhaps `unit`. They must not themselves respond to the policy."
 )
 _HOLIDAYS = (
     "A country code such as 'US'. Or a region such as 'US-CA', or a mapping from each holiday's "
@@ -82,8 +82,8 @@ class Arguments:
     )
     origin: Any = argument(
         None,
-        "The last time that may be read. By default it is the panel's last. A list adds an `origin` "
-        "dimension, and a mapping from target to time gives each its own.",
+        "The last time that may be read. By default it is the panel's last. A list adds an "
+        "`origin` dimension, and a mapping from target to time gives each its own.",
     )
     schedule: Any = argument(
         None,
@@ -102,8 +102,9 @@ class Arguments:
 
     model: str = argument(
         _unasked("auto"),
-        "'twsf', 'launch', or 'auto' to weigh the two. Giving any of TWSF's own settings, from "
-        "`method` on, implies 'twsf' unless this is given too.",
+        "'twsf', 'launch', or 'auto' to weigh the two. Giving `method`, `lags`, a rank of TWSF's, "
+        "`windows`, `pre`, `post`, a step or plug-in inference implies 'twsf', unless this is "
+        "given too.",
         MODEL,
     )
     donors: Labels | None = argument(

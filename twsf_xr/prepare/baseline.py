@@ -14,16 +14,17 @@ class Plugged:
     given: Any
 
     def __call__(self, history: Floats, horizon: int) -> Floats:
+        shape = len(history), horizon
         if _is_statsforecast(self.given):
-            made = [self._one(series, horizon) for series in history]
-            return np.array(made, float).reshape(len(history), horizon)
-        made = self.given(history.copy(), horizon)
-        if np.shape(made) != (len(history), horizon):
+            made = np.reshape([self._one(series, horizon) for series in history], shape)
+        else:
+            made = np.asarray(self.given(history.copy(), horizon))
+        if made.shape != shape or made.dtype.kind not in "fiu":
             raise TwsfError(
-                f"`baseline` must return an array of units × horizon, here {(len(history), horizon)}, "
-                f"and it returned one of shape {np.shape(made)}."
+                f"`baseline` must return numbers as an array of units × horizon, here {shape}, and "
+                f"it returned {made.dtype} of shape {made.shape}."
             )
-        return np.array(made, float)
+        return np.where(np.isfinite(made), made, np.nan)
 
     def _one(self, series: Floats, horizon: int) -> Any:
         try:

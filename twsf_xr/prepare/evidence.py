@@ -125,8 +125,8 @@ def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Pre
         sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state),
     )
     seen = {arm.state: read.observed(arm.donors, arm.adopted, arm.state, end) for arm in arms}
-    for arm in case.arms:
-        _check_donors(arm, seen[arm.state], names)
+    for asked in case.arms:
+        _check_donors(asked, seen[asked.state], names)
     if transform == "log":
         refuse_negative(candidates, *seen.values())
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr._extras import require
+from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
@@ -46,6 +47,11 @@ def known_ahead(layout: Layout, holidays: Any, covariates: Any, periods: int) ->
             aligned = _aligned(name, values, layout, times)
             (own if aligned.ndim == 3 else shared).append(aligned)
         attrs["covariates"] = ", ".join(map(str, named))
+    if not own and not sum(columns.size for columns in shared):
+        warn(
+            "None of the `holidays` falls within the panel or the horizon, so they change nothing."
+        )
+        return None
     return KnownAhead(np.hstack(shared), np.concatenate(own, axis=2) if own else None, attrs)
 
 
@@ -156,8 +162,9 @@ def _aligned(name: object, values: xr.DataArray, layout: Layout, times: Any) -> 
     if "unit" in values.dims:
         picked["unit"] = _positions(name, "unit", values.get_index("unit"), layout.units)
         if (picked["unit"] < 0).any():
+            lacking = listed(layout.units[picked["unit"] < 0])
             raise TwsfError(
-                f"The covariate {name!r} lacks the units {listed(layout.units[picked['unit'] < 0])}. "
+                f"The covariate {name!r} lacks the units {lacking}. "
                 "Add them, or leave them out of the panel."
             )
     data = values.variable.isel(picked).transpose(..., "time").astype(float).data

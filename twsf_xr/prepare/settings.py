@@ -70,7 +70,7 @@ def settings_of(given: Arguments) -> Settings:
     own_rule = control.rule.lags is not None or control.rule.rank is not None
     if own_rule and given.baseline is not None:
         raise TwsfError(
-            "`baseline` and the `control_` settings both say how to forecast under control. Give one."
+            "`baseline` and the `control_` settings both forecast under control. Give only one."
         )
     transform = transform_of(given.transform)
     untreated = UntreatedSettings(

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from twsf_xr.models.effects import Effects, clear_share, shared_lift
+from twsf_xr.models.effects import Effects
+from twsf_xr.models.lifts import clear_share, jackknife, shared_lift
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.rules.candidates import Examples, RuleSettings, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP, tune_rule
@@ -19,7 +20,10 @@ from twsf_xr.numerics.gaps import interpolate
 
 _LEAST_DONORS = 3
 _PERIODS, _LAGS, _RANKS = 200, (4, 7, 14), (2, 3, 6)
-_RULE_PERIODS, _ORIGINS, _SHARPNESS, _SMOOTHING, _REACH = 16, 12, 6, 12, 0.1
+_RULE_PERIODS, _ORIGINS = 16, 12
+_SHARPNESS, _SMOOTHING = 6, 12
+# The lift may leave the range that it has had by this share of that range.
+_REACH = 0.1
 
 
 class CalendarLift:
@@ -32,8 +36,8 @@ class CalendarLift:
 
     def __init__(self, effects: Effects) -> None:
         evidence, leads = effects.evidence, effects.evidence.leads
-        gaps = evidence.donors - effects.twins
-        lift, others = shared_lift(gaps, effects.donor_bases(effects.twins), effects.weights)
+        gaps, bases = effects.by_date()
+        lift, others = shared_lift(gaps, bases, effects.weights)
         self.misses = effects.gaps - evidence.since_launch(others) * effects.bases
         count = (np.isfinite(gaps) & (effects.weights > 0)[:, None]).sum(axis=0)
         times = np.flatnonzero(count >= np.clip(count.max(), 1, _LEAST_DONORS))
@@ -44,10 +48,10 @@ class CalendarLift:
             ahead, paths = _extrapolate(interpolate(series[None, -_PERIODS:]), leads + unseen)
             paths = paths[:, unseen:] if np.isfinite(paths[:, unseen:]).any() else paths[:, :leads]
             # The twins have drifted since each launch, and that is in the lift too.
-            drift = np.sqrt((len(others) - 1) * np.var(others[:, times[-1]]))
+            drift = np.sqrt(jackknife(others[:, times[-1]]))
             size = np.sqrt(average(paths.ravel() ** 2))
             paths = paths * np.hypot(1, drift / size) if size else paths + drift
-            at_launch = effects.by_age[0].mean()
+            at_launch = effects.lift.mean()
             apart = ahead[unseen:] - at_launch
             self.lift = at_launch + apart * clear_share(apart, drift**2)
         origins = np.arange(len(paths)) * max(len(times) // (2 * _ORIGINS), 1)

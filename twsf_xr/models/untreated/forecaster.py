@@ -36,7 +36,7 @@ class UntreatedSettings:
     for_sums: bool = False
     """Whether forecasts will be added up, over leads or units."""
     compare_donors: bool = True
-    """Whether donors serve as controls before they adopt. If the user names controls, they do not."""
+    """Whether donors serve as controls before they adopt: not if the user names the controls."""
     fill_gaps: bool = True
     baseline: Baseline | None = None
     rule: RuleSettings | None = None
@@ -95,7 +95,7 @@ class Untreated:
         )
         self.comparable = np.arange(len(history) if settings.compare_donors else controls)
         """The units that a launch may be compared with, until they adopt."""
-        # A trend in logs runs away, so it stops at a few times what any unit has been, for its size.
+        # A trend in logs runs away, so it stops at a few times the most seen for a size.
         self._highest = np.nanmax(np.abs(values)) + _FURTHER if self.scale.kind == "log" else np.inf
         self._one_step = filters.at(self.periods)[0][0]
         self._misses = np.abs(every_miss(filters.values, self._one_step))
@@ -180,6 +180,11 @@ class Untreated:
             mean, scales[i] = self.rehearse(rows, origin)
             misses[i] = actual[:, origin : origin + self.leads] - mean
             misses[i, ~self.filters.seen[rows, origin - 1]] = np.nan
+        if plugged and len(origins) and np.isnan(misses).all():
+            raise InfeasibleError(
+                "`baseline` gave no forecast for any of the controls. Try it on one series by "
+                "itself to see why, or leave it out."
+            )
         scales *= self._yardstick.unrest(origins[:, None] + 1 + np.arange(self.leads))[:, None]
         weights = fading(origins.max(initial=0) - origins, life)
         errors = PastErrors.of(misses, scales, origins[:, None], weights[:, None])

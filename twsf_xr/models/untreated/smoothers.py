@@ -120,7 +120,7 @@ def _every_filter(periods: int, seasons: tuple[int, ...], leads: tuple[int, ...]
 
 
 def _reach(horizon: int, periods: int) -> Floats:
-    """(lead, trend): how many times its slope each trend has added: no more than it was seen for."""
+    """(lead, trend): how many slopes each trend has added, up to as many as were seen."""
     _, damping, used = _TRENDS.T
     return used * np.cumsum(damping ** np.arange(1, horizon + 1)[:, None], axis=0).clip(max=periods)
 

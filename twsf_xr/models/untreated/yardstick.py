@@ -65,7 +65,7 @@ def _weights(count: int) -> Floats:
 
 
 def miss_matrix(one_step: Floats, periods: int, count: int) -> Floats:
-    """(period, miss): takes a series to its last ``count`` misses. It is held flat before it began."""
+    """(period, miss): takes a series to its last ``count`` misses. Its past is held flat."""
     times = np.arange(periods - count, periods)
     lags = np.arange(len(one_step))[::-1] + 1
     cells = np.maximum(times - lags[:, None], 0) * count + np.arange(count)
