@@ -53,7 +53,7 @@ def main() -> dict[str, pd.DataFrame]:
     by_arm = ranking["estimate"].sel(unit=markets).sum("unit").to_series()
     arm, runner_up = by_arm.nlargest(2).index
 
-    # The two effects share the control forecast, so their intervals cannot just be compared.
+    # The two effects share the untreated forecast, so their intervals cannot just be compared.
     contrast = panel.twsf.effect(
         HORIZON, state=arm, reference=runner_up, targets=markets, estimand="cumulative"
     )
@@ -63,7 +63,7 @@ def main() -> dict[str, pd.DataFrame]:
         true_total.sel(state=arm, drop=True) - true_total.sel(state=runner_up, drop=True),
     )
 
-    # The markets share donors and a time rule, so their errors are not independent.
+    # The markets share their donors and their future, so their errors are not independent.
     launch = {"state": arm, "groups": {"launch": markets}, "estimand": "cumulative"}
     together = panel.twsf.effect(HORIZON, **launch).sel(group="launch")
     true_together = true_lift.sel(state=arm, unit=markets).sum("unit")
@@ -73,7 +73,7 @@ def main() -> dict[str, pd.DataFrame]:
 
     band = panel.twsf.effect(HORIZON, simultaneous=True, **launch).sel(group="launch")
     tables["band"] = show(
-        "4. A band to track the launch by, which holds the whole path with probability 90%:",
+        "4. A band that holds the whole path of expected extra sales with probability 90%:",
         band.sel(lead=[1, *range(7, HORIZON + 1, 7)]),
         true_together,
     )

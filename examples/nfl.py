@@ -1,9 +1,9 @@
-"""The paper's case study: COVID-19 cases in the two weeks after an NFL stadium admits fans.
+"""COVID-19 cases in the two weeks after an NFL stadium admits fans.
 
-    python examples/nfl.py us-counties.csv
+    python examples/nfl.py us-counties.csv [--paper]
 
-Forecasts each market with the paper's settings and with the defaults, prints both against what
-happened, and draws two grids of cumulative curves. docs/nfl.md discusses the results.
+Forecasts the markets that opened later with the defaults, and prints and plots them beside what
+happened. With --paper it runs the paper's study instead. docs/nfl.md discusses the results.
 
 Data from The New York Times, based on reports from state and local health agencies.
 """
@@ -103,6 +103,63 @@ def read_totals(source: str) -> xr.DataArray:
 def daily_panel(totals: xr.DataArray) -> xr.DataArray:
     # The paper counts the opening day as untreated.
     return tw.from_array(totals.diff("time").rename("cases"), adoption=OPENED + DAY)
+
+
+def later_openers(totals: xr.DataArray) -> xr.Dataset:
+    """The defaults' running totals from each opening day, beside the `actual` ones.
+
+    `repeated` is a simple rival: the running total of the same number of days before the opening.
+    """
+    result = daily_panel(totals).twsf.forecast(
+        HORIZON, origin=VALIDATION, estimand="cumulative", interval="prediction"
+    )
+
+    def running_total(shift: pd.Timedelta) -> xr.Variable:
+        start, ends = (
+            totals.sel(unit=result["unit"], time=result[times].variable - shift).variable
+            for times in ("origin", "time")
+        )
+        return ends - start
+
+    return result.assign(actual=running_total(0 * DAY), repeated=running_total(HORIZON * DAY))
+
+
+def openers_table(result: xr.Dataset) -> str:
+    rows = result.isel(lead=-1).to_dataframe().rename_axis(None)
+    counts = ["actual", "estimate", "lower", "upper", "repeated"]
+    shown = rows[counts].map("{:,.0f}".format).rename(columns={"estimate": "forecast"})
+    shown.insert(0, "opened", rows["origin"].dt.strftime("%b %d"))
+    lines = [shown.to_string(), ""]
+    for column, name in (("estimate", "The forecast"), ("repeated", "Repeating the days before")):
+        miss = (rows[column] / rows["actual"] - 1).abs()
+        lines.append(f"{name} misses by {miss.mean():.0%} on average (median {miss.median():.0%}).")
+    inside = rows["actual"].between(rows["lower"], rows["upper"]).sum()
+    return "\n".join([*lines, f"The 90% interval holds {inside} of the {len(rows)} totals."])
+
+
+def draw_openers(result: xr.Dataset, path: Path) -> None:
+    figure, grid = plt.subplots(3, 4, figsize=(13, 8.5), sharex=True, layout="constrained")
+    days = result["lead"]
+    for ax, unit in zip(grid.flat, result["unit"].to_numpy(), strict=True):
+        market = result.sel(unit=unit)
+        ax.plot(days, market["actual"], "o-", color="black", markersize=3, label="what happened")
+        ax.plot(days, market["estimate"], color="tab:blue", linewidth=2, label="forecast")
+        ends = market["lower"], market["upper"]
+        ax.fill_between(days, *ends, facecolor="tab:blue", alpha=0.2, label="90% interval")
+        ax.plot(
+            days, market["repeated"], ":", color="tab:orange", label="the days before, repeated"
+        )
+        ax.set_title(f"{unit}: {pd.Timestamp(market['origin'].item()):%b %d}", fontsize="medium")
+        ax.set(xticks=[1, 7, HORIZON], ylim=(0, None))
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+    for ax in grid[-1]:
+        ax.set_xlabel("Days since opening")
+    grid[0, 0].legend(loc="upper left", fontsize="small", frameon=False)
+    figure.suptitle("Markets that opened later, each forecast from its opening day")
+    figure.supylabel("COVID-19 cases since opening", fontsize="medium")
+    figure.supxlabel(CREDIT, fontsize="small")
+    figure.savefig(path, dpi=110)
+    plt.close(figure)
 
 
 def forecast_both_ways(panel: xr.DataArray, origins: pd.Series, interval: str) -> xr.Dataset:
@@ -205,19 +262,14 @@ def draw(totals: xr.DataArray, result: xr.Dataset, title: str, path: Path) -> No
     plt.close(figure)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="The paper's NFL case study.", epilog=CREDIT)
-    parser.add_argument(
-        "source",
-        help="the Times's us-counties.csv (path or URL), or a folder with county_cases.csv",
-    )
-    parser.add_argument("--output", type=Path, default="output", help="the folder for the figures")
-    given = parser.parse_args(arguments)
-    try:
-        totals = read_totals(given.source)
-    except (OSError, ValueError) as error:
-        sys.exit(f"Cannot use {given.source}: {error}")
-    given.output.mkdir(parents=True, exist_ok=True)
+def run_defaults(totals: xr.DataArray, folder: Path) -> None:
+    result = later_openers(totals)
+    print(f"Cases in the {HORIZON} days after opening\n\n{openers_table(result)}")
+    draw_openers(result, path := folder / "nfl_openers.png")
+    print(f"Drew {path.as_posix()}\n")
+
+
+def run_papers_study(totals: xr.DataArray, folder: Path) -> None:
     for name, title, origins, interval in (
         ("validation", "Markets that opened later", VALIDATION, "prediction"),
         ("closed", "Closed markets, had they opened", CLOSED, "confidence"),
@@ -225,8 +277,25 @@ def main(arguments: list[str] | None = None) -> None:
         result = study(totals, origins, interval)
         print(f"{title}: cases in the next {HORIZON} days, with {interval} intervals\n")
         print(table(result))
-        draw(totals, result, title, path := given.output / f"nfl_{name}.png")
-        print(f"Drew {path}\n")
+        draw(totals, result, title, path := folder / f"nfl_{name}.png")
+        print(f"Drew {path.as_posix()}\n")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0], epilog=CREDIT)
+    parser.add_argument(
+        "source",
+        help="the Times's us-counties.csv (path or URL), or a folder with county_cases.csv",
+    )
+    parser.add_argument("--paper", action="store_true", help="run the paper's study")
+    parser.add_argument("--output", type=Path, default="output", help="the folder for the figures")
+    given = parser.parse_args(arguments)
+    try:
+        totals = read_totals(given.source)
+    except (OSError, ValueError) as error:
+        sys.exit(f"Cannot use {given.source}: {error}")
+    given.output.mkdir(parents=True, exist_ok=True)
+    (run_papers_study if given.paper else run_defaults)(totals, given.output)
     print(CREDIT)
 
 

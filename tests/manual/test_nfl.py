@@ -1,4 +1,4 @@
-"""The paper's case study."""
+"""The NFL case study. docs/nfl.md runs the plain command on the real data."""
 
 import runpy
 import threading
@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "nfl.py"
+pytestmark = pytest.mark.slow
+
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "nfl.py"
 nfl = SimpleNamespace(**runpy.run_path(str(EXAMPLE)))
 
 
@@ -86,9 +88,23 @@ def test_a_file_that_lacks_a_market_is_refused(times_file):
         nfl.main([str(path)])
 
 
-def test_the_whole_study_prints_every_market_and_draws_both_grids(times_file, tmp_path, capsys):
+def test_the_plain_command_sets_forecasts_beside_what_happened(times_file, tmp_path, capsys):
+    path, totals = times_file
     matplotlib.use("agg")
-    nfl.main([str(times_file[0]), "--output", str(tmp_path / "figures")])
+    nfl.main([str(path), "--output", str(tmp_path)])
+    lines = capsys.readouterr().out.splitlines()
+    for market, opened in nfl.VALIDATION.items():
+        (row,) = (line for line in lines if line.startswith(f"{market}  "))
+        actual, forecast, lower, upper, repeated = map(int, row.replace(",", "").split()[-5:])
+        own, day = totals[list(nfl.COUNTIES).index(market)], (opened - nfl.FIRST_DAY).days + 1
+        assert (actual, repeated) == (own[day + 14] - own[day], own[day] - own[day - 14])
+        assert lower < forecast < upper
+    assert matplotlib.image.imread(tmp_path / "nfl_openers.png").std() > 0.05
+
+
+def test_the_papers_study_prints_every_market_and_draws_both_grids(times_file, tmp_path, capsys):
+    matplotlib.use("agg")
+    nfl.main([str(times_file[0]), "--paper", "--output", str(tmp_path / "figures")])
     lines = capsys.readouterr().out.splitlines()
     for market in [*nfl.VALIDATION.index, *nfl.CLOSED.index]:
         (row,) = (line for line in lines if line.startswith(f"{market}  "))

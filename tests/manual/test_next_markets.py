@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "next_markets.py"
+pytestmark = pytest.mark.slow
+
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "next_markets.py"
 
 
 def test_the_example_chooses_well_and_says_how_sure_it_is(capsys):

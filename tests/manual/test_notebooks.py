@@ -7,7 +7,9 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).resolve().parents[1] / "examples").glob("*.ipynb"))
+pytestmark = pytest.mark.slow
+
+NOTEBOOKS = sorted((Path(__file__).resolve().parents[2] / "examples").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -24,12 +26,14 @@ def test_it_is_stored_without_outputs(path):
 @each_notebook
 def test_its_links_resolve(path):
     prose = "\n".join(cell.source for cell in cells(nbformat.read(path, 4), "markdown"))
-    links = re.findall(r"\]\(([^)#]+)", prose)
+    links = re.findall(r"\]\((?!https:)([^)#]+)", prose)
     assert [link for link in links if not (path.parent / link).exists()] == []
 
 
 @each_notebook
-def test_it_runs_and_shows_each_summary_and_plot_once(path, tmp_path, monkeypatch):
+def test_it_runs_and_shows_each_summary_and_plot_once(path, tmp_path, monkeypatch, request):
+    if "TWSF_DATA" in path.read_text("utf-8"):
+        monkeypatch.setenv("TWSF_DATA", str(request.getfixturevalue("real_data").resolve()))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel's own shows plots inline.
     notebook = nbformat.read(path, 4)
