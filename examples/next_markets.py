@@ -88,6 +88,7 @@ def main() -> dict[str, pd.DataFrame]:
         f"The answer's true lift is {total['truth']:,.0f}, against "
         f"{true_best.loc[true_markets, true_arm].sum():,.0f} for the best choice."
     )
+    print("Markets that are picked for their high estimates tend to fall short of them.")
     return tables
 
 

@@ -146,9 +146,7 @@ def draw_openers(result: xr.Dataset, path: Path) -> None:
         ax.plot(days, market["estimate"], color="tab:blue", linewidth=2, label="forecast")
         ends = market["lower"], market["upper"]
         ax.fill_between(days, *ends, facecolor="tab:blue", alpha=0.2, label="90% interval")
-        ax.plot(
-            days, market["repeated"], ":", color="tab:orange", label="the days before, repeated"
-        )
+        ax.plot(days, market["repeated"], ":", color="tab:orange", label="the 14 days before")
         ax.set_title(f"{unit}: {pd.Timestamp(market['origin'].item()):%b %d}", fontsize="medium")
         ax.set(xticks=[1, 7, HORIZON], ylim=(0, None))
         ax.yaxis.set_major_formatter("{x:,.0f}")

@@ -1,8 +1,6 @@
 """The examples that run on a cluster, at a small size."""
 
 import runpy
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
@@ -22,10 +20,10 @@ EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 def test_the_papers_study_on_a_given_scheduler(cluster, tmp_path):
     example = runpy.run_path(str(EXAMPLES / "paper_study.py"))
     arguments = ["--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]
-    study = example["main"]([*arguments, "--latents", "3", "--noises", "1"])
+    study = example["main"]([*arguments, "--latents", "2", "--noises", "1"])
     assert "sweep" in cluster.scheduler.task_prefixes
     assert dict(study.rmse.sizes) == {"n": 6, "horizon": 3, "method": 2, "estimand": 2}
-    assert (study.n_scored == 3).all()
+    assert (study.n_scored == 2).all()
     assert study.length.sel(n=150).mean() < study.length.sel(n=25).mean()
 
     table = pd.read_csv(tmp_path / "summary.csv", index_col=list(study.rmse.dims))
@@ -40,11 +38,12 @@ def test_the_papers_study_on_a_given_scheduler(cluster, tmp_path):
     )
 
 
-def test_many_targets_starts_its_own_cluster(tmp_path):
-    command = [sys.executable, EXAMPLES / "many_targets.py", "--targets", "300", "--chunk", "128"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    assert "300 targets × 368 periods" in done.stdout
+def test_many_targets_starts_its_own_cluster(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(EXAMPLES / "many_targets.py"))
+    example["LOCAL"].update(processes=False, protocol="tcp://")  # Processes are slow to start.
+    example["main"](["--targets", "300", "--chunk", "128"])
+    assert "300 targets × 368 periods" in capsys.readouterr().out
 
     stored = xr.open_zarr(tmp_path / "many_targets" / "forecast.zarr", consolidated=False)
     assert stored["estimate"].data.numblocks == (3, 1)

@@ -1,10 +1,13 @@
 """The example notebooks run from top to bottom, and are stored clean."""
 
+import os
 import re
 from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 pytestmark = pytest.mark.slow
@@ -15,6 +18,17 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 def cells(notebook, kind):
     return [cell for cell in notebook.cells if cell.cell_type == kind]
+
+
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all the notebooks, since importing the package takes as long as running one."""
+    manager, folder = AsyncKernelManager(), str(tmp_path_factory.mktemp("notebooks"))
+    environment = os.environ | {"TMPDIR": folder}
+    environment.pop("MPLBACKEND", None)  # The kernel's own shows plots inline.
+    run_sync(manager.start_kernel)(cwd=folder, env=environment)
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
 
 
 @each_notebook
@@ -31,13 +45,16 @@ def test_its_links_resolve(path):
 
 
 @each_notebook
-def test_it_runs_and_shows_each_summary_and_plot_once(path, tmp_path, monkeypatch, request):
+def test_it_runs_and_shows_each_summary_and_plot_once(path, kernel, request):
+    notebook, setup = nbformat.read(path, 4), "%reset -f"
     if "TWSF_DATA" in path.read_text("utf-8"):
-        monkeypatch.setenv("TWSF_DATA", str(request.getfixturevalue("real_data").resolve()))
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel's own shows plots inline.
-    notebook = nbformat.read(path, 4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+        setup += f"\n%env TWSF_DATA={request.getfixturevalue('real_data').resolve()}"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(setup))
+    client = NotebookClient(notebook, km=kernel, timeout=300)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
     for cell in cells(notebook, "code"):
         shown = [form for output in cell.outputs for form in output.get("data", ())]
         assert shown.count("image/png") == cell.source.count(".plot("), cell.source
