@@ -46,7 +46,8 @@ def test_its_links_resolve(path):
 
 @each_notebook
 def test_it_runs_and_shows_each_summary_and_plot_once(path, kernel, request):
-    notebook, setup = nbformat.read(path, 4), "%reset -f"
+    # A reset also drops __spec__, without which no worker process can be spawned.
+    notebook, setup = nbformat.read(path, 4), "%reset -f\n__spec__ = None"
     if "TWSF_DATA" in path.read_text("utf-8"):
         setup += f"\n%env TWSF_DATA={request.getfixturevalue('real_data').resolve()}"
     notebook.cells.insert(0, nbformat.v4.new_code_cell(setup))
