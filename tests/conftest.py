@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
@@ -39,3 +41,11 @@ def cluster():
 def client(cluster):
     with Client(cluster) as connected:
         yield connected
+
+
+@pytest.fixture(scope="session")
+def walmart(real_data):
+    """The weekly ``sales`` of 45 stores as (store, week), and the ``dates`` that end the weeks."""
+    table = pd.read_csv(real_data / "panels" / "walmart_weekly_sales.csv")
+    sales = table.pivot(index="store", columns="week", values="sales").to_numpy()
+    return SimpleNamespace(sales=sales, dates=pd.date_range("2010-02-05", periods=143, freq="7D"))

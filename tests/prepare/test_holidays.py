@@ -1,0 +1,81 @@
+"""Holidays are learnt from their past occurrences, wherever they fall."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same
+from planted import MODELS, STARTS, as_panel, error, lifted, sales, step
+
+import twsf_xr as tw
+
+DAYS = pd.date_range("2024-01-01", periods=108)
+
+
+def with_fair(days):
+    expected, noisy = sales()
+    peak = 1 + np.linspace(0.4, 0.6, 30)[:, None] * np.isin(np.arange(108), days)
+    panel = as_panel(lifted(noisy * peak, STARTS, step)[:, :100], STARTS, DAYS)
+    return panel, 1.1 * (expected * peak)[10:, 100:], {"fair": DAYS[days]}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_one_past_occurrence_is_enough(model):
+    panel, truth, fair = with_fair([85, 103])
+    told, untold = (panel.twsf.forecast(8, holidays=h, model=model) for h in (fair, None))
+    assert error(told.estimate[:, 3], truth[:, 3]) < 0.08
+    assert error(untold.estimate[:, 3], truth[:, 3]) > 0.25
+    assert error(told.estimate, truth) < 0.04
+
+
+def test_a_holiday_at_the_launches_is_kept_out_of_the_effect():
+    panel, _, fair = with_fair([*STARTS, 103])
+    found = panel.twsf.effect(8, holidays=fair)
+    assert np.abs(found.relative.mean("unit") - 0.1).max() < 0.03
+    assert abs(panel.twsf.impact(8, holidays=fair).relative.mean() - 0.1) < 0.02
+
+
+def test_it_works_lazily():
+    panel, _, fair = with_fair([85, 103])
+    assert_same(*(p.twsf.effect(8, holidays=fair) for p in (panel.chunk(unit=7), panel)))
+
+
+def test_a_holiday_that_moves_is_found_in_weekly_data():
+    weeks = pd.date_range("2021-01-04", periods=172, freq="7D")
+    easters = pd.to_datetime(["2021-04-04", "2022-04-17", "2023-04-09", "2024-03-31"])
+    peak = np.isin(np.arange(172), weeks.searchsorted(easters) - 1)
+    expected = np.linspace(50, 200, 20)[:, None] * (1 + 0.5 * peak)
+    noisy = expected * (1 + 0.02 * np.random.default_rng(0).standard_normal(expected.shape))
+    found = as_panel(noisy[:, :164], times=weeks).twsf.forecast(8, state="control", holidays="DE")
+    assert peak[164:].any()
+    assert np.abs(found.estimate / expected[:, 164:] - 1).mean("unit").max() < 0.08
+
+
+def test_thanksgiving_and_christmas_at_walmart(walmart):
+    rng = np.random.default_rng(0)
+    values, starts = walmart.sales[rng.permutation(45)], rng.integers(33, 85, 12)
+    panel = as_panel(lifted(values[:, :93], starts, step), starts, walmart.dates)
+    found = panel.twsf.forecast(8, holidays="US")
+    assert error(found.estimate, 1.1 * values[12:, 93:101]) <= 0.07
+
+
+@pytest.mark.parametrize(
+    ("holidays", "message"),
+    [("Narnia", "Narnia"), ({"fair": ["someday"]}, "fair"), (["2024-01-05"], "`holidays`")],
+    ids=str,
+)
+def test_what_names_no_holidays_is_refused(holidays, message):
+    with pytest.raises(tw.TwsfError, match=message):
+        with_fair([85])[0].twsf.forecast(3, holidays=holidays)
+
+
+def test_times_must_be_dates():
+    with pytest.raises(tw.TwsfError, match="times are dates"):
+        as_panel(sales()[1], STARTS).twsf.forecast(3, holidays="US")
+
+
+def test_without_the_extra_a_country_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "holidays", None)
+    with pytest.raises((ImportError, tw.TwsfError), match=r"\[holidays\]"):
+        with_fair([85])[0].twsf.forecast(3, holidays="US")
