@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from click.testing import CliRunner
 from helpers import PAPER, outcomes
 
@@ -37,6 +38,11 @@ def success(command):
     done = run(command)
     assert done.exit_code == 0, done.output
     return done
+
+
+def saved(command):
+    success(f"{command} --output result.zarr --overwrite")
+    return xr.open_zarr("result.zarr").load()
 
 
 def failure(command):

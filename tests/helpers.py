@@ -36,6 +36,17 @@ def small_panel(adopted=(40,) * 8, **options):
     return panel_of(outcomes(**options)[1], adopted)
 
 
+def ragged_panel(seed):
+    """Staggered, drifting, of unequal sizes, and with scattered gaps."""
+    rng = np.random.default_rng(seed)
+    values = outcomes(16, 90, noise=0.3, seed=seed, level=10.0)[1]
+    values = (values + 0.1 * rng.standard_normal((16, 90)).cumsum(axis=1)) * rng.lognormal(
+        size=(16, 1)
+    )
+    values[:, rng.random((16, 90)) < 0.03] = np.nan
+    return panel_of(values, rng.integers(25, 70, 7).tolist())
+
+
 def with_values(panel, value, **where):
     changed = panel.copy(deep=True)
     changed.loc[where] = value
@@ -52,6 +63,8 @@ def assert_same(first, second, rtol=1e-8):
         if variable.dtype.kind == "f":
             scale = np.nanmax(np.abs(np.nan_to_num(variable.values, posinf=0)), initial=0)
             np.testing.assert_allclose(variable, other, rtol, rtol * scale, err_msg=name)
+        elif variable.dtype.kind == "M":
+            np.testing.assert_array_equal(variable, other, err_msg=name)
         else:
             assert variable.values.tolist() == other.values.tolist(), name
 

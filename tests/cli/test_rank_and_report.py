@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from cli_helpers import PAPER_FLAGS, READ, failure, success, write_sales
 from helpers import PAPER
-from report import report_builders as build
 from report.report_helpers import Page
 
 import twsf_xr as tw
@@ -53,13 +52,9 @@ def test_report_runs_from_a_store_on_a_cluster(panel, cluster):
     assert tw.summary(tw.forecast(panel, 3, **PAPER)).paragraphs[0] in texts("a.html")
 
 
-def test_report_passes_an_impact_its_flags(monkeypatch):
-    def impact(panel, horizon, *, estimand="path"):
-        return build.known_impact(estimand, horizon)
-
-    monkeypatch.setattr(tw, "impact", impact, raising=False)
+def test_report_passes_an_impact_its_flags(panel):
     success(f"report {READ} --horizon 5 --of impact --estimand mean")
-    assert tw.summary(build.known_impact("mean", 5)).paragraphs[0] in texts()
+    assert tw.summary(tw.impact(panel, 5, estimand="mean")).paragraphs[0] in texts()
     assert "running mean" in " ".join(texts())
 
 

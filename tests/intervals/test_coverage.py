@@ -63,4 +63,6 @@ def test_bands_hold_whole_paths():
 
 def test_another_level():
     call = {"level": 0.5, "interval": "prediction"}
-    assert 0.4 < np.mean([held(c.panel.twsf.forecast(8, **call), c.seen) for c in cases(ramp)]) < 0.66
+    assert (
+        0.4 < np.mean([held(c.panel.twsf.forecast(8, **call), c.seen) for c in cases(ramp)]) < 0.66
+    )

@@ -38,14 +38,6 @@ def test_staggered_donors_that_follow_the_calendar_go_to_twsf():
     assert np.abs(found.estimate - expected[1, 20:, 160:]).mean() < 0.15
 
 
-def test_it_says_when_all_donors_adopted_at_once():
-    together, staggered = (
-        " ".join(str(case.panel.twsf.forecast(4).twsf.summary()).split())
-        for case in (rollout(starts=[50] * 10), rollout())
-    )
-    assert "at once" in together and "at once" not in staggered
-
-
 def test_tune_shows_the_weights_that_forecast_uses():
     panel = rollout().panel
     tuning = panel.twsf.tune(8)

@@ -11,15 +11,15 @@ def wave(position, length):
 
 
 def december(times):
-    return 0.4 * np.exp(-(((np.asarray(times.dayofyear) - 345) / 12) ** 2))
+    return 0.4 * np.exp(-(((np.asarray(times.day_of_year) - 345) / 12) ** 2))
 
 
 # The frequency, the periods seen and to come, and the season in logs.
 CALENDARS = {
-    "hourly": ("h", 24 * 22, 30, lambda t: wave(t.hour, 24) - 0.3 * (t.dayofweek > 4)),
-    "weekdays": ("B", 120, 10, lambda t: 0.3 * (t.dayofweek == 4)),
-    "daily": ("D", 120, 14, lambda t: 0.3 * (t.dayofweek > 4)),
-    "daily with a year": ("D", 1050, 45, lambda t: 0.1 * (t.dayofweek > 4) + december(t)),
+    "hourly": ("h", 24 * 22, 30, lambda t: wave(t.hour, 24) - 0.3 * (t.day_of_week > 4)),
+    "weekdays": ("B", 120, 10, lambda t: 0.3 * (t.day_of_week == 4)),
+    "daily": ("D", 120, 14, lambda t: 0.3 * (t.day_of_week > 4)),
+    "daily with a year": ("D", 1050, 45, lambda t: 0.1 * (t.day_of_week > 4) + december(t)),
     "weekly": ("W-SUN", 148, 10, december),
     "monthly": ("MS", 66, 12, lambda t: 0.4 * (t.month == 12) + wave(t.month, 12)),
     "quarterly": ("QS", 41, 6, lambda t: 0.3 * (t.quarter == 4)),
@@ -36,16 +36,16 @@ def test_the_pattern_of_each_calendar_is_carried_forward(calendar):
     noisy = expected * (1 + 0.02 * rng.standard_normal(expected.shape))
     starts = (periods * np.linspace(0.4, 0.75, 6)).astype(int)
     panel = as_panel(lifted(noisy[:, :periods], starts, step), starts, times)
-    found, truth = panel.twsf.forecast(horizon, interval="prediction"), 1.1 * expected[6:, periods:]
+    found, truth = panel.twsf.effect(horizon, interval="prediction"), expected[6:, periods:]
     assert (found.time.values == times[periods:]).all()
-    flat = error(1.1 * noisy[6:, periods - 1 : periods], truth)
-    assert error(found.estimate, truth) < min(0.04, 0.5 * flat)
-    assert held(found, 1.1 * noisy[6:, periods:]).mean() > 0.75
+    flat = error(noisy[6:, periods - 1 : periods], truth)
+    assert error(found.under_reference, truth) < min(0.04, 0.5 * flat)
+    assert held(found, noisy[6:, periods:], "under_reference_").mean() > 0.75
 
 
 def test_each_unit_keeps_a_season_of_its_own():
     rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=147)
-    expected = 100 * np.exp(0.2 * rng.standard_normal((20, 7)))[:, times.dayofweek]
+    expected = 100 * np.exp(0.2 * rng.standard_normal((20, 7)))[:, times.day_of_week]
     noisy = expected * (1 + 0.02 * rng.standard_normal(expected.shape))
     found = as_panel(noisy[:, :140], times=times).twsf.forecast(7, state="control")
     assert error(found.estimate, expected[:, 140:]) < 0.025

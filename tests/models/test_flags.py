@@ -20,10 +20,19 @@ def test_an_ordinary_panel_has_few_and_a_giant_is_picked_out(model):
 @pytest.mark.slow
 def test_most_targets_of_real_rollouts_have_none(real_data):
     shares = {}
-    for name, horizon in pd.read_csv(real_data / "rollouts/catalog.csv").set_index("name").horizon.items():
-        table = pd.read_csv(real_data / f"rollouts/{name}.csv.gz", dtype={"unit": str}, keep_default_na=False, na_values={"outcome": "", "adopted": ""})
+    for name, horizon in (
+        pd.read_csv(real_data / "rollouts/catalog.csv").set_index("name").horizon.items()
+    ):
+        table = pd.read_csv(
+            real_data / f"rollouts/{name}.csv.gz",
+            dtype={"unit": str},
+            keep_default_na=False,
+            na_values={"outcome": "", "adopted": ""},
+        )
         if not pd.api.types.is_numeric_dtype(table.time):
-            table = table.assign(time=pd.to_datetime(table.time), adopted=pd.to_datetime(table.adopted))
+            table = table.assign(
+                time=pd.to_datetime(table.time), adopted=pd.to_datetime(table.adopted)
+            )
         adoption = table.groupby("unit").adopted.first().dropna()
         eve = adoption.sort_values().iloc[int(0.75 * len(adoption))]
         values = table[table.time < eve].set_index(["unit", "time"]).outcome.to_xarray()

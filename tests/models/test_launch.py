@@ -60,8 +60,7 @@ def test_earlier_adopters_are_no_comparison_for_later_ones():
 
 def test_only_the_donors_named_give_the_effect():
     values = sales(periods=100)[1]
-    values[:5], values[5:10] = lifted(values[:5], STARTS[:5], step), values[5:10]
-    panel = as_panel(values, STARTS)
+    panel = as_panel(lifted(values, STARTS[:5], step), STARTS)
     for donors, lift in [(panel.unit[:5], 0.1), (panel.unit[5:10], 0.0)]:
         found = panel.twsf.effect(8, model="launch", donors=donors)
         assert abs(found.relative.mean() - lift) < 0.025
@@ -79,11 +78,10 @@ def test_each_arm_has_its_own_effect():
     for row, start in enumerate(STARTS):
         values[row, start:] *= (1.1, 0.8)[row % 2]
     single = as_panel(values, STARTS).drop_vars(["adopted", "arm"])
-    control, treated = single.sel(state="control"), single.sel(state="treated")
+    treated = single.sel(state="treated")
     odd = single.unit.isin(single.unit[1::2])
     panel = single.reindex(state=["control", "a", "b"])
     panel.loc[{"state": "a"}], panel.loc[{"state": "b"}] = treated.where(~odd), treated.where(odd)
-    assert panel.sel(state="control").equals(control)
     found = panel.twsf.effect(6, state=["a", "b"], model="launch")
     assert_allclose(found.relative.mean(["unit", "lead"]), [0.1, -0.2], atol=0.025)
     contrast = panel.twsf.effect(6, "b", state="a", model="launch")

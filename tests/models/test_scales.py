@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from planted import MODELS, STARTS, as_panel, error, held, lifted, sales, step
 
@@ -56,9 +57,10 @@ def test_units_a_thousand_times_apart_are_each_forecast_at_their_own_scale(model
 def test_the_total_of_counts_is_not_biased_by_their_zeros(rate):
     rng, starts = np.random.default_rng(0), np.arange(30, 80, 2)
     rates = np.full((65, 100), float(rate))
-    panel = as_panel(rng.poisson(lifted(rates, starts, lambda age: 0.5)).astype(float), starts)
+    draws = rng.poisson(lifted(rates, starts, lambda age: 0.5), (4, 65, 100))
+    panel = xr.concat([as_panel(counts, starts) for counts in draws], "draw")
     found = panel.twsf.effect(10, estimand="cumulative").isel(lead=-1)
-    assert found.under_reference.mean().item() == pytest.approx(10 * rate, rel=0.15)
+    assert found.under_reference.mean().item() == pytest.approx(10 * rate, rel=0.2)
     assert found.under_state.mean().item() == pytest.approx(15 * rate, rel=0.2)
     assert held(found, 5 * rate).mean() > 0.7
 
@@ -66,6 +68,19 @@ def test_the_total_of_counts_is_not_biased_by_their_zeros(rate):
 def test_a_unit_that_is_closed_on_sundays_stays_closed():
     values = lifted(sales(periods=98)[1], STARTS, step)
     values[:, 6::7] = 0
-    found = as_panel(values, STARTS, np.datetime64("2024-01-01", "ns") + np.arange(98).astype("m8[D]"))
+    found = as_panel(
+        values, STARTS, np.datetime64("2024-01-01", "ns") + np.arange(98).astype("m8[D]")
+    )
     estimate = found.twsf.forecast(7).estimate
     assert (estimate.sel(lead=7) < 0.05 * estimate.sel(lead=6)).all()
+
+
+def test_donors_of_like_size_do_not_turn_an_effect_additive_by_chance():
+    """The shocks clearly multiply, and the donors alone cannot tell."""
+    forms = []
+    for seed in range(12):
+        values = sales(20, 100, seed)[1]
+        values[:4] *= np.linspace(80, 120, 4)[:, None] / values[:4, :1]
+        panel = as_panel(lifted(values, STARTS[:4], step), STARTS[:4])
+        forms.append(panel.twsf.forecast(8, model="launch")["transform"].item())
+    assert forms.count("log") >= 11

@@ -28,7 +28,8 @@ def test_until_its_launch_a_target_is_untreated(panel, model):
         assert (found[name].values[~waiting] != 0).all(), name
     untreated = panel.twsf.forecast(8, state="control", targets=TARGETS, model=model)
     planned = panel.twsf.forecast(8, schedule=PLAN, targets=TARGETS, model=model)
-    assert_allclose(planned.estimate.values[waiting], untreated.estimate.values[waiting])
+    assert_allclose(planned.estimate.values[waiting], found.under_reference.values[waiting])
+    assert_allclose(found.under_reference, untreated.estimate, rtol=0.01)
     assert_allclose(planned.estimate, found.under_state)
 
 
@@ -71,7 +72,7 @@ def test_it_works_lazily_and_from_several_origins(panel):
     ("schedule", "message"),
     [
         (99, "99"),
-        ({"u10": 50}, "50"),
+        ({"u10": 50}, "'u10' adopt in the past"),
         ({"nowhere": 102}, "nowhere"),
         ({"u00": 102}, "u00"),
         ("soon", "soon"),

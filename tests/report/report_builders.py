@@ -4,8 +4,6 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from twsf_xr.report.records import RECORDS
-
 DOF = 9.0
 QUANTILE = stats.t.ppf(0.95, DOF)
 
@@ -57,34 +55,6 @@ def as_released(result):
     result = result.drop_vars([*later, "member", "smoother", "forecaster"], errors="ignore")
     result.attrs = {name: value for name, value in result.attrs.items() if name != "model"}
     return result
-
-
-def blended(result, **records):
-    usual = {"twsf_weight": 0.3, "weighed_on": "launches", "transform": "log"}
-    usual |= {"floor": 0.0, "ceiling": np.nan}
-    return result.assign(usual | records).assign_attrs(model="auto")
-
-
-def without_twsf(result):
-    """As the launch model leaves a result."""
-    result = blended(result, twsf_weight=0.0, weighed_on="").assign_attrs(model="launch")
-    kept = (*RECORDS, "observed", "value", "limit", "launch_effect", "model_score", "model_weight")
-    if result.attrs["kind"] in ("tuning", "diagnosis"):
-        blank = [n for n, v in result.items() if v.dtype.kind == "f" and n not in kept]
-        result = result.assign({name: result[name] * np.nan for name in blank})
-    result = result.assign(dict.fromkeys(("lags", "unit_rank", "time_rank"), 0))
-    return result.assign(dict.fromkeys(("windows", "unit_window", "time_window"), ""))
-
-
-def with_members(tuning):
-    members = {"member": ["twsf", "twsf on effects", "launch"]}
-    smoothers = {"smoother": ["level", "damped trend"]}
-    return as_released(tuning).assign(
-        model_score=xr.DataArray([0.21, np.nan, 0.12], members),
-        model_weight=xr.DataArray([0.3, 0, 0.7], members),
-        smoother_score=xr.DataArray([0.5, 0.8], smoothers),
-        smoother_weight=xr.DataArray([0.9, 0.1], smoothers),
-    )
 
 
 def with_errors(backtest, **errors):

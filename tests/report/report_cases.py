@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from helpers import PAPER, small_panel, with_values
+from planted import rollout
 from report import report_builders as build
 
 import twsf_xr as tw
@@ -55,6 +56,7 @@ def _sweep(**settings):
 
 _PANELS = {
     "plain": small_panel,
+    "rollout": lambda: rollout(units=14).panel,
     "layers": _layers,
     "hourly": hourly,
     "arms": lambda: tw.example_panel(arms=["a", "b"]),
@@ -103,31 +105,29 @@ CASES = {
         "layers",
         lambda p: p.twsf.backtest(2, n_origins=1, estimand=[1, 1], **PAPER),
     ),
-    "launch forecast": ("plain", lambda p: build.without_twsf(result_of("forecast"))),
-    "launch tuning": ("plain", lambda p: build.without_twsf(result_of("blended tuning"))),
-    "blended tuning": ("plain", lambda p: build.blended(build.with_members(result_of("tuning")))),
-    "launch diagnosis": (
-        "gappy",
-        lambda p: build.without_twsf(
-            result_of("diagnosis").assign(launch_effect=("lead", [0.05, 0.08, 0.1]))
-        ),
-    ),
+    "launch forecast": ("plain", lambda p: p.twsf.forecast(7, origin=110, model="launch")),
+    "launch tuning": ("plain", lambda p: p.twsf.tune(3, model="launch")),
+    "blended tuning": ("rollout", lambda p: p.twsf.tune(3)),
+    "launch diagnosis": ("rollout", lambda p: p.twsf.diagnose(3, model="launch")),
     "released effect": ("plain", lambda p: build.as_released(result_of("effect"))),
     "released backtest": ("plain", lambda p: build.as_released(result_of("backtest"))),
     "running effect": ("plain", lambda p: p.twsf.effect(3, estimand="cumulative", **_GIVEN)),
     "group effect": ("plain", lambda p: p.twsf.effect(3, groups={"g": ["u08", "u09"]}, **_GIVEN)),
     "scheduled": (
         "plain",
-        lambda p: result_of("effect").assign_coords(launch=("unit", [120, 122, 122, 200])),
+        lambda p: p.twsf.effect(7, schedule={"u08": 120, "u09": 122, "u10": 122, "u11": 200}),
     ),
-    "impact": ("plain", lambda p: build.known_impact()),
-    "running impact": ("plain", lambda p: build.known_impact("cumulative")),
-    "one adopter": ("plain", lambda p: result_of("impact").sel(unit="b")),
-    "one age": ("plain", lambda p: result_of("impact").sel(lead=3)),
-    "no placebo": ("plain", lambda p: result_of("impact").isel(placebo_lead=[])),
-    "power": ("plain", lambda p: build.known_power()),
-    "group power": ("plain", lambda p: build.known_power(label="group").sel(lift=0.05)),
-    "one market": ("plain", lambda p: result_of("power").sel(unit="m1")),
+    "impact": ("rollout", lambda p: p.twsf.impact(4)),
+    "running impact": ("rollout", lambda p: p.twsf.impact(30, estimand="cumulative")),
+    "one adopter": ("rollout", lambda p: result_of("impact").sel(unit="u01")),
+    "one age": ("rollout", lambda p: result_of("impact").sel(lead=3)),
+    "no placebo": ("rollout", lambda p: result_of("impact").isel(placebo_lead=[])),
+    "power": ("rollout", lambda p: p.twsf.power(8, lift=[0, 0.02, 0.05])),
+    "group power": (
+        "rollout",
+        lambda p: p.twsf.power(8, lift=0.05, groups={"g": ["u10", "u11"]}).sel(lift=0.05),
+    ),
+    "one market": ("rollout", lambda p: result_of("power").sel(unit="u11")),
     "sweep": ("plain", lambda p: _sweep(method=["recursive", "direct"], horizon=2)),
     "swept paths": ("plain", lambda p: _sweep(horizon=[2, 3], estimand="path", level=[0.8, 0.9])),
     "one point": ("plain", lambda p: result_of("sweep").sel({"n": 12, "method": "direct"})),

@@ -33,7 +33,7 @@ def test_other_variables_can_be_tabulated():
 
 
 def test_records_and_the_errors_of_totals_are_no_default_columns():
-    columns = set(tw.to_frame(build.blended(build.known_forecast(), last_reported="110")))
+    columns = set(tw.to_frame(result_of("forecast")))
     assert columns == {"unit", "lead", "origin", "time", *BOUNDS, "status", "flags"}
 
 

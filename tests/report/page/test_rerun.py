@@ -1,9 +1,11 @@
 """The backtest that a report runs for itself."""
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from helpers import PAPER, assert_same, small_panel, with_values
-from report import report_builders as build
-from report.report_cases import result_of
+from planted import rollout
 
 from twsf_xr.report.page.rerun import not_repeated, settings_of, small_backtest
 
@@ -26,13 +28,16 @@ def test_it_learns_only_from_the_donors_that_were_asked_for():
 
 
 def test_a_blend_is_given_no_setting_that_would_choose_twsf():
-    result = build.blended(result_of("forecast")).assign_attrs(holidays="US", covariates="rain")
+    days = pd.date_range("2024-01-01", periods=108)
+    rain = xr.DataArray(np.arange(108) % 5, {"time": days}, name="rain")
+    given = {"holidays": "US", "transform": "log", "bounds": (0, None)}
+    result = rollout(times=days).panel.twsf.forecast(3, covariates=rain, **given)
     assert settings_of(result) == {
         "model": "auto",
         "estimand": "path",
         "level": 0.9,
         "holidays": "US",
         "transform": "log",
-        "bounds": (0, None),
+        "bounds": [0, np.inf],
     }
     assert not_repeated(result) == ["covariates"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import small_panel, with_values
+from planted import rollout
 from report import report_builders as build
 from report.report_cases import result_of
 from report.report_helpers import prose
@@ -11,9 +12,9 @@ import twsf_xr as tw
 
 
 def test_failures_flags_and_fills_are_counted():
-    panel = with_values(small_panel(), np.nan, unit="u08", time=slice(0, 39))
+    panel = with_values(small_panel(), np.nan, unit="u08")
     panel = with_values(panel, np.nan, unit=["u00", "u09"], time=[3, 4])
-    result = panel.twsf.forecast(7)
+    result = panel.twsf.forecast(7, model="twsf")
     result["flags"][:] = ["", "poor fit", "poor fit, weak factor", ""]
     text = prose(result)
     assert "No estimate for 1 of 4 targets (u08): too few outcomes before adoption." in text
@@ -29,24 +30,23 @@ def test_plugin_intervals_come_with_a_caution():
 
 
 def test_an_outcome_that_ends_early_is_named_with_its_way_out():
-    result = with_values(small_panel(), np.nan, time=slice(114, None)).twsf.forecast(3)
-    text = prose(build.as_released(result))
+    panel = with_values(small_panel(), np.nan, time=slice(114, None))
+    text = prose(build.as_released(panel.twsf.forecast(3)))
     assert (
         "no outcome in the last 6 periods" in text and "last time that has outcomes is 113" in text
     )
     assert "ends before the file does" in text and "set `origin` to 113." in text
-    launch = build.without_twsf(result).assign(last_reported="2024-02-29")
-    assert "set `origin` to 2024-02-29." in prose(launch)
+    assert "set `origin` to 113." in prose(panel.twsf.forecast(3, model="launch"))
 
 
 def test_donors_that_adopted_at_once_are_warned_of():
-    forecast, words = result_of("forecast"), "too nearly at once to tell time since adoption"
-    assert words in prose(build.blended(forecast, weighed_on="held-out donors"))
-    assert words not in prose(build.blended(forecast))
+    words = "too nearly at once to tell time since adoption"
+    assert words in prose(result_of("forecast"))
+    assert words not in prose(rollout().panel.twsf.forecast(3))
 
 
 @pytest.mark.parametrize(
-    ("flag", "advice"), [("time transport", "set an earlier `origin`"), ("odd one", "Plot these")]
+    ("flag", "advice"), [("time transport", "Shorten the horizon"), ("odd one", "Plot these")]
 )
 def test_a_flag_comes_with_something_to_do(flag, advice):
     (caution,) = tw.summary(build.known_effect().assign(flags=("unit", ["", flag, ""]))).cautions

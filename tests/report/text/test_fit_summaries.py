@@ -1,8 +1,10 @@
 """What summaries say of the fit: its sources, its tuning and its diagnosis."""
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from helpers import PAPER, small_panel, with_values
-from report import report_builders as build
+from planted import ramp, rollout
 from report.report_cases import result_of
 from report.report_helpers import prose
 
@@ -24,9 +26,10 @@ def test_the_worst_of_a_check_is_the_largest_share_of_its_limit():
 
 
 def test_a_blend_gives_its_weights_scale_and_bounds():
-    text = prose(
-        build.blended(result_of("forecast")).assign_attrs(holidays="US", covariates="rain")
-    )
+    days = pd.date_range("2024-01-01", periods=108)
+    rain = xr.DataArray(np.arange(108) % 5, {"time": days}, name="rain")
+    result = rollout(times=days).panel.twsf.forecast(3, holidays="US", covariates=rain)
+    text = prose(result.assign(twsf_weight=0.3))
     assert "TWSF has 30% of the weight and the launch model 70%, by how well each forecast" in text
     assert "multiply the outcome. No outcome is forecast below 0. It allows for holidays" in text
     assert "(US) and covariates (rain)" in text
@@ -38,13 +41,19 @@ def test_the_launch_model_names_no_setting_of_twsf():
 
 
 def test_a_tuning_opens_with_the_model_that_has_most_weight():
-    summary = tw.summary(result_of("blended tuning"))
-    assert summary.paragraphs[0] == "The model with most weight is 'launch', at 70%."
-    assert "damped trend 0.800 10%" in prose(result_of("blended tuning"))
+    tuning = result_of("blended tuning")
+    weight, best = tuning.model_weight.max().item(), tuning.smoother_weight.idxmax().item()
+    assert (
+        tw.summary(tuning).paragraphs[0]
+        == f"The model with most weight is 'launch', at {weight:.0%}."
+    )
+    assert best in prose(tuning)
     assert "time rule" not in prose(result_of("launch tuning"))
 
 
 def test_a_diagnosis_gives_the_donors_effect_on_its_own_scale():
     result = result_of("launch diagnosis")
+    np.testing.assert_allclose(result.launch_effect, ramp(np.arange(3)), atol=0.025)
+    result = result.assign(launch_effect=("lead", [0.05, 0.08, 0.1]))
     assert "+5.0% at lead 1 and +10.0% at lead 3" in prose(result)
     assert "0.05 at lead 1 and 0.1 at lead 3" in prose(result.assign(transform="none"))

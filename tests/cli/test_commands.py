@@ -9,24 +9,19 @@ import sys
 import matplotlib.image
 import pandas as pd
 import pytest
-import xarray as xr
-from cli_helpers import COLUMNS, PAPER_FLAGS, READ, failure, success, write_sales
+from cli_helpers import COLUMNS, PAPER_FLAGS, READ, failure, saved, success, write_sales
 from click.testing import CliRunner
 from helpers import PAPER, assert_same
 
 import twsf_xr as tw
 from twsf_xr.cli import main
+from twsf_xr.prepare.settings import STEPS
 
 
 @pytest.fixture(autouse=True)
 def panel(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return write_sales()
-
-
-def saved(command):
-    success(f"{command} --output result.zarr --overwrite")
-    return xr.open_zarr("result.zarr").load()
 
 
 def test_the_demo_shows_each_forecast_beside_its_truth():
@@ -44,14 +39,16 @@ def test_the_demo_shows_each_forecast_beside_its_truth():
     [
         ("forecast", [tw.read_panel, tw.forecast]),
         ("effect", [tw.read_panel, tw.forecast, tw.effect]),
+        ("impact", [tw.read_panel, tw.impact]),
+        ("power", [tw.read_panel, tw.power]),
         ("convert", [tw.read_panel]),
     ],
 )
-def test_every_argument_has_a_flag_in_the_help(command, functions):
+def test_every_argument_has_a_flag_in_the_help_but_the_steps(command, functions):
     names = {name for function in functions for name in inspect.signature(function).parameters}
     shown = success(f"{command} --help").stdout.split()
-    for name in names - {"path", "panel", "options"}:
-        assert f"--{name.replace('_', '-')}" in shown
+    for name in names - {"path", "panel", "baseline"}:
+        assert (f"--{name.replace('_', '-')}" in shown) == (name not in STEPS)
 
 
 @pytest.mark.parametrize(
@@ -109,24 +106,6 @@ def test_sweep_makes_a_grid_of_the_names_with_several_values(tmp_path):
     design, draws = {"n": [25, 30], "sigma": 0.2}, {"n_latent": 2, "n_noise": 2, "seed": 3}
     assert_same(found, tw.sweep(design, settings | {"horizon": [1, 5]}, **draws))
     assert any((tmp_path / "study").iterdir())
-
-
-def test_a_converted_file_gives_the_same_forecast(panel):
-    assert "12 units over 120 periods" in success(f"convert {READ} a.zarr --chunks unit=5").stdout
-    stored = tw.open_panel("a.zarr")
-    assert stored.equals(panel) and stored.chunksizes["unit"] == (5, 5, 2)
-    found = saved(f"forecast a.zarr --horizon 3 {PAPER_FLAGS} --plot out.svg")
-    assert_same(found, tw.forecast(panel, 3, **PAPER))
-
-
-def test_convert_appends_or_overwrites_only_when_asked(panel):
-    tw.save_panel(panel.isel(time=slice(100)), "a.zarr")
-    message = failure(f"convert {READ} a.zarr")
-    assert "Pass --overwrite" in message and "twsf convert --append" in message
-    success(f"convert {READ} a.zarr --append")
-    assert tw.open_panel("a.zarr").equals(panel)
-    success(f"convert {READ} a.zarr --overwrite --cumulative")
-    assert tw.open_panel("a.zarr").sizes["time"] == 119
 
 
 def test_the_work_runs_on_the_scheduler(panel, cluster):

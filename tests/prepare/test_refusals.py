@@ -34,7 +34,7 @@ import twsf_xr as tw
         ({"pre": slice(0, 50)}, r"untreated, but .* End `pre` by 39"),
         ({"post": slice(30, None)}, r"`post` starts on 30.* Start it on 40"),
         ({"post": slice(40, 110), "origin": 100}, r"nothing after the origin"),
-        ({"pre": (0, 30)}, r"must be slice"),
+        ({"pre": (0, 15, 30)}, r"`pre` must be"),
         ({"estimand": [1, 1]}, r"5 finite weights"),
         ({"estimand": [0] * 5}, r"not all zero"),
         ({"estimand": "total"}, r"'cumulative'"),

@@ -3,7 +3,7 @@
 import literal
 import numpy as np
 import pytest
-from helpers import BOUNDS, PAPER, assert_same, outcomes, panel_of, small_panel
+from helpers import PAPER, assert_same, outcomes, panel_of, small_panel
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -117,16 +117,6 @@ def test_windows_are_cut_by_label_and_the_state_is_the_latest():
     by_default = panel.twsf.forecast(3, **PAPER)
     assert_same(by_default, panel.twsf.forecast(3, pre=slice(0, 37), post=slice(50, 119), **PAPER))
     assert by_default.attrs["steps"] == ""
-
-
-@pytest.mark.parametrize(
-    ("rule", "rank"), [("gavish-donoho", 3), ("universal", 3), ("energy", 3), (0.5, 1)]
-)
-def test_rank_rules(rule, rank):
-    panel = small_panel([60] * 30, units=31, periods=200, noise=0.02, level=0.0)
-    result = panel.twsf.forecast(2, **PAPER | {"unit_rank": rule})
-    assert result.unit_rank == rank
-    assert_same(result[BOUNDS], panel.twsf.forecast(2, **PAPER | {"unit_rank": rank})[BOUNDS])
 
 
 def test_the_function_and_the_accessor_agree():

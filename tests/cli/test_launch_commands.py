@@ -1,0 +1,97 @@
+"""Planning a launch and measuring it, from the command line."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from cli_helpers import READ, failure, saved, success
+from helpers import assert_same
+from planted import rollout
+
+import twsf_xr as tw
+
+WEEKS = pd.date_range("2022-01-07", periods=104, freq="7D")
+RNG = np.random.default_rng(0)
+HEAT = xr.DataArray(RNG.integers(0, 30, 104), {"time": WEEKS}, name="heat")
+PRICE = xr.DataArray(
+    RNG.integers(5, 9, (14, 104)), {"unit": range(14), "time": WEEKS}, name="price"
+)
+
+
+@pytest.fixture(autouse=True)
+def panel(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    made = rollout(units=14, times=WEEKS).panel.assign_coords(unit=range(14))
+    names = {"unit": "store", "time": "week"}
+    table = xr.Dataset({"sales": made.sum("state"), "promo": made.sel(state="treated").notnull()})
+    table.rename(names).to_dataframe()[["sales", "promo"]].to_csv("sales.csv")
+    HEAT.rename(time="week").to_dataframe().to_csv("heat.csv")
+    PRICE.rename(names).to_dataframe().to_csv("price.csv")
+    return tw.read_panel("sales.csv", **names, outcome="sales", treatment="promo")
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "options"),
+    [
+        ("forecast", "--model launch --transform none", {"model": "launch", "transform": None}),
+        ("forecast", "--transform log --bounds 90..120", {"transform": "log", "bounds": (90, 120)}),
+        ("forecast", "--model twsf --bounds ..120", {"model": "twsf", "bounds": (None, 120)}),
+        ("forecast", "--bounds none --no-anchoring", {"bounds": None, "anchoring": False}),
+        ("effect", "--schedule 2023-12-15", {"schedule": WEEKS[101]}),
+        (
+            "effect",
+            "--schedule 10=2023-12-08 --schedule 12=2023-12-22",
+            {"schedule": {10: WEEKS[100], 12: WEEKS[102]}},
+        ),
+        ("effect", "--holidays US --covariates heat.csv", {"holidays": "US", "covariates": HEAT}),
+        ("effect", "--covariates price.csv", {"covariates": PRICE}),
+        ("impact", "--estimand mean --targets 1,2", {"estimand": "mean", "targets": [1, 2]}),
+        ("impact", "--covariates price.csv --level 0.8", {"covariates": PRICE, "level": 0.8}),
+        (
+            "power",
+            "--lift 0.02,0.05 --groups a=10,11",
+            {"lift": [0.02, 0.05], "groups": {"a": [10, 11]}},
+        ),
+        ("tune", "--model launch", {"model": "launch"}),
+    ],
+)
+def test_flags_become_arguments(panel, command, flags, options):
+    found = saved(f"{command} {READ} --horizon 4 {flags}")
+    expected = getattr(tw, command)(panel, 4, **options)
+    assert_same(found, expected)
+    assert found.attrs == expected.attrs
+
+
+@pytest.mark.parametrize(
+    ("command", "options"), [("impact", {}), ("power --lift 0.05", {"lift": 0.05}), ("tune", {})]
+)
+def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
+    expected = getattr(tw, command.split()[0])(panel, 4, **options)
+    done = success(f"{command} {READ} --horizon 4 --output out.csv --plot out.svg")
+    assert done.stdout.splitlines()[:3] == str(tw.summary(expected)).splitlines()[:3]
+    table = tw.to_frame(expected).select_dtypes(float)
+    np.testing.assert_allclose(pd.read_csv("out.csv")[table.columns], table)
+    assert "<svg" in (tmp_path / "out.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("forecast --model ets", "--model must be one of"),
+        ("forecast --transform sqrt", "--transform must be"),
+        ("forecast --bounds 5..1", "--bounds"),
+        ("forecast --bounds low", "--bounds"),
+        ("forecast --schedule 2022-02-04", "in the past"),
+        ("forecast --schedule 99=2023-12-15", "99"),
+        ("forecast --schedule 2023-12-15 --schedule 10=2023-12-15", "UNIT=TIME"),
+        ("forecast --holidays Narnia", "Narnia"),
+        ("forecast --covariates absent.csv", "absent.csv"),
+        ("forecast --covariates heat.csv --horizon 5", "2024-01-05"),
+        ("impact --targets 12", "have not adopted"),
+        ("power", "--lift"),
+        ("power --lift much", "--lift"),
+    ],
+)
+def test_bad_input_is_refused(command, said):
+    name, _, flags = command.partition(" ")
+    assert said in failure(f"{name} {READ} --horizon 4 {flags}")
