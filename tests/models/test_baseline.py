@@ -84,6 +84,9 @@ def test_a_target_that_the_baseline_fails_on_is_not_called_ok(case):
         ("ets", "must be a statsforecast model"),
         (dict, "must be a statsforecast model"),
         (lambda history, horizon: history[:, -1], "units × horizon"),
+        (lambda history, horizon: np.full((len(history), horizon), np.nan), "`baseline`"),
+        (lambda history, horizon: np.full((len(history), horizon), np.inf), "`baseline`"),
+        (lambda history, horizon: np.full((len(history), horizon), "a"), "`baseline`"),
     ],
 )
 def test_what_is_no_forecaster_is_refused(case, baseline, message):

@@ -84,3 +84,13 @@ def test_donors_of_like_size_do_not_turn_an_effect_additive_by_chance():
         panel = as_panel(lifted(values, STARTS[:4], step), STARTS[:4])
         forms.append(panel.twsf.forecast(8, model="launch")["transform"].item())
     assert forms.count("log") >= 11
+
+
+@pytest.mark.parametrize("model", ["auto", "launch"])
+def test_an_outcome_that_only_the_policy_brings_is_forecast_from_the_donors(model):
+    values = np.zeros((20, 100))
+    for row, start in enumerate(STARTS):
+        values[row, start:] = np.random.default_rng(row).normal(30, 2, 100 - start)
+    found = as_panel(values, STARTS).twsf.forecast(4, model=model)
+    assert_allclose(found.estimate, 30, atol=3)
+    assert (found.std_error > 0).all()

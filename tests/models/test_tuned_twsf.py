@@ -87,10 +87,6 @@ def test_twsf_alone_refuses_an_outcome_that_was_zero_before_the_policy(analysis)
     values[0] = 0
     with pytest.raises(tw.InfeasibleError, match="zero before adoption"):
         analysis(panel_of(values, [40] * 8), 3, model="twsf")
-    assert (
-        abs(analysis(panel_of(values, [40] * 8), 3).estimate.mean() - values[1, :8, 40:43].mean())
-        < 1
-    )
 
 
 @ANALYSES

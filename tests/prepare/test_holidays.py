@@ -36,6 +36,13 @@ def test_a_holiday_at_the_launches_is_kept_out_of_the_effect():
     assert abs(panel.twsf.impact(8, holidays=fair).relative.mean() - 0.1) < 0.02
 
 
+@pytest.mark.parametrize("dates", [[], ["2031-05-04"]], ids=["no date", "a far date"])
+def test_a_holiday_that_never_falls_in_the_panel_changes_nothing(dates):
+    panel = with_fair([])[0]
+    told, untold = (panel.twsf.forecast(4, holidays=h) for h in ({"fair": dates}, None))
+    assert error(told.estimate, untold.estimate.values) < 0.002
+
+
 def test_it_works_lazily():
     panel, _, fair = with_fair([85, 103])
     assert_same(*(p.twsf.effect(8, holidays=fair) for p in (panel.chunk(unit=7), panel)))
