@@ -48,6 +48,8 @@ def write(kind: str, store: Path) -> None:
 
 
 def write_and_tell(kind: str, store: Path, pipe: Connection) -> None:
+    # Blosc makes a semaphore, and only under this method does a kill not leak it.
+    multiprocessing.set_start_method("fork", force=True)
     pipe.send("begun")
     write(kind, store)
     pipe.send("returned")

@@ -53,7 +53,7 @@ def test_a_chunk_of_an_abandoned_save_that_lands_late_spoils_nothing(place, monk
     writing, go_on, put = threading.Event(), threading.Event(), Location.put
 
     def slow(location, key, content):
-        if key.endswith("sales/c/0/0/0") and not writing.is_set():
+        if key.endswith("sales/0.0.0") and not writing.is_set():
             writing.set()
             go_on.wait(60)
         put(location, key, content)
@@ -64,12 +64,13 @@ def test_a_chunk_of_an_abandoned_save_that_lands_late_spoils_nothing(place, monk
             raise KeyboardInterrupt
         return block
 
+    tw.save_panel(FIRST, place)
     monkeypatch.setattr(Location, "put", slow)
     abandoned, wanted = make_panel(seed=1).chunk(unit=3), make_panel()
     abandoned.data = abandoned.data.map_blocks(interrupted, meta=np.empty((0, 0, 0)))
     with ThreadPoolExecutor(4) as pool:
         with dask.config.set(pool=pool), pytest.raises(KeyboardInterrupt):
-            tw.save_panel(abandoned, place, chunks={"unit": 3})
-        tw.save_panel(wanted, place, chunks={"unit": 3})
+            tw.save_panel(abandoned, place, overwrite=True, chunks={"unit": 3})
+        tw.save_panel(wanted, place, overwrite=True, chunks={"unit": 3})
         go_on.set()
     assert_holds(place, wanted)

@@ -116,7 +116,7 @@ def test_a_killed_process_leaves_the_same_and_no_lock(start, place, kind, step, 
 
 
 def test_what_a_killed_append_wrote_never_shows(start, place):
-    tw.save_panel(FIRST, place, chunks={"time": 5})
+    tw.save_panel(FIRST, place, chunks={"unit": 1, "time": 5})
     assert was_killed(start("append", place, "zarr.json"))
     other = make_panel(adoption=(3, 11), arms=["mail", "text"])
     tw.append_panel(other[:1, 7:11, :2], place)

@@ -1,10 +1,11 @@
 """What is particular to an object store: listings, buckets, and a server that is down."""
 
 import pytest
-import xarray as xr
+import zarr
 from cli_helpers import failure
 from store_faults import before_change
 from store_helpers import assert_holds, make_panel
+from zarr.core.sync import sync
 
 import twsf_xr as tw
 from twsf_xr.io.stores.location import Location
@@ -26,12 +27,11 @@ def test_a_store_that_was_opened_during_its_first_save_opens_afterwards(bucket):
 
 def test_an_earlier_listing_hides_no_append_of_another_process(bucket):
     store = f"{bucket}/a"
-    tw.save_panel(PANEL[:, :4], store, chunks={"time": 4})
-    location = Location.of(store)
-    list(location.fs.walk(location.root))
-    xr.open_zarr(store, consolidated=False).load()
-    tw.append_panel(PANEL[:, 4:6], store, storage_options=ANOTHER_PROCESS)
-    xr.testing.assert_equal(tw.open_panel(store)[:, :, 0], PANEL[:, :6, 0])
+    tw.save_panel(PANEL[:, :3], store)  # Nobody is treated yet, so that state has no chunk.
+    assert len(sync(zarr.open_group(store, mode="r").store.fs._ls(f"{store}/sales/c/0/0"))) == 1
+    assert len(Location.of(store).fs.ls(f"{store}/sales/c/0/0")) == 1
+    tw.append_panel(PANEL[:, 3:6], store, storage_options=ANOTHER_PROCESS)
+    assert tw.open_panel(store).identical(PANEL[:, :6])
     tw.append_panel(PANEL[:, 6:], store)
     assert_holds(store, PANEL)
 
