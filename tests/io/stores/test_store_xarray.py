@@ -66,6 +66,8 @@ def test_an_append_by_xarray_has_a_way_back(tmp_path, keeps_attrs):
     later.assign_attrs(xr.open_zarr(store).attrs if keeps_attrs else {}).to_zarr(
         store, append_dim="time"
     )
+    with pytest.raises(tw.TwsfError, match="to a new place"):
+        tw.save_panel(panel, store, overwrite=True)
     xr.testing.assert_equal(follow_advice(store, tmp_path / "b"), panel)
 
 

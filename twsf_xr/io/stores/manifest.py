@@ -148,8 +148,8 @@ def read_manifest(location: Location) -> Manifest:
     if entries:
         raise TwsfError(
             f"{location} is not a panel store. If it is a copy of one, copy its {METADATA} too. "
-            "If it is other zarr data, read it with xarray.open_zarr, and make a store of it with "
-            "from_array and save_panel."
+            "If xarray wrote it, read it with xarray.open_zarr, give it states with from_array if "
+            "it has none, and save it to a new place with save_panel."
         )
     raise TwsfError(f"There is no panel store at {location}. Check the name, or use save_panel.")
 
@@ -165,6 +165,8 @@ def check_vacant(location: Location, overwrite: bool) -> Manifest | None:
     elif location.is_file() or not _is_free(location):
         if find_manifest(location):  # Another writer's first save finished a moment ago.
             return check_vacant(location, overwrite)
+        if location.entries() >= {WORK_FOLDER, METADATA}:
+            raise _changed_by_another(location)
         raise TwsfError(
             f"{location} exists and is not a panel store, so it is never overwritten. Choose "
             "another place, or remove it yourself."
