@@ -3,6 +3,7 @@
 import copy
 import shutil
 import tempfile
+import uuid
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,6 +30,8 @@ class Table:
     """For each unit, its time and arm, or None."""
     arms: list = field(default_factory=list)
     values: dict = field(default_factory=dict)
+    edition: uuid.UUID = field(default_factory=uuid.uuid4)
+    """New at each save or update. Until then, what was opened stays readable."""
 
     def panel(self, units=None, times=None, values=None):
         units = list(self.adoptions) if units is None else units
@@ -116,6 +119,7 @@ class Store(RuleBasedStateMachine):
     @rule(draw=seeds, fault=faults)
     def update(self, draw, fault):
         rng, after, end = np.random.default_rng(draw), copy.deepcopy(self.table), self.table.periods
+        after.edition = uuid.uuid4()
         added = [f"u{len(after.adoptions) + i}" for i in range(rng.integers(3))]
         times = [*set(rng.integers(end, size=3).tolist()), *range(end, end + rng.integers(3))]
         new = after.receive(rng, after.some_units(rng) + added, times, 0)
@@ -123,17 +127,15 @@ class Store(RuleBasedStateMachine):
 
     @rule()
     def open(self):
-        self.opened = [*self.opened[-1:], (tw.open_panel(self.store), self.table.panel())]
+        self.opened = [*self.opened[-1:], (tw.open_panel(self.store), self.table)]
 
     @invariant()
     def what_was_opened_never_changes(self):
-        for panel, expected in self.opened:
+        for panel, table in self.opened:
             try:
-                xr.testing.assert_identical(panel.compute(), expected)
+                xr.testing.assert_identical(panel.compute(), table.panel())
             except tw.TwsfError as error:
-                # A write that did not commit leaves the cells in sight as they were.
-                assert "open_panel again" in str(error)
-                assert not expected.identical(self.table.panel())
+                assert "open_panel again" in str(error) and table.edition != self.table.edition
 
 
 TestStore = Store.TestCase

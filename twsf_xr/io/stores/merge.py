@@ -48,6 +48,7 @@ def draft_outcomes(permit: Permit, reader: Reader, change: Change) -> tuple[Stor
         for before, after in zip(held, chunks, strict=True):
             if before is not None:
                 after[corner(before.shape)] = before
+        # A view of them all, in which the axis that stacks them stands for state.
         merged = chunks.swapaxes(0, 1 + old.dims.index("state"))[0]
         _apply(stack, np.moveaxis(merged, axes, range(len(DIMS))))
         revises = False
@@ -90,10 +91,8 @@ def _touched(change: Change, old: StoredArray, grown: StoredArray) -> Iterator[_
     for unit in change.redated:
         redated.setdefault(unit.row // length["unit"], []).append(unit)
     for block in range(grid["unit"]):
-        taken, first_row = (
-            order[unit_bounds[block] : unit_bounds[block + 1]],
-            block * length["unit"],
-        )
+        taken = order[unit_bounds[block] : unit_bounds[block + 1]]
+        first_row = block * length["unit"]
         values = new.isel(unit=taken).to_numpy() if len(taken) else np.empty((0, *new.shape[1:]))
         for span, *rest in np.ndindex(grid["time"], *(grid[dim] for dim in further)):
             place = dict(zip(["unit", "time", *further], [block, span, *rest], strict=True))
