@@ -26,7 +26,7 @@ def test_a_forecast_has_its_history_twin_band_and_outcome(ax):
     np.testing.assert_array_equal(drawn["forecast under 'treated'"], result.estimate)
     np.testing.assert_array_equal(drawn["observed"], observed.sel(time=slice(101, 110)))
     np.testing.assert_array_equal(drawn["what happened, untreated"], observed[111:118])
-    assert np.isfinite(drawn["imputed under 'treated'"]).sum() == 10
+    assert np.isfinite(drawn["twin under 'treated'"]).sum() == 10
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (band.min(), band.max()) == (result.lower.min(), result.upper.max())
 
@@ -60,7 +60,7 @@ def test_an_adopters_outcome_is_labelled_by_its_state(origin, under, ax):
 def test_each_layer_has_its_own_history():
     first, _, third, _ = tw.plot(result_of("layers"), panel_for("layers")).axes
     assert (first.get_title("left"), third.get_title("left")) == ("u08, a", "u08, b")
-    for name in ("observed", "imputed under 'treated'"):
+    for name in ("observed", "twin under 'treated'"):
         np.testing.assert_allclose(curves(third)[name], 100 * curves(first)[name])
 
 

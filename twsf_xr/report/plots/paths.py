@@ -247,7 +247,7 @@ def _history(
         _line(ax, times[before], record.outcomes[before], "observed", own or GREY, "-")
         for state, twin in target.twins.items():
             if (name := states_of(result)[state]) != CONTROL:
-                name, shade = f"imputed under '{wording.short(name)}'", own or canvas.colour(state)
+                name, shade = f"twin under '{wording.short(name)}'", own or canvas.colour(state)
                 _line(ax, times[before], twin[before], name, shade, ":")
         ax.axvline(times[origins[-1]], color=GREY, linewidth=0.6, alpha=0.6)
     elif past != 0 and origins[-1] + 1 >= horizon:

@@ -89,7 +89,12 @@ def _certainty(last: xr.Dataset, rows: pd.DataFrame, noun: str) -> str:
     text = f"The {wording.interval_of(last)} is for {aim}, and comes from {basis}."
     if attrs["band"] == "simultaneous":
         text += " It holds for all leads at once."
-    known = rows[rows["estimate"].notna()]
+    # A target that has not launched yet has an effect of exactly zero, and no interval.
+    known = (
+        rows[rows["upper"] > rows["lower"]]
+        if "launch" in last.coords
+        else rows[rows["estimate"].notna()]
+    )
     if len(known) < 2 or last.sizes.get("outcome", 1) > 1:
         return text
     reach = number((known["upper"] - known["lower"]).median() / 2)

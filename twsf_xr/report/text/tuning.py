@@ -65,6 +65,7 @@ def summarise_tuning(result: xr.Dataset) -> Summary:
 def _winner(result: xr.Dataset) -> list[str]:
     if "model_weight" not in result or result["model_weight"].dims != ("member",):
         return []
-    weights = result["model_weight"].fillna(0)
+    if not (weights := result["model_weight"].fillna(0)).any():
+        return []
     name = wording.short(weights.idxmax().item())
     return [f"The model with most weight is '{name}', at {weights.max().item():.0%}."]
