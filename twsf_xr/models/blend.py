@@ -88,7 +88,7 @@ class Blend(Model):
         (share, chance, *_), untreated = self.lift, targets.untreated.mean
         base, by_age = self.effects.base(untreated), self.launch.lift_at(targets.ages)
         apart = self.calendar.lift - by_age
-        scales = [base, np.sqrt(max(chance, share**2)) * base]
+        scales = [base, share * base]
         doubt = np.sqrt(chance * (1 - share) ** 2 + (1 - chance) * share**2) * np.abs(apart)
         return Forecast(
             untreated + (by_age + share * apart) * base, scales, 0.0, doubt=base * doubt

@@ -9,7 +9,7 @@ import numpy as np
 from twsf_xr.numerics.arrays import Floats, average, ratio
 
 # A donor this many times further from the average than is usual begins to count for less.
-_OUTLYING, _SWEEPS = 2.0, 3
+_OUTLYING, _SWEEPS = 3.0, 3
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
 _ENOUGH_DONORS = 3

@@ -21,7 +21,7 @@ from twsf_xr.numerics.arrays import Floats, average, ratio
 _EVIDENCE, _MOST_DONORS = 2.5, 64
 _LEAST_SHARE, _LEAST_OTHERS = 0.05, 2
 # The chance that the other model is the right one is judged this much less sharply.
-_TEMPERING = 3
+_TEMPERING = 4
 # Where launches can be seen, an unanchored twin must do this much better to be believed.
 _MARGIN = 1.25
 # The odds on the paper's assumption where launches cannot test it, but held-out donors can.
