@@ -42,7 +42,7 @@ def success(command):
 
 def saved(command):
     success(f"{command} --output result.zarr --overwrite")
-    return xr.open_zarr("result.zarr").load()
+    return xr.open_zarr("result.zarr", chunks=None).load()
 
 
 def failure(command):

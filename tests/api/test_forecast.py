@@ -120,5 +120,6 @@ def test_a_result_saves_to_zarr_as_it_is(tmp_path, settings, lazy, recwarn):
     panel = tw.example_panel()
     result = (panel.chunk(unit=7) if lazy else panel).twsf.effect(3, **settings)
     result.to_zarr(tmp_path / "result.zarr", consolidated=False)
-    assert xr.open_zarr(tmp_path / "result.zarr", consolidated=False).identical(result)
+    reopened = xr.open_zarr(tmp_path / "result.zarr", consolidated=False, chunks=None)
+    assert reopened.identical(result.compute())
     assert not recwarn.list

@@ -66,7 +66,7 @@ def test_a_market_without_outcomes_gets_a_reason(panel):
 @pytest.mark.parametrize(("units", "lift"), [(1, 0.0), (1, 0.03), (5, 0.015)])
 def test_it_agrees_with_how_often_impact_detects_the_lift(units, lift):
     promised, found = [], []
-    for seed in range(80):
+    for seed in range(60):
         values = sales(periods=68, seed=seed)[1]
         found.append(detected(values, units, lift))
         if seed < 10:

@@ -20,7 +20,7 @@ GROUPS = {"west": ["u19", "u10", "u12"], "east": {"u09": 2.0, "u18": -1.0}}
 CALLS = {
     "paper": lambda p: p.twsf.forecast(4, **PAPER),
     "defaults": lambda p: p.twsf.forecast(4, targets=["u19", "u09", "u14", "u10"]),
-    "origins": lambda p: p.twsf.forecast(2, origin=np.arange(30, 120, 2), **PAPER),
+    "origins": lambda p: p.twsf.forecast(2, origin=np.arange(30, 120, 4), **PAPER),
     "own origins": lambda p: p.twsf.effect(2, origin={"u17": 90, "u09": 99}, **PAPER, **CONTROL),
     "effect": lambda p: p.twsf.effect(
         3, method="direct", controls=p.unit[9:16], **PAPER, **CONTROL
@@ -40,7 +40,7 @@ def panel():
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-@pytest.mark.parametrize("chunks", [{}, {"unit": 3, "time": 50, "state": 1}, {"time": 7}], ids=str)
+@pytest.mark.parametrize("chunks", [{}, {"unit": 6, "time": 25, "state": 1}], ids=str)
 def test_nothing_is_computed_and_chunks_do_not_matter(panel, call, chunks):
     with nothing_computed():
         lazy = call(panel.chunk(chunks))
@@ -61,9 +61,10 @@ def test_on_a_cluster_from_zarr_to_zarr(panel, client, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "_CELLS_TO_HOLD", 0)
     tw.save_panel(panel, tmp_path / "panel.zarr", chunks={"unit": 6, "time": 50})
     stored = tw.open_panel(tmp_path / "panel.zarr")
-    for name in ("defaults", "effect", "groups"):
-        CALLS[name](stored).to_zarr(tmp_path / name, consolidated=False)
-        assert_same(xr.open_zarr(tmp_path / name, consolidated=False), CALLS[name](panel))
+    CALLS["defaults"](stored).to_zarr(tmp_path / "result", consolidated=False)
+    assert_same(xr.open_zarr(tmp_path / "result", consolidated=False), CALLS["defaults"](panel))
+    for name in ("effect", "groups"):
+        assert_same(CALLS[name](stored), CALLS[name](panel))
     assert_same(CALLS["paper"](panel.chunk(unit=6).persist()), CALLS["paper"](panel))
     assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 

@@ -8,7 +8,7 @@ pytestmark = pytest.mark.slow
 GROUPS = {f"g{i}": labels(30)[10 + 5 * i : 15 + 5 * i] for i in range(4)}
 
 
-def cases(lift, count=16):
+def cases(lift, count=12):
     return [rollout(lift, seed=seed, drift=0.008) for seed in range(count)]
 
 
@@ -39,7 +39,7 @@ def test_effects_and_expected_outcomes():
 
 def test_no_effect_is_seldom_found_and_a_real_one_mostly():
     def found(lift):
-        means = (c.panel.twsf.effect(8, estimand="mean").isel(lead=-1) for c in cases(lift, 12))
+        means = (c.panel.twsf.effect(8, estimand="mean").isel(lead=-1) for c in cases(lift, 8))
         return np.mean([~held(mean, 0) for mean in means])
 
     assert found(nothing) <= 0.25

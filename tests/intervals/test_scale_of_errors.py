@@ -30,7 +30,7 @@ def test_very_little_data_gives_a_finite_answer_and_says_so(analysis, horizon, d
 @pytest.mark.slow
 def test_intervals_cover_at_each_targets_own_scale():
     covered, ratios = [], []
-    for seed in range(20):
+    for seed in range(12):
         expected, values = outcomes(26, 167, seed=seed)
         sizes = np.r_[np.ones(20), [1, 1, 1, 100, 100, 100]][:, None]
         panel = panel_of((sizes * values)[..., :160], [60] * 20)

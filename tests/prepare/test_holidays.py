@@ -39,8 +39,9 @@ def test_a_holiday_at_the_launches_is_kept_out_of_the_effect():
 @pytest.mark.parametrize("dates", [[], ["2031-05-04"]], ids=["no date", "a far date"])
 def test_a_holiday_that_never_falls_in_the_panel_changes_nothing(dates):
     panel = with_fair([])[0]
-    told, untold = (panel.twsf.forecast(4, holidays=h) for h in ({"fair": dates}, None))
-    assert error(told.estimate, untold.estimate.values) < 0.002
+    with pytest.warns(tw.TwsfWarning, match="change nothing"):
+        told = panel.twsf.forecast(4, holidays={"fair": dates})
+    assert error(told.estimate, panel.twsf.forecast(4).estimate.values) < 0.002
 
 
 def test_it_works_lazily():

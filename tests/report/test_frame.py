@@ -34,7 +34,7 @@ def test_other_variables_can_be_tabulated():
 
 def test_records_and_the_errors_of_totals_are_no_default_columns():
     columns = set(tw.to_frame(result_of("forecast")))
-    assert columns == {"unit", "lead", "origin", "time", *BOUNDS, "status", "flags"}
+    assert columns == {"unit", "lead", "origin", "time", *BOUNDS, "status", "flags", "filled"}
 
 
 def test_an_impact_has_a_row_for_each_adopter_and_lead():

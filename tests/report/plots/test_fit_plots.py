@@ -31,7 +31,7 @@ def test_a_backtest_shows_how_many_cases_stand_behind_each_lead():
 @pytest.mark.parametrize(
     ("case", "titles"),
     [
-        ("launch tuning", ["Models"]),
+        ("launch tuning", ["Models", "Smoothers in the untreated forecast"]),
         ("launch diagnosis", ["Checks", "The donors' effect by time since adoption"]),
     ],
 )
