@@ -9,7 +9,7 @@ PREFIXES = ("", "reference_")
 _OF_AN_ARM = (
     *("lags", "unit_rank", "time_rank", "windows", "unit_window", "time_window"),
     *("n_donors", "donors", "left_out", "donors_filled", "stale", "last_reported"),
-    *("twsf_weight", "weighed_on", "transform", "floor", "ceiling"),
+    *("twsf_weight", "weighed_on", "launch_donors", "transform", "floor", "ceiling"),
 )
 RECORDS = (
     *(prefix + name for prefix in PREFIXES for name in _OF_AN_ARM),

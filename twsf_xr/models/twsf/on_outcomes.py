@@ -10,10 +10,10 @@ from twsf_xr.models.checks import explodes, flag_bits
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
 from twsf_xr.models.past_errors import ROUNDING, PastErrors, typical_error
 from twsf_xr.models.twsf.fit import Matched, TwsfFit
-from twsf_xr.numerics.arrays import Floats, Ints, fading, spread_out, squares
+from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out, squares
 
 _REHEARSED_DONORS, _REHEARSED_ORIGINS = 64, 48
-_LEAST_EARLIER = 3
+_LEAST_EARLIER, _LEAST_MISFIT = 3, 1e-3
 # All twins are made of the same donors, whose noise cancels among the donors but not among targets.
 _THROUGH_DONORS = 0.3
 
@@ -27,11 +27,15 @@ class OnOutcomes(Model):
         self.held, self._weights = self.fit.held_out.donors, self.fit.held_out.weights
         pre = self.inputs.pre[self.held]
         self._misfit, self._energy = squares(pre - self._weights @ pre), squares(pre)
-        alive = self._energy > 0
-        self._per_energy = (
-            float(np.median(self._misfit[alive] / self._energy[alive])) if alive.any() else 1.0
+        # Twins can fit a short or constant past exactly, which says nothing of how they will err.
+        post = self.fit.post[self.held]
+        later = squares(post - self._weights @ post) * pre.shape[1] / post.shape[1]
+        misfit = np.maximum(
+            self._misfit, _LEAST_MISFIT * later.mean() * self._energy / self._energy.mean()
         )
-        self._typical = float(np.median(self._misfit) + ROUNDING**2 * self._energy.mean())
+        shares = ratio(misfit, self._energy, np.nan)
+        self._per_energy = max(float(np.nanmedian(shares)), ROUNDING**2)
+        self._typical = float(np.median(misfit)) or self._per_energy * self._energy.mean()
         extra = evidence.leads - self.fit.ahead.shape[1]
         self._ahead = np.pad(self.fit.ahead, ((0, 0), (0, extra)), mode="edge")
 
@@ -56,7 +60,7 @@ class OnOutcomes(Model):
 
     def yardstick(self, misfit: Floats, energy: Floats) -> Floats:
         """Partly a unit's misfit, which can be small by luck, and partly what its size implies."""
-        by_size = np.where(energy > 0, max(self._per_energy, ROUNDING**2) * energy, self._typical)
+        by_size = np.where(energy > 0, self._per_energy * energy, self._typical)
         return np.sqrt((3 * misfit + by_size) / (4 * self.inputs.pre.shape[1]))
 
     @cached_property
