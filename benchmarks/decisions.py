@@ -68,5 +68,5 @@ def run() -> list[Row]:
                 band = "simultaneous" in question
                 leads = "" if band else f", summed through lead {' / '.join(map(str, LEADS))}"
                 result = study(question, given, n_latent=LATENTS, n_noise=noises)
-                rows.append((f"{inference}: {name}{leads}", "85–95%", described(result, band)))
+                rows.append((f"{inference}: {name}{leads}", described(result, band)))
     return rows

@@ -120,13 +120,11 @@ def run(kills: int = KILLS) -> list[Row]:
     return [
         (
             f"Stores that are whole after {kills:,} writers are killed in mid-call",
-            "all",
             f"{whole:,}: {counts['old']:,} as before, and {counts['new']:,} as after",
         ),
-        ("Those that a repeat of the call finishes", "all", f"{counts['finished']:,}"),
+        ("Those that a repeat of the call finishes", f"{counts['finished']:,}"),
         (
             "Those in which `xarray.open_zarr` reads other values",
-            "none",
             f"{counts['different']:,} of {opened + counts['different']:,}; it refuses "
             f"{counts['refused']:,} until the call is repeated",
         ),

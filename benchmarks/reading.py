@@ -48,7 +48,7 @@ def checks(units: int = 1_000_000, periods: int = 20) -> Row:
     build = partial(from_frame, table, unit="unit", time="time", outcome="count")
     checked, unchecked = quickest(build, partial(build, keep="all"), rounds=2)
     work = f"Checking {units:,} units × {periods} periods for suspicious values"
-    return work, "little", f"{checked - unchecked:.1f} s of {checked:.1f} s"
+    return work, f"{checked - unchecked:.1f} s of {checked:.1f} s"
 
 
 def run() -> list[Row]:
@@ -67,9 +67,9 @@ def run() -> list[Row]:
                 write(table, path)
                 times += quickest(partial(read_panel, path, **arguments), rounds=3)
             measured = f"{times[1] / times[0]:.1f}× ({times[1]:.2f} s over {times[0]:.2f} s)"
-            rows.append((f"Reading {name}: 1,000,000 values over 100,000", "about 10×", measured))
+            rows.append((f"Reading {name}: 1,000,000 values over 100,000", measured))
         long_csv(small, path)
         path.write_text(path.read_text().replace("2023", "2920", 1))
         measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
-        rows.append(("Refusing 100,000 rows with a date in 2920", "quick", measured))
+        rows.append(("Refusing 100,000 rows with a date in 2920", measured))
     return [*rows, checks()]

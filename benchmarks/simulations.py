@@ -62,9 +62,7 @@ def random_loadings(draws: int = DRAWS) -> list[Row]:
             f"{triple(mean[0], '.0%')}; worst {triple(worst[0], '.0%')}; width "
             f"{triple(width[0], '.2f')} (the paper's: {triple(mean[1], '.0%')})"
         )
-        rows.append(
-            (f"Random loadings, {name} noise", "85–96%; 70% or more; 1.5 or less", measured)
-        )
+        rows.append((f"Random loadings, {name} noise", measured))
     return rows
 
 
@@ -74,7 +72,7 @@ def papers_design(draws: int = 200) -> list[Row]:
         errors = batch(trial, [(n, draw, {}) for draw in range(draws)])[:, :, 0]
         auto, true_ranks = np.sqrt((errors**2).mean(axis=0))
         work = f"The paper's design, n = {n}: RMSE on auto over true ranks"
-        rows.append((work, "1.1 or less", triple(auto / true_ranks, ".2f")))
+        rows.append((work, triple(auto / true_ranks, ".2f")))
     return rows
 
 

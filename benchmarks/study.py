@@ -81,8 +81,8 @@ def agreement(result: xr.Dataset) -> Iterator[Row]:
         shown = (f"{x:.{digits}f} ± {se:.{digits}f}" for x, se in zip(ours, errors, strict=True))
         yield (
             f"The study against mlsynth's replication: {name} at n = {n}, h = 1 / 5 / 10",
-            " / ".join(f"{x:.{digits}f}" for x in theirs),
-            f"{' / '.join(shown)}; at most {apart.max():.1f} standard errors of the difference",
+            f"{' / '.join(shown)}, against {' / '.join(f'{x:.{digits}f}' for x in theirs)}; "
+            f"at most {apart.max():.1f} standard errors apart",
         )
 
 
@@ -110,25 +110,21 @@ def run() -> list[Row]:
     per_task = (fine["here"] - idle["here"] * fine["wall"] / idle["wall"]) / tasks
     return [
         (
-            "The paper's whole study, both on two workers",
-            "15× the baseline",
+            "The whole study against the literal transcription, both on two workers",
             f"{baseline['wall'] / two['wall']:.1f}× ({cpu_ratio:.1f}× in CPU time): "
             f"{two['wall']:.1f} s against {baseline['wall']:.0f} s, "
             f"scaled from {BASELINE_LATENTS / LATENTS:.0%} of the replications",
         ),
         (
             "That study on two workers against one",
-            "1.6×",
             f"{one['wall'] / two['wall']:.2f}×: {two['wall']:.1f} s against {one['wall']:.1f} s",
         ),
         (
             "CPU time of scheduler and client for a task of that study",
-            "",
             f"{1e3 * per_task:.1f} ms above idle, over {tasks} tasks",
         ),
         (
             "CPU time of a worker for a replication of that study",
-            "",
             f"{1e3 * two['workers'] / (LATENTS * NOISES):.0f} ms",
         ),
         *agreement(result),

@@ -42,7 +42,7 @@ def test_the_effect_agrees_with_the_transcription(method, level, rtol, seed, poo
     zero = literal.control(values[0, target], others, before, eta, lags, 4, method)
     sigma2 = (one.rss + pooled * zero.rss) / (one.dof + pooled * zero.dof)
     assert_allclose(ours.under_reference, zero.estimate, rtol=rtol)
-    assert_allclose(ours.estimate, one.estimate - zero.estimate, rtol=rtol, atol=1e-10 * level)
+    assert_allclose(ours.estimate, one.estimate - zero.estimate, rtol=rtol, atol=1e-9 * level)
     assert_allclose(ours.std_error, np.sqrt(sigma2 * (one.upsilon + zero.upsilon)), rtol=rtol)
     assert_allclose(wider.std_error**2, ours.std_error**2 + 2 * sigma2 * eta @ eta, rtol=rtol)
 

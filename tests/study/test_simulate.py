@@ -83,7 +83,7 @@ def test_noise_is_independent_across_units_times_states_and_replications():
     other = noise_of(replication=1).sel(state="treated").values[:150, 150:]
     cells = noise.values[np.isfinite(noise.values)]
     assert len(np.unique(cells)) == len(cells)
-    assert stats.kstest(cells, "norm", args=(0, 0.1)).pvalue > 0.001
+    assert stats.kstest(cells, stats.norm(0, 0.1).cdf).pvalue > 0.001
     for a, b in [(treated[1:], treated[:-1]), (treated[:, 1:], treated[:, :-1]), (treated, other)]:
         assert abs(np.corrcoef(a.ravel(), b.ravel())[0, 1]) < 0.01
     across_states = noise_of(100).sel(state="control") * noise.sel(state="treated")
@@ -112,7 +112,7 @@ def test_autocorrelated_noise_keeps_its_variance_and_runs_on_into_the_future():
 
 def test_heavy_tails_keep_the_variance():
     cells = noise_of(tail_dof=5).sel(state="treated").values[:150, 150:].ravel()
-    assert stats.kstest(cells, "t", args=(5, 0, 0.1 * math.sqrt(3 / 5))).pvalue > 0.001
+    assert stats.kstest(cells, stats.t(5, 0, 0.1 * math.sqrt(3 / 5)).cdf).pvalue > 0.001
 
 
 def test_unequal_noise_keeps_the_mean_variance_and_belongs_to_the_latent_panel():

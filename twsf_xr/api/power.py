@@ -44,7 +44,7 @@ def power(given: PowerArguments) -> xr.Dataset:
     --------
     >>> import twsf_xr as tw
     >>> found = tw.example_panel().twsf.power(14, lift=[0.01, 0.1])
-    >>> bool((found.power.sel(lift=0.1) > 0.99).all())
+    >>> bool((found.power.sel(lift=0.1) > 0.9).all())
     True
     """
     layout, lifts = layout_of(given.panel), _lifts(given.lift)

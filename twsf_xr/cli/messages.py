@@ -20,7 +20,11 @@ _ARGUMENT = re.compile(
     r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|True|False|0\b)"
     r"|(?<![\w/\\.-])(?P<bare>[a-z]+_[a-z]+)(?![\w/\\-]|\.\w)"
 )
-_FUNCTIONS = {"save_panel": "twsf convert", "append_panel": "twsf convert --append"}
+_FUNCTIONS = {
+    "save_panel": "twsf convert",
+    "append_panel": "twsf convert --append",
+    "update_panel": "twsf update",
+}
 # matplotlib warns of each character in turn.
 _MISSING_GLYPH = re.compile(r"Glyph \d+ .*missing from ")
 _FONT_ADVICE = "The plot's font lacks some characters. Set font.family in a matplotlibrc file."

@@ -16,7 +16,7 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, ratio, spread_
 from twsf_xr.numerics.gaps import interpolate
 
 _FITTED_PERIODS, _SIZE_HALF_LIFE = 60, 4
-_RIDGE = 2.0
+_RIDGE, _GROSS = 2.0, 4.0
 # The peers' unsteadiness counts as this many of a unit's own changes.
 _PRIOR_CHANGES = 6
 # A log's offset, as a share of the unit's typical change, is half of this.
@@ -73,6 +73,11 @@ class Comparison:
         )
         self._widest = np.ptp(self._steps.cumsum(axis=1), axis=1).max() + 1 if steps.size else 1
         """No twin moves further in logs than this, which is more than any unit has."""
+        # One unit's accident must not pass into every twin.
+        unsteady = _unsteadiness(strays, self._known, self._usual)
+        restless = ratio(np.abs(strays / unsteady).sum(axis=0), self._known.sum(axis=0))
+        limit = _GROSS * unsteady * np.maximum(restless, 1)
+        self._tamed = (np.clip(strays, -limit, limit) + common) * self._known
 
     def measure(
         self, own: Series, others: Ints, launch: int, leads: int, stop: int, tries: int = 32
@@ -105,7 +110,7 @@ class Comparison:
         unsteady = _unsteadiness(strays[:, fitted], known[:, fitted], usual)
         mix = np.zeros((len(strays), len(weights)))
         mix[:, others] = _ridge_weights(x, _unsteadiness(x, seen, usual), strays[:, fitted], tried)
-        strays -= mix @ self._steps[:, times] - (mix @ self._known[:, times]) * common
+        strays -= mix @ self._tamed[:, times] - (mix @ self._known[:, times]) * common
 
         # A distance is a sum of changes, so a filter on distances is one on changes.
         on_changes = self.smoothing.filter(before + 1, leads).cumsum(axis=1)[:, :-1]
