@@ -115,7 +115,7 @@ CASES = {
     "group effect": ("plain", lambda p: p.twsf.effect(3, groups={"g": ["u08", "u09"]}, **_GIVEN)),
     "scheduled": (
         "plain",
-        lambda p: p.twsf.effect(7, schedule={"u08": 120, "u09": 122, "u10": 122, "u11": 125}),
+        lambda p: p.twsf.effect(7, schedule={"u08": 120, "u09": 122, "u10": 122, "u11": 200}),
     ),
     "impact": ("rollout", lambda p: p.twsf.impact(4)),
     "running impact": ("rollout", lambda p: p.twsf.impact(30, estimand="cumulative")),

@@ -119,5 +119,5 @@ def test_a_ranking_opens_with_the_best(ascending, first, passing):
 
 
 def test_a_schedule_is_mentioned():
-    assert "on a schedule, at 3 times, 120 to 125" in prose(result_of("scheduled"))
+    assert "on a schedule, at 2 times, 120 to 122" in prose(result_of("scheduled"))
     assert "schedule" not in prose(result_of("effect"))
