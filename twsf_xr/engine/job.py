@@ -154,6 +154,6 @@ def _outcomes(
 def _encoding(field: Field) -> dict[str, Any]:
     if field.dtype == object:
         # Without a type to store them as, to_zarr would compute the whole result to find one.
-        return {"dtype": np.dtypes.StringDType()}
+        return {"dtype": np.dtypes.StringDType(), "write_empty_chunks": True}
     # Forecasts hardly compress, and trying takes longer than making them.
     return {"compressors": None} if field.dims else {}

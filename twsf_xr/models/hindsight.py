@@ -8,6 +8,7 @@ the launch. Treating each untreated unit the same way shows what the measurement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from twsf_xr.models.past_errors import ROUNDING
 from twsf_xr.models.untreated.common_path import common_steps, precisions
@@ -186,8 +187,8 @@ def _ridge_weights(x: Floats, unsteady: Floats, rows: Floats, tried: Ints) -> Fl
         return np.zeros((len(rows), len(x)))
     x = x / unsteady
     gram = x.T @ x
-    gram += _RIDGE * gram.trace() / min(x.shape) * np.eye(len(gram))
-    weights = np.linalg.solve(gram, rows.T).T @ x.T / unsteady.T
+    gram.flat[:: len(gram) + 1] += _RIDGE * gram.trace() / min(x.shape)
+    weights = lapack.dposv(gram, rows.T, lower=1)[1].T @ x.T / unsteady.T
     own = len(rows) - len(tried) + np.arange(len(tried))
     weights[own] /= 1 - weights[own, tried, None]
     weights[own, tried] = 0

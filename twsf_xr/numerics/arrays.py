@@ -24,8 +24,10 @@ def squares(rows: Floats) -> Floats:
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide where the divisor is positive."""
+    if (positive := np.greater(bottom, 0)).all():
+        return np.asarray(np.divide(top, bottom, dtype=float))
     quotient = np.full(np.broadcast(top, bottom).shape, otherwise, float)
-    return np.divide(top, bottom, out=quotient, where=np.greater(bottom, 0))
+    return np.divide(top, bottom, out=quotient, where=positive)
 
 
 def products(first: Floats, second: Floats, full: bool) -> Floats:
@@ -65,7 +67,8 @@ def average(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
     """The mean of what is not missing, or zero if all is."""
     missing = np.isnan(values)
     if values.size and not missing.any():
-        return np.asarray(values.mean(axis=axis))
+        total = values.sum(axis=axis)
+        return np.asarray(total / (values.size // total.size))
     return ratio(np.where(missing, 0.0, values).sum(axis=axis), (~missing).sum(axis=axis))
 
 

@@ -157,7 +157,7 @@ def lead_weights(rules: Floats, settings: RuleSettings) -> Floats:
     if settings.direct:
         return rules
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.nan_to_num(g(rules[..., 0, :], settings.horizon)).clip(-1e60, 1e60)
+        return np.fmax(np.fmin(g(rules[..., 0, :], settings.horizon), 1e60), -1e60)
 
 
 def damp(weights: Floats, series: Floats) -> Floats:
@@ -170,6 +170,8 @@ def damp(weights: Floats, series: Floats) -> Floats:
     reach = np.sqrt(np.nanmax(squares((series - last).T)))
     bound = 1.5 * reach * (1 + np.arange(1, horizon + 1) / series.shape[1])
     moves = np.sqrt(squares(weights @ state.T - last.T))
+    if (moves <= bound).all():
+        return weights
     share = np.minimum(ratio(bound, moves, 1.0), 1.0)
     damped = weights * share[..., None]
     damped[..., -1] += 1 - share

@@ -15,7 +15,7 @@ from twsf_xr.models.rules.candidates import (
     run_lengths,
 )
 from twsf_xr.models.weighing import normalise
-from twsf_xr.numerics.arrays import Floats, Ints, average, rms, spread_out
+from twsf_xr.numerics.arrays import Floats, Ints, average, ratio, rms, spread_out
 from twsf_xr.paper.time_rule import g
 
 _REFITS = 3
@@ -129,16 +129,22 @@ def tune_rule(
     lags = max(candidate.lags for candidate in grid)
     states, outcomes = states_and_outcomes(scored, backs, lags, leads)
 
+    seen = ~np.isnan(outcomes.T)
+    outcomes, counted = np.nan_to_num(outcomes.T), ratio(seen, seen.sum(axis=(0, 1)))
+    stretches = [_unbroken(scored[:, :cut]) for cut in cuts]
+    starts = np.searchsorted(refits, np.arange(len(cuts) + 1)).tolist()
+
     weights, losses = [], []
     for length, alike in groupby(rules, key=lambda rule: rule.shape[-1]):
         stacked = lead_weights(np.stack(list(alike), axis=1), settings)
         loss = np.empty((len(backs), stacked.shape[1]))
-        for refit, cut in enumerate(cuts):
+        for refit, stretch in enumerate(stretches):
             if settings.damping:
-                stacked[refit] = damp(stacked[refit], _unbroken(scored[:, :cut], length))
-            at = refits == refit
-            forecasts = np.tensordot(states[at, :, -length:], stacked[refit][:, leads], (2, 2))
-            loss[at] = average(np.abs(forecasts - outcomes[at, :, None]), axis=(1, 3))
+                stacked[refit] = damp(stacked[refit], _padded(stretch, length))
+            if (at := slice(*starts[refit : refit + 2])).stop > at.start:
+                loss[at] = _losses(
+                    stacked[refit][:, leads], states[at], outcomes[..., at], counted[..., at]
+                )
         weights += list(stacked.swapaxes(0, 1))
         losses.append(loss)
     # Logarithms let every origin count alike, whatever the level was then.
@@ -154,8 +160,24 @@ def tune_rule(
     return RuleChoice(grid, ranks, np.exp(logs), shares, blend[-1], backs, refits, blend)
 
 
-def _unbroken(series: Floats, least: int) -> Floats:
-    """The last stretch without a break, padded with its mean to ``least`` periods."""
-    stretch = series[:, -int(run_lengths(series[0])[-1]) :]
-    padding = stretch.mean(axis=1, keepdims=True).repeat(max(least - stretch.shape[1], 0), axis=1)
-    return np.hstack([padding, stretch])
+def _losses(rules: Floats, states: Floats, outcomes: Floats, counted: Floats) -> Floats:
+    """(origin, rule): mean absolute errors. The last two arrays are (lead, series, origin)."""
+    lags, origins = rules.shape[-1], len(states)
+    misses = rules.reshape(-1, lags) @ states[..., -lags:].T.reshape(lags, -1)
+    misses = misses.reshape(len(rules), -1)
+    misses -= outcomes.ravel()
+    np.abs(misses, out=misses)
+    misses *= counted.ravel()
+    return (np.ones(outcomes.size // origins) @ misses.reshape(len(rules), -1, origins)).T
+
+
+def _unbroken(series: Floats) -> Floats:
+    """The last stretch without a break."""
+    return series[:, -int(run_lengths(series[0])[-1]) :]
+
+
+def _padded(series: Floats, least: int) -> Floats:
+    """With its mean before it, to make ``least`` periods."""
+    if (short := least - series.shape[1]) <= 0:
+        return series
+    return np.hstack([series.mean(axis=1, keepdims=True).repeat(short, axis=1), series])

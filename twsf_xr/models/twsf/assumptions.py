@@ -50,7 +50,7 @@ def _noise_over_factor(twins: Twins, misfit: Floats) -> float:
 
 
 def target_checks(
-    history: Floats, residuals: Floats, energy: Floats, rss: Floats, gross: Floats
+    history: Floats, energy: Floats, rss: Floats, lagged: Floats, gross: Floats
 ) -> Checks:
     """The checks of each target. ``gross`` is its twin's energy, were no donors to cancel."""
     periods = history.shape[1]
@@ -58,7 +58,6 @@ def target_checks(
     floor = _TRIFLE**2 * energy
     # A twin should do about as well as the target's own mean, and explain half of its energy.
     bar = np.minimum(np.maximum(2 * about_mean, 1e-3 * energy), energy / 2)
-    lagged = np.vecdot(residuals[:, 1:], residuals[:, :-1])
     return {
         "fit": (np.sqrt(ratio(rss, energy)), np.sqrt(ratio(bar, energy))),
         "unit_leverage": (np.sqrt(ratio(np.abs(gross), energy)), 2.0),

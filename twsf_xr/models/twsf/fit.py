@@ -80,10 +80,9 @@ class TwsfFit:
             before, faults = before.copy(), np.full(len(before), "", object)
             before[faulty], faults[faulty], filled[faulty] = self._mend(before[faulty])
             energy = squares(before)
-        coordinates = self.twins.coordinates(before)
-        residuals = self.twins.residuals(before, coordinates)
-        rss, gross = squares(residuals), np.vecdot(coordinates @ self._gross, coordinates)
-        found = assumptions.target_checks(before, residuals, energy, rss, gross)
+        coordinates, rss, lagged = self.twins.match(before, energy)
+        gross = ((self._gross @ coordinates.T) * coordinates.T).sum(axis=0)
+        found = assumptions.target_checks(before, energy, rss, lagged, gross)
         # A filled period has no residual, so the rest stand in for it.
         rss *= before.shape[1] / (before.shape[1] - filled)
         return Matched(coordinates, rss, energy, faults, filled, found)

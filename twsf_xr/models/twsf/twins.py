@@ -1,6 +1,7 @@
 """The unit weights with their rank tuned on held-out donors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtr
@@ -14,6 +15,8 @@ from twsf_xr.paper.unit_weights import UnitWeights, fit_unit_weights
 
 _RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _FOLDS, _HELD_OUT = 10, 128
+# A fit that leaves less than this share of a target's energy.
+_CLOSE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,31 @@ class Twins(UnitWeights):
     @property
     def values(self) -> Floats:
         return np.sqrt(squares(self.components))
+
+    def match(self, y: Floats, energy: Floats) -> tuple[Floats, Floats, Floats]:
+        """Coordinates, and the residuals' sums of squares and of products one period apart.
+
+        Expanding those sums saves forming the residuals, except where it would lose digits.
+        """
+        (basis, same, apart), rank = self._expansion, len(self.components)
+        products = (basis @ y.T).reshape(3, rank, len(y))
+        coordinates = products[0]
+        rss = energy + (coordinates * (same @ coordinates - 2 * products[1])).sum(axis=0)
+        lagged = (coordinates * (apart @ coordinates - products[2])).sum(axis=0)
+        lagged += np.vecdot(y[:, 1:], y[:, :-1])
+        if (close := rss < _CLOSE * energy).any():
+            residuals = self.residuals(y[close], coordinates.T[close])
+            rss[close] = squares(residuals)
+            lagged[close] = np.vecdot(residuals[:, 1:], residuals[:, :-1])
+        return coordinates.T, rss, lagged
+
+    @cached_property
+    def _expansion(self) -> tuple[Floats, Floats, Floats]:
+        parts, neighbours = self.components, np.zeros_like(self.components)
+        neighbours[:, 1:] = parts[:, :-1]
+        apart = parts @ neighbours.T
+        neighbours[:, :-1] += parts[:, 1:]
+        return np.vstack([self.projector.T, parts, neighbours]), parts @ parts.T, apart
 
     def fill(self, history: Floats) -> Floats:
         """Put the twin's values, fitted to what was seen, in each target's gaps."""

@@ -59,11 +59,9 @@ class Filters:
             if self.rule is not None and self.rule_share:
                 rule = self.rule.weights_at(self.periods - origin, self.leads)
                 if rule.shape[1] <= origin:
-                    weights = np.pad(weights, ((0, 0), (max(rule.shape[1] - own.shape[1], 0), 0)))
-                    weights, offset = (
-                        (1 - self.rule_share) * weights,
-                        (1 - self.rule_share) * offset,
-                    )
+                    older = np.zeros((self.leads, max(rule.shape[1] - own.shape[1], 0)))
+                    weights = np.hstack([older, (1 - self.rule_share) * weights])
+                    offset *= 1 - self.rule_share
                     weights[:, -rule.shape[1] :] += self.rule_share * rule
             self._at[origin] = weights, offset
         return self._at[origin]

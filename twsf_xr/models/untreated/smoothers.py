@@ -5,7 +5,7 @@ is a matrix from the last values of a series to its next ones, and so is any ave
 """
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -40,7 +40,7 @@ class Smoothing:
     losses: Floats
     _made: dict[tuple[int, int], Floats] = field(default_factory=dict, repr=False)
 
-    @property
+    @cached_property
     def memory(self) -> int:
         return memory(self.seasons)
 
