@@ -68,8 +68,11 @@ def read(opened: Callable[[Path], xr.DataArray], periods: int, store: Path) -> N
 
 def measured(*calls: Callable[[], None], rounds: int) -> tuple[list[float], float]:
     seconds = quickest(*calls, rounds=rounds)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+    if sys.platform == "darwin":
+        return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
+    # On Linux, getrusage would count the parent's peak too.
+    status = Path("/proc/self/status").read_text()
+    return seconds, int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def apart(*calls: Callable[[], None], rounds: int = 3) -> tuple[list[float], float]:

@@ -24,8 +24,8 @@ from twsf_xr.prepare.known_ahead import design_of
 from twsf_xr.prepare.slab import Slab
 
 TREATED = "already treated at the origin"
-# Working arrays of about this many cells stay in the processor's cache.
-_BATCH_CELLS = 1 << 18
+# Smaller batches spend longer in Python, where threads must take turns.
+_BATCH_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
