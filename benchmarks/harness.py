@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import dask
 from distributed import Client, LocalCluster
 
 Row = tuple[str, str]
@@ -28,7 +29,11 @@ def quickest(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
 
 @contextmanager
 def workers(count: int | None = None) -> Iterator[Client]:
-    """Processes of one thread each; by default, one for each core."""
+    """Processes of one thread each, set up as docs/scaling.md advises; by default, one a core."""
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+    with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}),
+        LocalCluster(n_workers=count, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client

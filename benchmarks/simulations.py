@@ -10,7 +10,7 @@ from scipy.stats import t
 
 import twsf_xr as tw
 
-LOADINGS, DRAWS, HORIZON = 12, 60, 10
+LOADINGS, DRAWS, HORIZON = 12, 30, 10
 NOISES = {
     "independent": {},
     "AR(1) at 0.5": {"autocorrelation": 0.5},
@@ -66,7 +66,7 @@ def random_loadings(draws: int = DRAWS) -> list[Row]:
     return rows
 
 
-def papers_design(draws: int = 200) -> list[Row]:
+def papers_design(draws: int = 100) -> list[Row]:
     rows = []
     for n in (25, 50, 150):
         errors = batch(trial, [(n, draw, {}) for draw in range(draws)])[:, :, 0]

@@ -93,10 +93,9 @@ class CalibratedForecaster:
             np.nanmedian(s**2 @ np.diag(self._own[k] + self._shared[k])) for k, s in terms.items()
         ]
         shares = ratio(np.nan_to_num(parts), np.nansum(parts))
-        inverse = sum(
-            share**2 / self.kinds.spreads[kind].dof
-            for share, kind in zip(shares, terms, strict=True)
-        )
+        spreads = [self.kinds.spreads[kind] for kind in terms]
+        dofs = [s.dof if self.wanted.prediction else s.dof_without_noise for s in spreads]
+        inverse = (shares**2 / dofs).sum()
         return 1 / max(float(inverse), 1 / _MOST_DOF)
 
 

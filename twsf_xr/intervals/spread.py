@@ -39,6 +39,13 @@ class Spread:
     """The variance that is new in each period, which the expected outcome does not have."""
     dof: float
 
+    @property
+    def dof_without_noise(self) -> float:
+        """What lasts is known less surely than the whole, since it is found by a subtraction."""
+        lasting = np.diag(self.own + self.shared).mean()
+        share = float(ratio(lasting, lasting + self.noise, 1.0))
+        return max(self.dof * share**2, min(self.dof, _LEAST_POOLED_DOF))
+
 
 def spread_of(errors: PastErrors, leads: int) -> Spread:
     if not len(errors.paths):
