@@ -10,6 +10,28 @@ from hypothesis import settings
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+# Reading depends most on the versions of pandas and NumPy, and its cases are quick.
+NEVER_THINNED = ("tests/io/files/", "tests/panel/", "tests/prepare/")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--thin", action="store_true", help="run one case of each test, and none that is slow"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thin"):
+        return
+    # The last case is kept, since that is the one on S3 where there is one.
+    last = {item.nodeid.partition("[")[0]: item for item in items}
+    items[:] = [
+        item
+        for item in items
+        if not item.get_closest_marker("slow")
+        and (item.nodeid.startswith(NEVER_THINNED) or last[item.nodeid.partition("[")[0]] is item)
+    ]
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -108,6 +108,7 @@ def test_sweep_makes_a_grid_of_the_names_with_several_values(tmp_path):
     assert any((tmp_path / "study").iterdir())
 
 
+@pytest.mark.slow
 def test_the_work_runs_on_the_scheduler(panel, cluster):
     before = len(cluster.scheduler.transition_log)
     found = saved(f"forecast {READ} --horizon 3 --scheduler {cluster.scheduler_address}")

@@ -45,6 +45,7 @@ def test_report_writes_the_page_of_an_effect(panel):
     assert done.stdout.startswith("Effect of") and "Wrote report.html" in done.stderr
 
 
+@pytest.mark.slow
 def test_report_runs_from_a_store_on_a_cluster(panel, cluster):
     tw.save_panel(panel, "a.zarr")
     flags = f"--horizon 3 {PAPER_FLAGS} --of forecast --scheduler {cluster.scheduler_address}"

@@ -55,6 +55,7 @@ def test_the_opening_sentence_gives_the_total_of_a_plan(panel):
     ],
     ids=["launch", "twsf", "impact"],
 )
+@pytest.mark.slow
 def test_a_report(panel, tmp_path, make):
     result = make(panel)
     texts = Page(tw.save_report(result, panel, tmp_path / "page.html").read_text("utf-8")).texts

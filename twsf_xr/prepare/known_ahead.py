@@ -75,18 +75,18 @@ def _holiday_columns(holidays: Any, calendar: Calendar, times: Any) -> Floats:
     days = edges[: len(times) + 1].astype("M8[D]")
     step = np.median(np.diff(days) / _DAY)
     # A month or a quarter may be labelled by its last day.
-    if step > 27 and ((days + 1).astype("M8[M]") != days.astype("M8[M]")).all():
-        days = np.append(days[0] - round(step), days[:-1]) + 1
+    if step > 27 and ((days + _DAY).astype("M8[M]") != days.astype("M8[M]")).all():
+        days = np.append(days[0] - round(step) * _DAY, days[:-1]) + _DAY
     columns = []
-    for dates in _dates(holidays, days[0] - 31, days[-1] + 31).values():
+    for dates in _dates(holidays, days[0] - 31 * _DAY, days[-1] + 31 * _DAY).values():
         if step < 5:
-            columns += [np.isin(days[:-1], dates + offset) for offset in _DAYS_AROUND]
+            columns += [np.isin(days[:-1], dates + offset * _DAY) for offset in _DAYS_AROUND]
             continue
         reach = np.concatenate(
             [
-                days[0] - round(step) * np.arange(3, 0, -1),
+                days[0] - round(step) * _DAY * np.arange(3, 0, -1),
                 days,
-                days[-1] + round(step) * np.arange(1, 4),
+                days[-1] + round(step) * _DAY * np.arange(1, 4),
             ]
         )
         dates = dates[(dates >= reach[0]) & (dates < reach[-1])]
