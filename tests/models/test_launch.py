@@ -1,9 +1,13 @@
 """The launch model: a target goes through what the donors went through at the same age."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from planted import STARTS, as_panel, error, lifted, nothing, ramp, rollout, sales, spike, step
+
+import twsf_xr as tw
 
 SHAPES = pytest.mark.parametrize("lift", [nothing, step, ramp, spike])
 
@@ -86,3 +90,17 @@ def test_each_arm_has_its_own_effect():
     assert_allclose(found.relative.mean(["unit", "lead"]), [0.1, -0.2], atol=0.025)
     contrast = panel.twsf.effect(6, "b", state="a", model="launch")
     assert_allclose(contrast.relative.mean(), 1.1 / 0.8 - 1, atol=0.04)
+
+
+@pytest.mark.parametrize("model", ["auto", "launch", "twsf"])
+def test_the_donors_days_off_do_not_fall_on_the_targets_open_days(model):
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=124)
+    untreated = rng.uniform(80, 160, (12, 1)) * rng.lognormal(0, 0.02, (12, 124))
+    untreated *= days.day_of_week < 5
+    sales = untreated[:, :110].copy()
+    sales[:8, 55:] *= 1.1  # They launch on a Sunday, and the targets on a Saturday.
+    array = xr.DataArray(sales, {"unit": range(12), "time": days[:110]})
+    panel = tw.from_array(array, adoption=dict.fromkeys(range(8), days[55]))
+    found = panel.twsf.forecast(14, model=model, interval="prediction")
+    assert_allclose(found.estimate, 1.1 * untreated[8:, 110:], rtol=0.08, atol=3)
+    assert (found.lower >= 0).all()

@@ -6,13 +6,14 @@ the donor's own *base*: its twin's outcome if effects multiply, and one if they 
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, average, ratio
+from twsf_xr.numerics.arrays import Bools, Floats, average, ratio
 
 # A donor this many times further from the average than is usual begins to count for less.
 _OUTLYING, _SWEEPS = 3.0, 3
 # An average is shrunk towards zero by this many times its own variance.
 _SHRINKAGE = 2.0
 _ENOUGH_DONORS = 3
+_SLIGHT_BASE = 0.1
 
 
 def lift_terms(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -31,11 +32,17 @@ def shared_lift(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, F
     return ratio(tops, bottoms), ratio(tops - top, rest)
 
 
+def telling(gaps: Floats, bases: Floats) -> Bools:
+    """Where a gap says something of the lift. On a day when a shop is shut, it does not."""
+    bases = np.where(np.isfinite(gaps), bases, np.nan)
+    return bases > _SLIGHT_BASE * average(bases)[:, None]
+
+
 def lift_by_age(gaps: Floats, bases: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """``shared_lift`` for columns that are ages, kept as far as it stands clear of its error."""
     lift, others = shared_lift(gaps, bases, weights)
     # An age that few have reached takes after the one before.
-    count = (np.isfinite(gaps) & (bases > 0)).sum(axis=0)
+    count = telling(gaps, bases).sum(axis=0)
     enough = count >= min(_ENOUGH_DONORS, count.max())
     source = np.maximum.accumulate(np.where(enough, np.arange(len(lift)), enough.argmax()))
     lift, others = lift[source], others[:, source]

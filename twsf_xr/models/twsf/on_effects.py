@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from twsf_xr.models.effects import Effects
-from twsf_xr.models.lifts import clear_share, jackknife, shared_lift
+from twsf_xr.models.lifts import clear_share, jackknife, shared_lift, telling
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.rules.candidates import Examples, RuleSettings, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP, tune_rule
@@ -39,7 +39,7 @@ class CalendarLift:
         gaps, bases = effects.by_date()
         lift, others = shared_lift(gaps, bases, effects.weights)
         self.misses = effects.gaps - evidence.since_launch(others) * effects.bases
-        count = (np.isfinite(gaps) & (effects.weights > 0)[:, None]).sum(axis=0)
+        count = (telling(gaps, bases) & (effects.weights > 0)[:, None]).sum(axis=0)
         times = np.flatnonzero(count >= np.clip(count.max(), 1, _LEAST_DONORS))
         self.lift, paths = np.zeros(leads), np.zeros((0, leads))
         if len(times):
