@@ -63,7 +63,7 @@ def donor_weights(gaps: Floats, bases: Floats, blur: Floats) -> tuple[Floats, Fl
     usable = np.isfinite(gaps).any(axis=1) & (level > 0)
     if not usable.any():
         return np.zeros(len(gaps)), np.zeros(len(gaps))
-    lift = np.median(average(gaps)[usable] / level[usable])
+    lift: Floats | float = float(np.median(average(gaps)[usable] / level[usable]))
     for _ in range(_SWEEPS):
         left = average((gaps - lift * bases) ** 2)
         unlike = max(float(np.median((left - blur)[usable] / level[usable] ** 2)), 0.0)
