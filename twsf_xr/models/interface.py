@@ -12,7 +12,7 @@ from twsf_xr.models.checks import Checks
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.twsf.inputs import TwsfInputs
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
-from twsf_xr.numerics.arrays import Floats, Ints, Span, Texts, cut, spread_out
+from twsf_xr.numerics.arrays import Floats, Ints, Span, Texts, cut, from_starts, spread_out
 
 _REFITS = 8
 
@@ -45,8 +45,7 @@ class Evidence:
     def since_launch(self, values: Floats | None = None) -> Floats:
         """The donors' outcomes, or ``values`` like them, over their first treated times."""
         values = self.donors if values is None else values
-        padded = np.pad(values, ((0, 0), (0, self.leads)), constant_values=np.nan)
-        return np.take_along_axis(padded, self.adopted[:, None] + np.arange(self.leads), axis=1)
+        return from_starts(values, self.adopted, self.leads)
 
     def cohorts(self) -> Iterator[tuple[int, Ints]]:
         """Each launch time, and the donors that adopted then."""

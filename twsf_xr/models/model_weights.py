@@ -15,7 +15,7 @@ from twsf_xr.models.past_errors import typical_error
 from twsf_xr.models.twsf.on_effects import CalendarLift
 from twsf_xr.models.twsf.on_outcomes import OnOutcomes
 from twsf_xr.models.weighing import normalise, weigh
-from twsf_xr.numerics.arrays import Floats, average, ratio
+from twsf_xr.numerics.arrays import Floats, average, from_starts, ratio
 
 # A model's weight falls as its error to the power of this times the root of the donors.
 _EVIDENCE, _MOST_DONORS = 2.5, 64
@@ -116,11 +116,9 @@ def _calendar_over_age(effects: Effects) -> float:
         lifts[:, span:] - lifts[:, :-span],
         effects.weights * average(effects.bases) ** 2,
     )
-    times = effects.evidence.adopted[:, None] + np.arange(changes.shape[1])
-    inside = times < changes.shape[1]
 
     def aged(values: Floats) -> Floats:
-        return np.where(inside, np.take_along_axis(values, times * inside, axis=1), np.nan)
+        return from_starts(values, effects.evidence.adopted, changes.shape[1])
 
     def misses(values: Floats) -> Floats:
         others = shared_lift(values, np.ones_like(values), weights)[1]

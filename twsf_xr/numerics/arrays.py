@@ -17,6 +17,13 @@ def cut(rows: Floats, span: Span) -> Floats:
     return rows[:, span[0] : span[1]]
 
 
+def from_starts(rows: Floats, starts: Ints, count: int) -> Floats:
+    """``count`` values of each row from its own start, with NaN past the end."""
+    times, periods = starts[:, None] + np.arange(count), rows.shape[1]
+    padded = np.column_stack([rows, np.full(len(rows), np.nan)])
+    return np.take_along_axis(padded, np.minimum(times, periods), axis=1)
+
+
 def squares(rows: Floats) -> Floats:
     """Sum of squares along the last axis."""
     return np.vecdot(rows, rows)

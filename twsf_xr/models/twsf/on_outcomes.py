@@ -10,7 +10,7 @@ from twsf_xr.models.checks import explodes, flag_bits
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
 from twsf_xr.models.past_errors import ROUNDING, PastErrors, typical_error
 from twsf_xr.models.twsf.fit import Matched, TwsfFit
-from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out, squares
+from twsf_xr.numerics.arrays import Floats, Ints, fading, from_starts, ratio, spread_out, squares
 
 _REHEARSED_DONORS, _REHEARSED_ORIGINS = 64, 48
 _LEAST_EARLIER, _LEAST_MISFIT = 3, 1e-3
@@ -88,9 +88,7 @@ class OnOutcomes(Model):
         later = np.flatnonzero((earlier >= _LEAST_EARLIER) & (starts >= inputs.settled))
         post = inputs.post[self.held]
         gaps = self._own_units(self._seen(post))[0] - self._own_units(self._weights @ post)[0]
-        gaps = np.pad(gaps[later], ((0, 0), (0, self.evidence.leads)), constant_values=np.nan)
-        times = np.minimum(starts[later, None] + np.arange(self.evidence.leads), gaps.shape[1] - 1)
-        return np.take_along_axis(gaps, times, axis=1), later
+        return from_starts(gaps[later], starts[later], self.evidence.leads), later
 
     @cached_property
     def sizes(self) -> Floats:
