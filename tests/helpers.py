@@ -4,11 +4,16 @@ from contextlib import contextmanager
 
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 
 import twsf_xr as tw
 
 PAPER = {"lags": 8, "unit_rank": 3, "time_rank": 4, "inference": "plugin"}
+PAPER_EFFECT = PAPER | {"control_lags": 6, "control_rank": 4}
+EITHER_INFERENCE = pytest.mark.parametrize(
+    "settings", [PAPER_EFFECT, {}], ids=["paper", "defaults"]
+)
 BOUNDS = ["estimate", "std_error", "lower", "upper"]
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from helpers import (
-    PAPER,
+    EITHER_INFERENCE,
+    PAPER_EFFECT,
     outcomes,
     panel_of,
     small_panel,
@@ -12,11 +13,9 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time rule explodes")
-EXACT = PAPER | {"control_lags": 6, "control_rank": 4}
-BOTH = pytest.mark.parametrize("settings", [EXACT, {}], ids=["paper", "defaults"])
 
 
-@BOTH
+@EITHER_INFERENCE
 def test_the_treated_side_is_the_forecast(settings):
     panel = small_panel(level=20.0)
     effect = panel.twsf.effect(4, **settings)
@@ -29,7 +28,7 @@ def test_the_treated_side_is_the_forecast(settings):
     assert small_panel(level=-20.0).twsf.effect(4, **settings).relative.isnull().all()
 
 
-@pytest.mark.parametrize(("settings", "marked"), [(EXACT, True), ({}, False)])
+@pytest.mark.parametrize(("settings", "marked"), [(PAPER_EFFECT, True), ({}, False)])
 def test_a_gap_in_one_control_marks_that_target_at_most(settings, marked):
     panel = with_values(small_panel(), np.nan, unit="u10", time=slice(110, None), state="control")
     result = panel.twsf.effect(3, **settings)

@@ -2,7 +2,7 @@
 
 import pytest
 from helpers import (
-    PAPER,
+    EITHER_INFERENCE,
     assert_same,
     nothing_computed,
     small_panel,
@@ -11,11 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time rule explodes")
-EXACT = PAPER | {"control_lags": 6, "control_rank": 4}
-BOTH = pytest.mark.parametrize("settings", [EXACT, {}], ids=["paper", "defaults"])
 
 
-@BOTH
+@EITHER_INFERENCE
 def test_a_ranking(settings):
     effect = small_panel().twsf.effect(4, estimand="cumulative", **settings)
     last = effect.isel(lead=-1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import (
     BOUNDS,
+    EITHER_INFERENCE,
     PAPER,
     assert_same,
     small_panel,
@@ -12,11 +13,9 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time rule explodes")
-EXACT = PAPER | {"control_lags": 6, "control_rank": 4}
-BOTH = pytest.mark.parametrize("settings", [EXACT, {}], ids=["paper", "defaults"])
 
 
-@BOTH
+@EITHER_INFERENCE
 def test_groups_add_estimates_but_not_variances(settings):
     panel = small_panel(units=40)
     members = panel.unit.values[8:].tolist()
@@ -41,7 +40,7 @@ def test_a_group_with_a_faulty_or_treated_member_is_marked():
     assert "already treated" in result.status.sel(origin=119, group="late").item()
 
 
-@BOTH
+@EITHER_INFERENCE
 def test_a_band_holds_the_whole_path(settings):
     panel = small_panel()
     band = panel.twsf.effect(8, simultaneous=True, covariance=True, **settings).isel(unit=0)

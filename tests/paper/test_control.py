@@ -4,7 +4,7 @@ import literal
 import numpy as np
 import pytest
 from helpers import (
-    PAPER,
+    PAPER_EFFECT,
     outcomes,
     panel_of,
 )
@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose
 import twsf_xr as tw
 
 pytestmark = pytest.mark.filterwarnings("ignore:The time rule explodes")
-EXACT = PAPER | {"control_lags": 6, "control_rank": 4}
 
 
 @pytest.mark.parametrize("method", ["recursive", "direct"])
@@ -27,7 +26,7 @@ def test_the_effect_agrees_with_the_transcription(method, level, rtol, seed, poo
     controls, before, lags, horizon = (int(n) for n in rng.integers([1, 9, 4, 1], [9, 40, 10, 5]))
     values = outcomes(8 + controls, before + 100, seed=seed, level=level)[1]
     eta, target = rng.standard_normal(horizon), int(rng.integers(8, 8 + controls))
-    call = EXACT | {"control_lags": lags, "method": method, "estimand": eta}
+    call = PAPER_EFFECT | {"control_lags": lags, "method": method, "estimand": eta}
     panel = panel_of(values, [before] * 8)
     ours, wider = (
         panel.twsf.effect(horizon, pool_residuals=pooled, interval=kind, **call).isel(
@@ -53,7 +52,7 @@ def test_the_effect_agrees_with_the_transcription(method, level, rtol, seed, poo
 
 def test_a_target_outside_the_controls_learns_from_all_of_them():
     values = outcomes()[1]
-    result = panel_of(values, [40] * 8).twsf.effect(1, controls=["u09", "u10"], **EXACT)
+    result = panel_of(values, [40] * 8).twsf.effect(1, controls=["u09", "u10"], **PAPER_EFFECT)
     zero = literal.control(values[0, 8], values[0, 9:11], 40, [1.0], 6, 4, "recursive")
     assert_allclose(result.under_reference.sel(unit="u08"), zero.estimate, rtol=1e-9)
 
@@ -61,7 +60,7 @@ def test_a_target_outside_the_controls_learns_from_all_of_them():
 def test_without_noise_the_effect_is_exact():
     expected = outcomes(periods=126, noise=0)[0]
     panel = panel_of(expected[..., :120], [40] * 8)
-    result = panel.twsf.effect(6, **EXACT | {"time_rank": 5, "control_rank": 5})
+    result = panel.twsf.effect(6, **PAPER_EFFECT | {"time_rank": 5, "control_rank": 5})
     assert_allclose(result.estimate, (expected[1] - expected[0])[8:, 120:], atol=1e-8)
 
 
