@@ -67,7 +67,7 @@ def test_a_unit_is_kept_up_to_its_repeal(tmp_path):
     tw.save_panel(panel, tmp_path / "p.zarr")
     assert tw.open_panel(tmp_path / "p.zarr").attrs["cut"] == {"a": "2021-03-05"}
     xr.testing.assert_identical(build(table(), reversals="cut"), build(table()))
-    with pytest.raises(TwsfError, match="'refuse' or 'cut'"):
+    with pytest.raises(TwsfError, match="'refuse', 'cut', 'keep'"):
         build(df, reversals="drop")
 
 

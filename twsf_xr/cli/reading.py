@@ -29,15 +29,17 @@ READING = [
     _column("--time", "The times, unless each has a column. May be repeated.", multiple=True),
     _column("--outcome", "What to forecast. Repeat it for several.", multiple=True),
     _column("--treatment", "Flags such as 0 and 1, or the names of arms."),
-    _column("--adoption", "Or each unit's first treated time: a column, or a second file."),
+    _column(
+        "--adoption", "Or each unit's first treated time: a column, or a file of starts and ends."
+    ),
     _column("--arm", "What each adopter adopts."),
     _column("--ignore", "In a wide table, one with no outcomes. May be repeated.", multiple=True),
     Flag(Section.COLUMNS, "--cumulative", None, "The outcome is a running total: take changes."),
     _format(
         "--reversals",
-        "refuse|cut",
-        "Cut keeps a unit up to when it leaves treatment.",
-        type=click.Choice(["refuse", "cut"]),
+        "refuse|cut|keep",
+        "Where a unit leaves treatment, cut it there, or keep its spells.",
+        type=click.Choice(["refuse", "cut", "keep"]),
     ),
     _format("--repair", "KIND", f"Suspicious data to repair: {', '.join(KINDS)}.", multiple=True),
     _format("--keep", "KIND", "Suspicious data that is real. Both take all.", multiple=True),

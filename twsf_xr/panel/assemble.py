@@ -14,9 +14,7 @@ from twsf_xr.panel.rollout import Axes, Rollout
 
 def assemble(observed: xr.DataArray, axes: Axes, rollout: Rollout) -> xr.DataArray:
     """The panel of ``observed``, which lies over (unit, time, ...) in the order of ``axes``."""
-    # Never sorts last, whether it is NaT or NaN.
-    starts = np.searchsorted(axes.times, rollout.adopted)
-    arguments = (observed.data, starts, rollout.arm, np.arange(len(axes.times)))
+    arguments = (observed.data, _switches(axes, rollout), rollout.arm, np.arange(len(axes.times)))
     if observed.chunks:
         values = _spread_lazily(*arguments, len(rollout.states))
     else:
@@ -27,17 +25,30 @@ def assemble(observed: xr.DataArray, axes: Axes, rollout: Rollout) -> xr.DataArr
     further = {
         name: _storable(coordinate)
         for name, coordinate in observed.coords.variables.items()
-        if name not in (*DIMS, "adopted", "arm")
+        if name not in (*DIMS, "adopted", "arm", "spells")
     }
     coords = {
         "unit": axes.units.rename("unit"),
         "time": ("time", axes.times, zone),
         "state": states,
         "adopted": ("unit", rollout.adopted),
-        "arm": _storable(xr.Variable("unit", states[rollout.arm], fastpath=True)),
+        "arm": ("unit", states[rollout.arm]),
     }
+    if rollout.spells is not None:
+        coords["spells"] = ("unit", rollout.spells.text(len(axes.units)))
     dims = (*DIMS, *observed.dims[2:])
     return xr.DataArray(values, coords | further, dims, observed.name, observed.attrs | zone)
+
+
+def _switches(axes: Axes, rollout: Rollout) -> NDArray[np.int64]:
+    """A row for each unit, of the positions at which it goes on or off. Some lie past the end."""
+    if rollout.spells is None:
+        return np.searchsorted(axes.times, rollout.adopted)[:, None]  # NaT and NaN sort last
+    unit, start, stop = rollout.spells.positions(axes.times)
+    place = np.arange(len(unit)) - np.searchsorted(unit, unit)
+    switches = np.full((len(axes.units), place.max(initial=0) + 1, 2), len(axes.times))
+    switches[unit, place] = np.stack([start, stop], axis=1)
+    return switches.reshape(len(switches), -1)
 
 
 def _storable(coordinate: xr.Variable) -> xr.Variable:
@@ -45,7 +56,7 @@ def _storable(coordinate: xr.Variable) -> xr.Variable:
     if coordinate.dtype.kind not in "OU":
         return coordinate
     values = np.asarray(coordinate.values, object)
-    return xr.Variable(coordinate.dims, values, coordinate.attrs, fastpath=True)
+    return xr.Variable(coordinate.dims, values, coordinate.attrs)
 
 
 def check_finite(observed: NDArray[Any], axes: Axes) -> None:
@@ -59,13 +70,16 @@ def check_finite(observed: NDArray[Any], axes: Axes) -> None:
 
 def _spread(
     observed: NDArray[Any],
-    starts: NDArray[Any],
+    switches: NDArray[Any],
     arm: NDArray[Any],
     times: NDArray[Any],
     states: int,
 ) -> NDArray[np.float64]:
     values = np.full((*observed.shape[:2], states, *observed.shape[2:]), np.nan)
-    treated = times >= starts[:, None]
+    flips = np.zeros((len(observed), len(times) + 1), bool)
+    for column in np.searchsorted(times, switches).T:
+        flips[np.arange(len(flips)), column] ^= True
+    treated = np.logical_xor.accumulate(flips[:, :-1], axis=1)
     further = tuple(range(2, observed.ndim))
     for state in range(states):
         held = treated & (arm == state)[:, None] if state else ~treated
@@ -74,11 +88,12 @@ def _spread(
 
 
 def _spread_lazily(
-    observed: Any, starts: NDArray[Any], arm: NDArray[Any], times: NDArray[Any], states: int
+    observed: Any, switches: NDArray[Any], arm: NDArray[Any], times: NDArray[Any], states: int
 ) -> Any:
     index = tuple(range(observed.ndim))
-    along: list[Any] = []
-    for values, axis in ((starts, 0), (arm, 0), (times, 1)):
+    own = observed.ndim + 1
+    along = [dask.array.from_array(switches, chunks=(observed.chunks[0], -1)), (0, own)]
+    for values, axis in ((arm, 0), (times, 1)):
         along += [dask.array.from_array(values, chunks=(observed.chunks[axis],)), (axis,)]
     return dask.array.blockwise(
         _spread,
@@ -87,6 +102,7 @@ def _spread_lazily(
         index,
         *along,
         states=states,
+        concatenate=True,
         new_axes={observed.ndim: states},
         meta=np.empty((0,) * (observed.ndim + 1)),
         dtype=float,

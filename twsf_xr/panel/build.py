@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from twsf_xr.errors import TwsfError, listed, warn_caller
 from twsf_xr.panel.assemble import assemble
 from twsf_xr.panel.axis import read_times, time_axis
 from twsf_xr.panel.calendar import held_times
-from twsf_xr.panel.frames import as_pandas
+from twsf_xr.panel.frames import as_pandas, is_frame
 from twsf_xr.panel.grid import lay_out
 from twsf_xr.panel.keys import key_column, key_names
 from twsf_xr.panel.labels import by_unit, column, plain_labels
@@ -22,6 +22,7 @@ from twsf_xr.panel.rollout import (
     UNSTATED,
     Axes,
     Positions,
+    Reversals,
     coded_states,
     cut_notice,
     no_rollout,
@@ -31,6 +32,8 @@ from twsf_xr.panel.rollout import (
 )
 from twsf_xr.panel.suspects.screen import suspicions
 from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
+from twsf_xr.panel.tables.schedule import schedule_of
+from twsf_xr.panel.tables.table import Table
 from twsf_xr.panel.times import TimeStyle
 from twsf_xr.panel.zones import show_times
 
@@ -45,10 +48,10 @@ def from_frame(
     time: Hashable | Sequence[Hashable],
     outcome: Hashable | Sequence[Hashable],
     treatment: Hashable | None = None,
-    adoption: "PerUnit | None" = None,
+    adoption: "PerUnit | pd.DataFrame | None" = None,
     arm: "PerUnit | None" = None,
     cumulative: bool = False,
-    reversals: Literal["refuse", "cut"] = "refuse",
+    reversals: Reversals = "refuse",
     repair: Kinds = (),
     keep: Kinds = (),
     never: object = None,
@@ -73,12 +76,17 @@ def from_frame(
         A column of flags (0/1, yes/no, true/false), or of arm labels with "control" for none.
     adoption
         In place of ``treatment``, each unit's first treated time: a column, a mapping or a
-        Series. A unit that is left out or empty never adopts. With neither, no unit does.
+        Series. A unit that is left out or empty never adopts. With neither, no unit does. For
+        spells, a data frame with a row for each, of its unit, start and end; or a mapping from
+        unit to a (start, end) pair, or to a list of pairs. The end is the last treated time, and
+        is empty while the spell runs.
     arm
         What each adopter adopts: a column, a mapping or a Series. By default "treated".
     cumulative
         The outcome is a running total: take its changes. The first period has none, and is dropped.
     reversals
+        With "keep", units may switch on and off, and each outcome lies in the state that its unit
+        was in then. One whose ``treatment`` is empty counts as missing, with a warning.
         With "cut", a unit that leaves treatment or changes arm is kept up to that time. A warning
         names such units, and ``attrs["cut"]`` gives each one's time.
     repair, keep
@@ -102,7 +110,7 @@ def from_frame(
     -------
     xarray.DataArray
         Over (unit, time, state), with units sorted, and the coordinates ``adopted`` and ``arm``.
-        Absent rows and absent periods are NaN.
+        If a spell ends, ``spells`` lists each unit's. Absent rows and absent periods are NaN.
 
     Raises
     ------
@@ -116,8 +124,7 @@ def from_frame(
     """
     if treatment is not None and adoption is not None:
         raise TwsfError("`treatment` and `adoption` say the same thing. Give only one of them.")
-    if reversals not in ("refuse", "cut"):
-        raise TwsfError(f"`reversals` must be 'refuse' or 'cut', not {reversals!r}.")
+    _check_reversals(reversals, get_args(Reversals))
     verdicts = Verdicts.of(repair, keep)
     several = isinstance(outcome, list | tuple | pd.Index)
     names: list[Any] = list(outcome) if several else [outcome]  # type: ignore[arg-type]
@@ -132,6 +139,8 @@ def from_frame(
     style = TimeStyle(date_format, dayfirst, timezone)
     grid, layers = lay_out(units, times, outcomes, style, verdicts, allow_gaps=allow_gaps)
     axes = grid.axes
+    if is_frame(adoption):
+        adoption, arm = scheduled(adoption, arm, axes.units, key_names(unit), reversals)
 
     def per_unit(given: object, argument: str) -> tuple[Positions, pd.Series]:
         if isinstance(given, str):
@@ -143,9 +152,9 @@ def from_frame(
         codes, states = coded_states(flags.iloc[grid.rows], f"`treatment` ({what})", flags=True)
         held = grid.spread(codes.astype(np.int8), UNSTATED, flags)
         seen = np.any([~np.isnan(layer) for layer in layers], axis=0)
-        rollout = rollout_from_states(axes, held, seen, states, what, cut=reversals == "cut")
+        rollout = rollout_from_states(axes, held, seen, states, what, reversals)
     elif adoption is not None:
-        rollout = rollout_from_times(axes, *per_unit(adoption, "adoption"), never)
+        rollout = rollout_from_times(axes, *per_unit(adoption, "adoption"), never, reversals)
     elif arm is not None:
         raise TwsfError("`arm` says what units adopt, but not when. Give `adoption` too.")
     else:
@@ -159,6 +168,8 @@ def from_frame(
     if cumulative:
         layers, axes = _changes(layers), replace(axes, times=axes.times[1:])
     _screen(names, layers, axes, verdicts, ["zeros", "incomplete"])
+    if rollout.unknown is not None:
+        _blank_unknown(layers, axes, rollout.unknown[:, -len(axes.times) :], treatment)
     array = xr.DataArray(layers[0], dims=("unit", "time"), name=str(outcome))
     if several:
         labels = {"outcome": np.array([str(name) for name in names], object)}
@@ -169,8 +180,9 @@ def from_frame(
 def from_array(
     da: xr.DataArray,
     *,
-    adoption: "PerUnit | None",
+    adoption: "PerUnit | pd.DataFrame | None",
     arm: "PerUnit | None" = None,
+    reversals: Literal["refuse", "keep"] = "refuse",
     never: object = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
@@ -187,9 +199,12 @@ def from_array(
         The outcomes, with labels on ``unit`` and ``time``, in any order of dimensions.
     adoption
         Each unit's first treated time: a mapping, a Series, a DataArray over ``unit``, or the
-        name of such a coordinate. A unit that is left out or empty never adopts.
+        name of such a coordinate. A unit that is left out or empty never adopts. Spells are given
+        as in `from_frame`.
     arm
         What each adopter adopts, in the same forms. By default "treated".
+    reversals
+        With "keep", the spells in ``adoption`` may end.
     never, date_format, dayfirst, timezone, allow_gaps
         As in `from_frame`.
 
@@ -199,6 +214,7 @@ def from_array(
         Over (unit, time, state, ...), with units in the order given and absent periods as NaN.
     """
     _check_array(da)
+    _check_reversals(reversals, ("refuse", "keep"))
     units = plain_labels(da.indexes["unit"])
     if not units.is_unique:
         repeated = listed(units[units.duplicated()].unique())
@@ -225,8 +241,10 @@ def from_array(
             given = da[given]
         return by_unit(given, units, argument)
 
+    if is_frame(adoption):
+        adoption, arm = scheduled(adoption, arm, units, ["unit"], reversals)
     rollout = rollout_from_times(
-        axes, *per_unit({} if adoption is None else adoption, "adoption"), never
+        axes, *per_unit({} if adoption is None else adoption, "adoption"), never, reversals
     )
     if arm is not None:
         rollout = with_arms(rollout, axes, *per_unit(arm, "arm"))
@@ -234,6 +252,20 @@ def from_array(
     if not np.array_equal(slots, np.arange(len(times))):
         observed = observed.assign_coords(time=slots).reindex(time=np.arange(len(times)))
     return assemble(_named(observed), axes, rollout)
+
+
+def scheduled(
+    frame: Any, arm: Any, known: pd.Series | pd.Index, keys: list[Any], reversals: Reversals
+) -> tuple[pd.Series, Any]:
+    """The ``adoption`` and ``arm`` that a data frame of adoption times or of spells stands for."""
+    table = Table.of(as_pandas(frame, ()), "`adoption`")
+    adoption, arms = schedule_of(table, known, keys, None, arm, spells=reversals == "keep")
+    return adoption, arm if arms is None else arms
+
+
+def _check_reversals(reversals: object, choices: tuple[str, ...]) -> None:
+    if reversals not in choices:
+        raise TwsfError(f"`reversals` must be one of {listed(choices)}, not {reversals!r}.")
 
 
 def _check_array(da: xr.DataArray) -> None:
@@ -257,7 +289,7 @@ def _check_array(da: xr.DataArray) -> None:
 def _named(observed: xr.DataArray) -> xr.DataArray:
     """An array that is nameless, or named like one of its coordinates, cannot be saved."""
     name = "outcome" if observed.name is None else observed.name
-    taken = name in (*observed.dims, *observed.coords, "state", "adopted", "arm")
+    taken = name in (*observed.dims, *observed.coords, "state", "adopted", "arm", "spells")
     return observed.rename(f"{name}_value" if taken else name)
 
 
@@ -272,6 +304,18 @@ def _cut(layers: Layers, axes: Axes, ends: dict[int, int]) -> dict[str, Any]:
     cut = dict(zip(map(str, axes.units[units]), shown, strict=True))
     warn_caller(cut_notice(cut))
     return {"cut": cut}
+
+
+def _blank_unknown(layers: Layers, axes: Axes, unknown: NDArray[np.bool_], name: object) -> None:
+    for layer in layers:
+        layer[unknown] = np.nan
+    if count := int(unknown.sum()):
+        unit, time = np.unravel_index(unknown.argmax(), unknown.shape)
+        warn_caller(
+            f"The state of {count:,} outcome(s) in {unknown.any(axis=1).sum():,} unit(s) is "
+            f"unknown, since column {name!r} is empty there, so they count as missing. The first "
+            f"is of {listed([axes.units[unit]])} at {axes.time(time)}. Fill it in to use them."
+        )
 
 
 def _screen(

@@ -11,6 +11,10 @@ from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
 
 
+def is_frame(given: object) -> bool:
+    return hasattr(type(given), "columns")
+
+
 def as_pandas(table: Any, wanted: Iterable[object]) -> pd.DataFrame:
     """Only the ``wanted`` columns are computed, if the table has them all."""
     if isinstance(table, pd.DataFrame):

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.calendar import Calendar
+from twsf_xr.panel.spells import NEVER, DatedSpells, Spells
+
+__all__ = ["CONTROL", "DIMS", "NEVER", "Layout", "Spells", "layout_of"]
 
 DIMS = ("unit", "time", "state")
 CONTROL = "control"
-NEVER = np.iinfo(np.int64).max // 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Layout:
     """Position of each unit's first treated time; ``NEVER`` if it is not in the panel."""
     arm: NDArray[np.int64]
     """Position in ``states`` of what each unit adopts; that of control if it never does."""
+    spells: Spells
+    """Every spell that holds a time of the panel. Each unit's first starts at ``adopted``."""
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether some unit is untreated again within the panel."""
+        return bool((self.spells.stop != NEVER).any())
 
     @property
     def control(self) -> int:
@@ -63,7 +72,12 @@ def layout_of(panel: xr.DataArray) -> Layout:
         adopted, arm = _infer_adoption(panel, states)
         if "adopted" in panel.coords:
             adopted = np.where(adopted == NEVER, NEVER, _adoption_positions(panel, calendar))
-    return Layout(units, calendar, states, adopted, arm)
+    if "spells" not in panel.coords:
+        return Layout(units, calendar, states, adopted, arm, Spells.lasting(adopted))
+    spells = _spell_positions(panel, calendar, adopted)
+    adopted = spells.first_starts(len(units))
+    arm = np.where(adopted == NEVER, states.index(CONTROL), arm)
+    return Layout(units, calendar, states, adopted, arm, spells)
 
 
 def _check_form(panel: xr.DataArray) -> None:
@@ -116,6 +130,22 @@ def _adoption_positions(panel: xr.DataArray, calendar: Calendar) -> NDArray[np.i
     return positions
 
 
+def _spell_positions(panel: xr.DataArray, calendar: Calendar, adopted: NDArray[np.int64]) -> Spells:
+    times = calendar.times.to_numpy()
+    dated = DatedSpells.from_text(_unit_coordinate(panel, "spells"), times)
+    units, firsts = np.unique(dated.unit, return_index=True)
+    differs = np.searchsorted(times, dated.start[firsts]) != np.minimum(adopted[units], len(times))
+    if differs.any():
+        raise TwsfError(
+            f"The first of the `spells` of {listed(panel.indexes['unit'][units[differs]])} does "
+            "not start at `adopted`. To change a roll-out, build the panel again with from_array."
+        )
+    # Joined to a panel that has the coordinate, the units of one that lacks it are left empty.
+    lasting = Spells.lasting(np.where(np.isin(np.arange(len(adopted)), units), NEVER, adopted))
+    spells = np.concatenate([dated.positions(times), lasting], axis=1)
+    return Spells(*spells[:, np.argsort(spells[0], kind="stable")])
+
+
 def _arm_positions(
     panel: xr.DataArray, states: tuple[str, ...], adopted: NDArray[np.int64]
 ) -> NDArray[np.int64]:
@@ -158,7 +188,8 @@ def _infer_adoption(
     refuse(
         (under_control & (np.arange(len(times)) > adopted[:, None]))
         | (treated & ~seen[arm, np.arange(len(units))]),
-        "Unit {unit} leaves treatment, or changes arm, at {time}. TWSF needs adoption to last: "
-        "drop the unit, or set its outcomes from then on to NaN.",
+        "Unit {unit} leaves treatment, or changes arm, at {time}. If its policy ended, build the "
+        "panel with from_frame or from_array and reversals='keep'. Or drop the unit, or set its "
+        "outcomes from then on to NaN.",
     )
     return adopted, arm

@@ -1,8 +1,10 @@
 """When each unit adopts and what, from treatment flags or from adoption times."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,18 +14,21 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.labels import factorized, label_text
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.limits import MOST_ARMS
+from twsf_xr.panel.spells import DatedSpells, Spells, no_times
 from twsf_xr.panel.times import TimeStyle, parse_times
-from twsf_xr.panel.zones import show_times
+from twsf_xr.panel.zones import show_times, to_utc, to_wall_clock
 
 TREATED = "treated"
 UNSTATED = -1
 Positions = NDArray[np.intp]
+Reversals = Literal["refuse", "cut", "keep"]
 
 # With the words that spreadsheets in other languages write for FALSE and TRUE.
 _NO = "0 false f no n off none control untreated falsch faux falso onwaar nein non nee não"
 _YES = "1 true t yes y on x ✓ treated wahr vrai verdadero verdadeiro vero waar ja oui si sí sim"
 _STATE_OF_FLAG = dict.fromkeys(_NO.split(), CONTROL) | dict.fromkeys(_YES.split(), TREATED)
 _NEVER_WORDS = frozenset({"", "never", "none", "nan", "nat", "inf", "na", "n/a", "null", "-"})
+_RUNNING_WORDS = frozenset({"ongoing", "present", "current", "running", "open"})
 _FIRST_YEAR = 1000
 
 
@@ -51,15 +56,14 @@ class Rollout:
     states: tuple[str, ...] = (CONTROL, TREATED)
     ends: dict[int, int] = field(default_factory=dict)
     """For the position of each unit that leaves its arm, that of the time when it does."""
+    spells: DatedSpells | None = None
+    """Only if some spell ends."""
+    unknown: NDArray[np.bool_] | None = None
+    """Over (unit, time), the outcomes whose state is not known, if there are any."""
 
 
 def no_rollout(axes: Axes) -> Rollout:
-    return Rollout(_never(axes, len(axes.units)), np.zeros(len(axes.units), np.intp))
-
-
-def _never(axes: Axes, count: int) -> NDArray[Any]:
-    dated = axes.times.dtype.kind == "M"
-    return np.full(count, "NaT", axes.times.dtype) if dated else np.full(count, np.nan)
+    return Rollout(no_times(axes.times, len(axes.units)), np.zeros(len(axes.units), np.intp))
 
 
 def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Positions, tuple[str, ...]]:
@@ -123,34 +127,48 @@ def rollout_from_states(
     seen: NDArray[np.bool_],
     states: tuple[str, ...],
     what: str,
-    *,
-    cut: bool,
+    reversals: Reversals,
 ) -> Rollout:
     """From the state of each (unit, time), given where an outcome was ``seen``."""
-    if (unstated := seen & (held == UNSTATED)).any():
-        if (held == 0).any():
-            unit, time = np.unravel_index(unstated.argmax(), held.shape)
-            raise TwsfError(
-                f"{axes.unit(unit)} has an outcome at {axes.time(time)}, but {what} is empty "
-                "there. Fill it in, or give each unit's first treated time as `adoption`."
-            )
-        held = np.where(unstated, np.int8(0), held)  # only the treated rows were marked
-    treated = held > 0
+    unstated = seen & (held == UNSTATED)
+    if not (held == 0).any():  # only the treated rows were marked
+        held, unstated = np.where(unstated, np.int8(0), held), np.zeros_like(unstated)
+    if unstated.any() and reversals != "keep":
+        unit, time = np.unravel_index(unstated.argmax(), held.shape)
+        raise TwsfError(
+            f"{axes.unit(unit)} has an outcome at {axes.time(time)}, but {what} is empty there. "
+            "Fill it in, give each unit's first treated time as `adoption`, or pass "
+            "reversals='keep' to count such outcomes as missing."
+        )
+    treated, steps = held > 0, np.arange(held.shape[1])
     adopts, first = treated.any(axis=1), treated.argmax(axis=1)
     arm = np.where(adopts, held[np.arange(len(held)), first], 0).astype(np.intp)
-    strays = (np.arange(held.shape[1]) > first[:, None]) & (held != arm[:, None]) & (held >= 0)
-    if strays.any() and not cut:
-        unit, time = np.unravel_index(strays.argmax(), held.shape)
+    rollout = Rollout(np.where(adopts, axes.times[first], no_times(axes.times, 1)), arm, states)
+    strays = (steps > first[:, None]) & (held != arm[:, None]) & (held >= 0)
+    if reversals == "cut":
+        leavers = np.flatnonzero(strays.any(axis=1))
+        ends = dict(zip(leavers.tolist(), strays[leavers].argmax(axis=1).tolist(), strict=True))
+        return replace(rollout, ends=ends)
+    if (refused := strays & treated if reversals == "keep" else strays).any():
+        unit, time = np.unravel_index(refused.argmax(), held.shape)
         was, now = states[arm[unit]], states[held[unit, time]]
         fault = "leaves treatment" if now == CONTROL else f"changes arm from {was!r} to {now!r}"
+        advice = (
+            "Pass reversals='keep' to follow units as they switch on and off, or"
+            if now == CONTROL
+            else "A unit can have only one arm. Pass"
+        )
         raise TwsfError(
             f"{axes.unit(unit)} {fault} at {axes.time(time)}, after adopting at "
-            f"{axes.time(first[unit])}. Adoption must last. Pass reversals='cut' to keep each such "
-            f"unit up to that time. In {what}, untreated is written 0, 'no' or 'control'."
+            f"{axes.time(first[unit])}. {advice} reversals='cut' to keep each such unit up to that "
+            f"time. In {what}, untreated is written 0, 'no' or 'control'."
         )
-    leavers = np.flatnonzero(strays.any(axis=1))
-    ends = dict(zip(leavers.tolist(), strays[leavers].argmax(axis=1).tolist(), strict=True))
-    return Rollout(np.where(adopts, axes.times[first], _never(axes, 1)), arm, states, ends)
+    if strays.any():
+        # A state holds until another is known.
+        known = np.maximum.accumulate(np.where(held >= 0, steps, 0), axis=1)
+        spells = Spells.where(np.take_along_axis(treated, known, axis=1))
+        rollout = replace(rollout, spells=spells.dated(axes.times))
+    return replace(rollout, unknown=unstated) if unstated.any() else rollout
 
 
 def cut_notice(cut: dict[str, str]) -> str:
@@ -161,21 +179,114 @@ def cut_notice(cut: dict[str, str]) -> str:
     return f"{who} treatment, so later outcomes are cut: {', '.join(shown)}{rest}."
 
 
-def rollout_from_times(axes: Axes, owners: Positions, values: pd.Series, never: object) -> Rollout:
-    """From adoption times, each belonging to the unit at that position of ``owners``."""
+def rollout_from_times(
+    axes: Axes, owners: Positions, values: pd.Series, never: object, reversals: Reversals
+) -> Rollout:
+    """From times or spells, each belonging to the unit at that position of ``owners``."""
+    mixed = pd.api.types.infer_dtype(values).startswith("mixed")
+    if mixed and any(isinstance(value, tuple | list) for value in values):
+        return _rollout_from_spells(axes, _spells(axes, owners, values, never), reversals)
     codes, labels = factorized(values, "`adoption`")
     times = _adoption_times(labels, axes, never)
     ranks, distinct = pd.factorize(times)
     shown = [
         text or "never"
-        for text in show_times(np.append(distinct, _never(axes, 1)), axes.style.zone)
+        for text in show_times(np.append(distinct, no_times(axes.times, 1)), axes.style.zone)
     ]
     # An empty cell says nothing, so that a time need be written on only one of a unit's rows.
     blank = [isinstance(label, str) and not label.strip() for label in labels]
     ranks = np.where(blank, UNSTATED, np.where(ranks < 0, len(distinct), ranks)).astype(np.intp)
     chosen = _one_per_unit(axes, owners, np.append(ranks, UNSTATED)[codes], shown, "adoption time")
-    adopted = np.append(distinct, _never(axes, 1))[chosen]
+    adopted = np.append(distinct, no_times(axes.times, 1))[chosen]
     return Rollout(adopted, (~pd.isna(adopted)).astype(np.intp))
+
+
+def _rollout_from_spells(axes: Axes, spells: DatedSpells, reversals: Reversals) -> Rollout:
+    unit, start, end = spells
+
+    def shown(i: np.intp) -> str:
+        first, last = show_times([start[i], end[i]], axes.style.zone)
+        return f"from {first} to {last}" if last else f"from {first} on"
+
+    ended = ~pd.isna(end)
+    if ended.any() and reversals != "keep":
+        raise TwsfError(
+            f"{axes.unit(unit[ended.argmax()])} is treated only {shown(ended.argmax())}, by "
+            "`adoption`. Pass reversals='keep' to follow units as they switch on and off."
+        )
+    if (backward := end < start).any():
+        raise TwsfError(
+            f"{axes.unit(unit[backward.argmax()])} has a spell that ends before it starts: "
+            f"{shown(backward.argmax())}. Correct it. The end is the last treated time."
+        )
+    if (overlap := (unit[1:] == unit[:-1]) & ~(start[1:] > end[:-1])).any():
+        i = overlap.argmax()
+        raise TwsfError(
+            f"{axes.unit(unit[i])} has spells that overlap: {shown(i)}, and {shown(i + 1)}. "
+            "Correct them, or write them as one. The end is the last treated time."
+        )
+    first, stop = np.searchsorted(axes.times, start), np.searchsorted(axes.times, end, "right")
+    if (between := (first == stop) & (first > 0) & (first < len(axes.times))).any():
+        i = between.argmax()
+        raise TwsfError(
+            f"{axes.unit(unit[i])} has a spell {shown(i)}, which lies between the times "
+            f"{axes.time(first[i] - 1)} and {axes.time(first[i])}. Start it at the time of the "
+            "period that it falls in, or remove it."
+        )
+    adopted = no_times(axes.times, len(axes.units))
+    adopters, firsts = np.unique(unit, return_index=True)
+    adopted[adopters] = start[firsts]
+    arm = (~pd.isna(adopted)).astype(np.intp)
+    return Rollout(adopted, arm, spells=spells if ended.any() else None)
+
+
+def _spells(axes: Axes, owners: Positions, values: pd.Series, never: object) -> DatedSpells:
+    """Each value is a time, a (start, end) pair, or a list of pairs."""
+    rows = []
+    for owner, value in zip(owners.tolist(), values.tolist(), strict=True):
+        given = value if isinstance(value, tuple | list) else (value, None)
+        for pair in given if all(isinstance(part, tuple | list) for part in given) else [given]:
+            if len(pair) != 2:
+                raise TwsfError(
+                    f"{axes.unit(owner)} has {len(pair)} times together in `adoption`. Give one "
+                    "value, a (start, end) pair or a list of pairs. While a spell runs, its end "
+                    "is None."
+                )
+            rows.append((owner, pair[0], None if _word(pair[1]) in _RUNNING_WORDS else pair[1]))
+    table = pd.DataFrame(rows, columns=["unit", "start", "end"], dtype=object)
+    # Starts and ends are read together, since one may show how the other is written.
+    codes, labels = factorized(pd.Series(table[["start", "end"]].to_numpy().ravel()), "`adoption`")
+    firsts, none = _adoption_times(labels, axes, never), no_times(axes.times, 1)
+    table["unit"] = table["unit"].astype(np.int64)
+    table["start"] = np.append(firsts, none)[codes[::2]]
+    table["end"] = np.append(_last_times(labels, firsts, axes), none)[codes[1::2]]
+    if len(lost := table["unit"][table["start"].isna() & table["end"].notna()]):
+        raise TwsfError(
+            f"{axes.unit(lost.iloc[0])} has a spell with an end and no start. Give its first "
+            f"treated time, or {axes.time(0)} if it was running by then."
+        )
+    table = table.dropna(subset="start").drop_duplicates().sort_values(["unit", "start"])
+    return DatedSpells(*(table[name].to_numpy() for name in table))
+
+
+def _last_times(labels: pd.Index, firsts: NDArray[Any], axes: Axes) -> NDArray[Any]:
+    """As at the stop of a slice, a day or a month stands for all the times in it."""
+    if firsts.dtype.kind != "M":
+        return firsts
+    zone = axes.style.zone
+    clock, walls = to_wall_clock(axes.times, zone), to_wall_clock(firsts, zone)
+    tick = "D" if (clock == clock.astype("M8[D]")).all() else "s"
+    lasts = firsts.copy()
+    for i, (label, wall) in enumerate(zip(labels, pd.DatetimeIndex(walls), strict=True)):
+        if pd.isna(wall) or isinstance(label, datetime | np.datetime64) or ":" in str(label):
+            continue
+        period = wall.to_period("D")
+        with suppress(ValueError):
+            if (named := pd.Period(str(label))).asfreq("D", "S") == period:
+                period = named
+        last = np.array([period.asfreq(tick, "E").ordinal], f"M8[{tick}]").astype(firsts.dtype)
+        lasts[i] = to_utc(last, zone, later=tick == "s")[0]
+    return lasts
 
 
 def with_arms(rollout: Rollout, axes: Axes, owners: Positions, values: pd.Series) -> Rollout:
@@ -221,7 +332,7 @@ def _adoption_times(labels: pd.Index, axes: Axes, never: object) -> NDArray[Any]
     if dated or axes.times[0] > 0:
         nevers |= {"0", "0.0"}
     adopts = np.array([word not in nevers for word in words], bool)
-    times = _never(axes, len(labels))
+    times = no_times(axes.times, len(labels))
     if not adopts.any():
         return times
     parsed, style = parse_times(labels[adopts], axes.style, "`adoption`")

@@ -11,8 +11,8 @@ from itertools import islice
 import pandas as pd
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.cells import name_key
 from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, table_in
+from twsf_xr.panel.tables.cells import name_key
 
 # Commas come last, because they also occur in numbers.
 _SEPARATORS = "\t;|,"

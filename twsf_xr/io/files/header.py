@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.cells import each_distinct, name_key, tidy
+from twsf_xr.panel.tables.cells import each_distinct, name_key, tidy
 
 ROWS_SEARCHED = 200
 _NOTE = re.compile(r"```|#\s|\*|(sources?|notes?)\s*:", re.IGNORECASE)

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from twsf_xr.errors import TwsfError, listed, suggestion
-from twsf_xr.io.files.cells import is_total, name_key
-from twsf_xr.io.files.tables import Table
 from twsf_xr.panel.codes import by_format
 from twsf_xr.panel.spellings import shape_of
+from twsf_xr.panel.tables.cells import is_total, name_key
+from twsf_xr.panel.tables.table import Table
 
 Dated = dict[int, object]
 """The time of the column at each position."""

@@ -5,21 +5,23 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.cells import MISSING_WORDS, each_distinct, name_key, numbers, tidy
-from twsf_xr.io.files.schedule import schedule_of
 from twsf_xr.io.files.shapes import records_of
 from twsf_xr.io.files.tables import load_table
-from twsf_xr.panel.build import from_frame
+from twsf_xr.panel.build import from_frame, scheduled
 from twsf_xr.panel.codes import refuse_codes
+from twsf_xr.panel.frames import is_frame
 from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.rollout import Reversals
 from twsf_xr.panel.suspects.verdicts import Kinds
+from twsf_xr.panel.tables.cells import MISSING_WORDS, each_distinct, name_key, numbers, tidy
+from twsf_xr.panel.tables.schedule import schedule_of
 
 __all__ = ["read_panel"]
 
@@ -31,10 +33,10 @@ def read_panel(
     time: str | Sequence[str] | None = None,
     outcome: str | Sequence[str] | None = None,
     treatment: str | None = None,
-    adoption: "str | os.PathLike[str] | Mapping[Any, Any] | pd.Series | None" = None,
+    adoption: "str | os.PathLike[str] | Mapping[Any, Any] | pd.Series | pd.DataFrame | None" = None,
     arm: "str | Mapping[Any, Any] | pd.Series | None" = None,
     cumulative: bool = False,
-    reversals: Literal["refuse", "cut"] = "refuse",
+    reversals: Reversals = "refuse",
     repair: Kinds = (),
     keep: Kinds = (),
     adoption_column: str | None = None,
@@ -69,7 +71,8 @@ def read_panel(
         A column of flags or arm labels, in a long table.
     adoption
         In place of ``treatment``, each unit's first treated time: a column, a mapping, a Series,
-        or the path of a second file with a row per unit. With neither, no unit adopts.
+        or the path of a second file with a row per unit. With neither, no unit adopts. Spells are
+        given as in `from_frame`, or by a second file with start and end columns.
     arm
         What each adopter adopts: a column of either file, a mapping or a Series.
     cumulative, reversals, repair, keep
@@ -139,11 +142,15 @@ def read_panel(
             sheet_argument="adoption_sheet",
         )
         per_unit["adoption"], arms = schedule_of(
-            schedule, records.units, units, adoption_column, arm
+            schedule, records.units, units, adoption_column, arm, spells=reversals == "keep"
         )
         per_unit["arm"] = arm if arms is None else arms
     elif adoption_column is not None or adoption_sheet is not None:
         raise TwsfError("`adoption_column` and `adoption_sheet` need a file's path as `adoption`.")
+    elif is_frame(adoption):
+        per_unit["adoption"], per_unit["arm"] = scheduled(
+            adoption, arm, records.units, units, reversals
+        )
     if records.wide and treatment is not None:
         raise TwsfError("A wide table has no room for `treatment` flags. Give `adoption` instead.")
 

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.cells import (
+from twsf_xr.io.files.headings import DIGIT, Dated, time_columns
+from twsf_xr.panel.tables.cells import (
     MISSING_WORDS,
     each_distinct,
     is_total,
@@ -17,8 +18,7 @@ from twsf_xr.io.files.cells import (
     tidy,
     unit_labels,
 )
-from twsf_xr.io.files.headings import DIGIT, Dated, time_columns
-from twsf_xr.io.files.tables import Table
+from twsf_xr.panel.tables.table import Table
 
 ReadNumbers = Callable[[NDArray[Any], Callable[[int], str]], NDArray[np.float64]]
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.cells import name_key
 from twsf_xr.io.files.header import ROWS_SEARCHED, header_of
+from twsf_xr.panel.tables.cells import name_key
 
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A ZIP code is saved as a number, with a format such as 00000 that puts its zeros back.

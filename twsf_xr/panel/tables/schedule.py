@@ -1,4 +1,4 @@
-"""Read a roll-out's schedule: a second table, with a row for each unit."""
+"""Read a roll-out's schedule: a second table, with a row for each unit or for each spell."""
 
 import re
 from collections.abc import Sequence
@@ -6,16 +6,27 @@ from collections.abc import Sequence
 import pandas as pd
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.cells import each_distinct, name_key, tidy
-from twsf_xr.io.files.tables import Table
+from twsf_xr.panel.tables.cells import each_distinct, name_key, tidy
+from twsf_xr.panel.tables.table import Table
 
 _TIME_LIKE = re.compile(r"\d{4}|\d[-/.]\d|^\W*\d|\d\d\W*$")
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
+_END = re.compile(
+    r"(end|stop|finish|repeal|expir|terminat)(s|e|y|ed|ped|ing|ion)?(date|time|year|week)?"
+    r"|until|till|to|through|thru|last|off|fin|bis"
+)
 
 
 def schedule_of(
-    table: Table, known: pd.Series, keys: Sequence[str], adoption: str | None, arm: object
+    table: Table,
+    known: pd.Series | pd.Index,
+    keys: Sequence[str],
+    adoption: str | None,
+    arm: object,
+    *,
+    spells: bool,
 ) -> tuple[pd.Series, pd.Series | None]:
-    """Adoption times by unit; and arms by unit, if ``arm`` is one of the table's columns.
+    """Adoption times or (start, end) pairs by unit; and arms, if ``arm`` is one of the columns.
 
     If ``keys`` name no columns, the units are in the one with most of the ``known`` labels.
     """
@@ -30,14 +41,24 @@ def schedule_of(
         shared = [len(names.intersection(map(name_key, column))) for _, column in cells.items()]
         units = shared.index(max(shared))
     times = [i for i in range(cells.shape[1]) if i not in (arms, units, *parts)]
+    ends = [i for i in times if _is_end(cells.columns[i])]
+    if len(ends) > 1:
+        ends = [i for i in ends if name_key(cells.columns[i]) == "end"] or ends
     if adoption is not None:
         times = [table.position(adoption, "adoption_column")]
-    elif len(times) > 1:
+        ends = [i for i in ends if spells and i not in times]
+    elif not spells and sum(_holds_times(cells.iloc[:, i]) for i in ends) in (0, len(times)):
+        times = [i for i in times if len(times) == 1 or _holds_times(cells.iloc[:, i])]
+        ends = []
+    elif len(times := [i for i in times if i not in ends]) > 1:
         times = [i for i in times if _holds_times(cells.iloc[:, i])]
-    if len(times) != 1:
+        named = [i for i in times if "start" in name_key(cells.columns[i])]
+        times = named if ends and named else times
+    if len(times) != 1 or len(ends) > 1:
         raise TwsfError(
-            f"Which column of {table.name} holds the adoption times is unclear. Pass "
-            f"`adoption_column`, one of {listed(cells.columns, 12)}."
+            f"Which column of {table.name} holds the adoption times is unclear: "
+            f"{listed(cells.columns, 12)}. Keep only one, or pass `adoption_column` to read_panel. "
+            "For spells, name two columns 'start' and 'end', and pass reversals='keep'."
         )
     if re.fullmatch(r"[\d\W]+", heading := str(cells.columns[times[0]])):
         raise TwsfError(
@@ -53,7 +74,14 @@ def schedule_of(
     def by_unit(column: int) -> pd.Series:
         return each_distinct(cells.iloc[:, column], tidy).set_axis(pd.Index(labels))
 
-    return by_unit(times[0]), None if arms is None else by_unit(arms)
+    starts = by_unit(times[0])
+    if ends:
+        starts = pd.Series(list(zip(starts, by_unit(ends[0]), strict=True)), starts.index)
+    return starts, None if arms is None else by_unit(arms)
+
+
+def _is_end(heading: object) -> bool:
+    return any(_END.fullmatch(word.lower()) for word in _WORDS.findall(str(heading)))
 
 
 def _holds_times(column: pd.Series) -> bool:
