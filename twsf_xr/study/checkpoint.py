@@ -20,7 +20,7 @@ from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.location import WORK_FOLDER, Location
 from twsf_xr.io.stores.lock import Permit, sole_writer
-from twsf_xr.study.case import Scores
+from twsf_xr.study.point import Scores
 from twsf_xr.study.reach import Reach
 from twsf_xr.study.work import Batch
 

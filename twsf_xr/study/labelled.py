@@ -15,25 +15,29 @@ from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.calendar import Calendar, held_times
 from twsf_xr.panel.layout import DIMS
 from twsf_xr.prepare.targets import as_index
-from twsf_xr.study.case import FIELDS, Case, Scores
+from twsf_xr.study.point import FIELDS, Point, Scores
 
 
 def score_labelled(
-    process: Callable[..., Any], cases: Sequence[Case], seed: int, latent: int, replications: range
+    process: Callable[..., Any],
+    points: Sequence[Point],
+    seed: int,
+    latent: int,
+    replications: range,
 ) -> Scores:
-    """Score cases that share a design, on one panel for each replication."""
-    width = max(len(case.settings.estimand.eta) for case in cases)
-    scores = Scores.blank(len(cases), len(replications), width)
-    draw = {"horizon": max(case.horizon for case in cases), "seed": seed, "latent": latent}
+    """Score points that share a design, on one panel for each replication."""
+    width = max(len(point.settings.estimand.eta) for point in points)
+    scores = Scores.blank(len(points), len(replications), width)
+    draw = {"horizon": max(point.horizon for point in points), "seed": seed, "latent": latent}
     for column, replication in enumerate(replications):
         try:
-            panel, truth = _loaded(process(**cases[0].design, **draw, replication=replication))
+            panel, truth = _loaded(process(**points[0].design, **draw, replication=replication))
         except InfeasibleError as error:
             scores.status[:, column] = str(error)
             continue
-        for row, case in enumerate(cases):
+        for row, point in enumerate(points):
             try:
-                values, scores.status[row, column] = _score(case, panel, truth)
+                values, scores.status[row, column] = _score(point, panel, truth)
             except InfeasibleError as error:
                 scores.status[row, column] = str(error)
                 continue
@@ -54,23 +58,25 @@ def _loaded(drawn: Any) -> tuple[xr.DataArray, xr.DataArray]:
     return panel, truth
 
 
-def _score(case: Case, panel: xr.DataArray, truth: xr.DataArray) -> tuple[Floats, str]:
+def _score(point: Point, panel: xr.DataArray, truth: xr.DataArray) -> tuple[Floats, str]:
     """The fields over (target, estimand, field), and why any target has none."""
-    analysis: Any = effect if "reference" in case.options else forecast
-    result = analysis(panel, case.horizon, **case.options)
+    analysis: Any = effect if "reference" in point.options else forecast
+    result = analysis(panel, point.horizon, **point.options)
     if extra := set(result["estimate"].dims) - {"unit", "group", "lead"}:
         raise TwsfError(
             f"A sweep scores one forecast for each target, and these vary over {listed(extra)}. "
             "To vary a setting, give it as a list; a panel must have no further dimension."
         )
-    true = _true_values(case, result, truth, Calendar.of(panel))
+    true = _true_values(point, result, truth, Calendar.of(panel))
     found = [result.variables[name].to_numpy().reshape(true.shape) for name in FIELDS[:-1]]
     status = next((why for why in result.variables["status"].to_numpy() if why != OK), OK)
     return np.stack([*found, true], axis=-1), status
 
 
-def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: Calendar) -> Floats:
-    if case.settings.wanted.prediction:
+def _true_values(
+    point: Point, result: xr.Dataset, truth: xr.DataArray, calendar: Calendar
+) -> Floats:
+    if point.settings.wanted.prediction:
         if "realised" not in truth.coords:
             raise TwsfError(
                 "Prediction intervals are scored against realised outcomes. Have the process give "
@@ -83,7 +89,7 @@ def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: 
         raise TwsfError(f"The truth needs distinct labels along {listed(bad)}, as the panel has.")
     if "unit" in result["time"].dims:
         raise TwsfError("A sweep needs one `origin` for all targets. Give a single time.")
-    eta = case.settings.estimand.eta
+    eta = point.settings.estimand.eta
     first = calendar.times.get_loc(result["origin"].to_numpy()[()]) + 1
     times = _positions(truth, "time", calendar.extended(eta.shape[1])[first:][: eta.shape[1]])
     values = truth.variable.transpose("state", "unit", "time").to_numpy()[..., times]
@@ -92,7 +98,7 @@ def _true_values(case: Case, result: xr.Dataset, truth: xr.DataArray, calendar: 
     true = (sides[0] - sides[1:].sum(axis=0)) @ eta.T
     if "group" in result.dims:
         mean = result.attrs["aggregate"] == "mean"
-        true = np.array([_joint(truth, true, g, mean) for g in case.options["groups"].values()])
+        true = np.array([_joint(truth, true, g, mean) for g in point.options["groups"].values()])
     else:
         true = true[_positions(truth, "unit", result.indexes["unit"])]
     if not np.isfinite(true).all():

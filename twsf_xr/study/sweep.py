@@ -16,13 +16,13 @@ from twsf_xr._version import __version__
 from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfWarning
 from twsf_xr.io.stores.location import Location
-from twsf_xr.study.case import Case, Scores, build_case
 from twsf_xr.study.checkpoint import open_checkpoint
 from twsf_xr.study.fingerprint import fingerprint
-from twsf_xr.study.grid import Grid, build_grid, text_of
+from twsf_xr.study.point import Point, Scores, build_point
 from twsf_xr.study.process import require_count
 from twsf_xr.study.simulate import simulate
-from twsf_xr.study.summary import Tally
+from twsf_xr.study.sweep_grid import Grid, build_grid, text_of
+from twsf_xr.study.tally import Tally
 from twsf_xr.study.work import Batch, batches_left, families_of, run_batches
 
 
@@ -101,16 +101,16 @@ def sweep(
     require_count("seed", seed, 0)
     process = simulate if process is None else process
     grid = build_grid(design, settings, process)
-    by_design = _cases(grid)
-    cases = [case for own in by_design for case in own]
+    by_design = _points(grid)
+    points = [point for own in by_design for point in own]
     families = families_of(by_design, process, seed)
-    tally = Tally(grid, cases, n_latent, n_noise)
+    tally = Tally(grid, points, n_latent, n_noise)
     done = np.zeros((len(families), n_latent, n_noise), bool)
     draws = {"n_latent": int(n_latent), "n_noise": int(n_noise), "seed": int(seed)}
 
     def record(batch: Batch, scores: Scores) -> None:
-        points = [case.point for case in families[batch.family].cases]
-        tally.add(points, batch.latent, batch.replications, scores)
+        positions = [point.position for point in families[batch.family].points]
+        tally.add(positions, batch.latent, batch.replications, scores)
         done[batch.family, batch.latent, batch.replications] = True
 
     def keep(batch: Batch, scores: Scores) -> None:
@@ -133,15 +133,15 @@ def sweep(
         bar = stack.enter_context(progress_bar(shown=progress, desc="sweep", **counts))
         if batches := batches_left(done, batch_size):
             run_batches(families, batches, keep)
-    return tally.dataset(_attrs(grid, cases, process) | draws)
+    return tally.dataset(_attrs(grid, points, process) | draws)
 
 
-def _cases(grid: Grid) -> list[list[Case]]:
-    """Each design's cases. A warning about the settings is given once, not once for each."""
-    points = count()
+def _points(grid: Grid) -> list[list[Point]]:
+    """Each design's points. A warning about the settings is given once, not once for each."""
+    positions = count()
     with warnings.catch_warnings(record=True, action="always", category=TwsfWarning) as caught:
         by_design = [
-            [build_case(next(points), design, settings) for settings in own]
+            [build_point(next(positions), design, settings) for settings in own]
             for design, own in zip(grid.designs, grid.settings, strict=True)
         ]
     for message in dict.fromkeys(str(warning.message) for warning in caught):
@@ -168,14 +168,14 @@ def _description(grid: Grid, inputs: dict[str, object]) -> dict[str, Any]:
     }
 
 
-def _attrs(grid: Grid, cases: list[Case], process: Callable[..., Any]) -> dict[str, Any]:
+def _attrs(grid: Grid, points: list[Point], process: Callable[..., Any]) -> dict[str, Any]:
     given = {name: _plain(value) for name, value in grid.fixed.items()}
     shared = {
-        name: cases[0].settings.attrs[name]
+        name: points[0].settings.attrs[name]
         for name in ("horizon", "method", "interval", "inference")
         if name not in grid.axes and name not in given
     }
-    levels = list(dict.fromkeys(case.settings.wanted.level for case in cases))
+    levels = list(dict.fromkeys(point.settings.wanted.level for point in points))
     own = {"kind": "sweep", "level": levels if len(levels) > 1 else levels[0]}
     return given | shared | own | {"process": text_of(process), "twsf_version": __version__}
 

@@ -19,8 +19,8 @@ from twsf_xr.paper.page import page_matrix
 from twsf_xr.paper.time_rule import TimeRule, fit_time_rule
 from twsf_xr.paper.treated import treated_estimator
 from twsf_xr.paper.unit_weights import fit_unit_weights
-from twsf_xr.study.case import Case, Scores
 from twsf_xr.study.labelled import score_labelled
+from twsf_xr.study.point import Point, Scores
 from twsf_xr.study.process import Latent, Process, Replication, Sample, largest_size
 from twsf_xr.study.simulate import DEFAULT_SIZE, simulate
 
@@ -29,12 +29,12 @@ _SETTINGS = {"method", "lags", "unit_rank", "time_rank", "estimand", "level", "i
 _SETTINGS |= {"inference", "windows"}
 
 
-def is_quick(case: Case) -> bool:
+def is_quick(point: Point) -> bool:
     """Whether this is the paper's estimator with nothing added, on a design with one arm."""
-    twsf = case.settings.twsf
+    twsf = point.settings.twsf
     return (
-        set(case.design) <= _DESIGN
-        and set(case.options) <= _SETTINGS
+        set(point.design) <= _DESIGN
+        and set(point.options) <= _SETTINGS
         and twsf.plugin
         and twsf.rule.windows == ("page",)
         and all(
@@ -43,36 +43,36 @@ def is_quick(case: Case) -> bool:
     )
 
 
-def shared_design(case: Case) -> dict[str, Any]:
-    """What two cases must have in common to be cut from one draw."""
-    options = {name: value for name, value in case.design.items() if name != "n"}
-    n = case.design.get("n", DEFAULT_SIZE)
+def shared_design(point: Point) -> dict[str, Any]:
+    """What two points must have in common to be cut from one draw."""
+    options = {name: value for name, value in point.design.items() if name != "n"}
+    n = point.design.get("n", DEFAULT_SIZE)
     return options | {"n_max": largest_size(n, options.get("n_max"))}
 
 
 class _Stack:
-    """The estimands of the cases that share a time rule, one above the other."""
+    """The estimands of the points that share a time rule, one above the other."""
 
-    def __init__(self, cases: Sequence[Case], rows: list[int]) -> None:
-        cells = [(r, i, eta) for r in rows for i, eta in enumerate(cases[r].settings.estimand.eta)]
+    def __init__(self, points: Sequence[Point], rows: list[int]) -> None:
+        cells = [(r, i, eta) for r in rows for i, eta in enumerate(points[r].settings.estimand.eta)]
         self.rows, self.places, weights = map(list, zip(*cells, strict=True))
         self.eta = np.zeros((len(cells), max(map(len, weights))))
         for row, own in zip(self.eta, weights, strict=True):
             row[: len(own)] = own
-        wanted = [cases[row].settings.wanted for row in self.rows]
+        wanted = [points[row].settings.wanted for row in self.rows]
         self.prediction = np.array([each.prediction for each in wanted])
         self.reach = quantile(np.array([(1 + each.level) / 2 for each in wanted]), np.inf)
 
 
-def score_quickly(cases: Sequence[Case], seed: int, latent: int, replications: range) -> Scores:
-    """Score cases that differ in nothing but the size and the settings."""
-    process = Process(**shared_design(cases[0]))
-    factors, horizon = Latent(process, seed, latent), max(case.horizon for case in cases)
-    width = max(len(case.settings.estimand.eta) for case in cases)
-    scores = Scores.blank(len(cases), len(replications), width)
+def score_quickly(points: Sequence[Point], seed: int, latent: int, replications: range) -> Scores:
+    """Score points that differ in nothing but the size and the settings."""
+    process = Process(**shared_design(points[0]))
+    factors, horizon = Latent(process, seed, latent), max(point.horizon for point in points)
+    width = max(len(point.settings.estimand.eta) for point in points)
+    scores = Scores.blank(len(points), len(replications), width)
     scores.make_room(process.targets)
-    plans, expected = _plan(cases), factors.truth(horizon)
-    predicts = any(case.settings.wanted.prediction for case in cases)
+    plans, expected = _plan(points), factors.truth(horizon)
+    predicts = any(point.settings.wanted.prediction for point in points)
     for column, replication in enumerate(replications):
         draw = Replication(factors, replication)
         truths = expected, draw.realised(horizon) if predicts else expected
@@ -83,7 +83,7 @@ def score_quickly(cases: Sequence[Case], seed: int, latent: int, replications: r
                 # `forecast` words the reason, and has the last say on what is feasible.
                 rows = sorted({row for stack in stacks.values() for row in stack.rows})
                 only = range(replication, replication + 1)
-                slow = score_labelled(simulate, [cases[row] for row in rows], seed, latent, only)
+                slow = score_labelled(simulate, [points[row] for row in rows], seed, latent, only)
                 targets, places = slow.values.shape[2:4]
                 scores.values[rows, column, :targets, :places] = slow.values[:, 0]
                 scores.status[rows, column] = slow.status[:, 0]
@@ -93,13 +93,13 @@ def score_quickly(cases: Sequence[Case], seed: int, latent: int, replications: r
     return scores
 
 
-def _plan(cases: Sequence[Case]) -> dict[tuple[Any, ...], dict[int, _Stack]]:
+def _plan(points: Sequence[Point]) -> dict[tuple[Any, ...], dict[int, _Stack]]:
     rows: dict[tuple[Any, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, case in enumerate(cases):
-        twsf = case.settings.twsf
-        key = (case.design.get("n", DEFAULT_SIZE), twsf.rule.lags, twsf.unit_rank, twsf.rule.rank)
+    for row, point in enumerate(points):
+        twsf = point.settings.twsf
+        key = (point.design.get("n", DEFAULT_SIZE), twsf.rule.lags, twsf.unit_rank, twsf.rule.rank)
         rows[key][twsf.rule.steps].append(row)
-    return {key: {s: _Stack(cases, own) for s, own in by.items()} for key, by in rows.items()}
+    return {key: {s: _Stack(points, own) for s, own in by.items()} for key, by in rows.items()}
 
 
 def _score(

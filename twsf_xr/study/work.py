@@ -20,9 +20,9 @@ from dask.task_spec import Task
 from twsf_xr.engine.threads import one_blas_thread
 from twsf_xr.errors import TwsfWarning
 from twsf_xr.numerics.arrays import Bools
-from twsf_xr.study.case import Case, Scores
 from twsf_xr.study.fingerprint import fingerprint
 from twsf_xr.study.labelled import score_labelled
+from twsf_xr.study.point import Point, Scores
 from twsf_xr.study.simulate import simulate
 from twsf_xr.study.unlabelled import is_quick, score_quickly, shared_design
 
@@ -32,9 +32,9 @@ _silencers: list[ExitStack] = []
 
 @dataclass(frozen=True)
 class Family:
-    """Cases that are scored on the same draws."""
+    """Points that are scored on the same draws."""
 
-    cases: list[Case]
+    points: list[Point]
     scorer: Callable[..., Scores]
     seed: int
 
@@ -49,20 +49,20 @@ class Batch:
 
 
 def families_of(
-    by_design: list[list[Case]], process: Callable[..., Any], seed: int
+    by_design: list[list[Point]], process: Callable[..., Any], seed: int
 ) -> list[Family]:
-    quick: dict[str, list[Case]] = defaultdict(list)
+    quick: dict[str, list[Point]] = defaultdict(list)
     families = []
-    for cases in by_design:
+    for points in by_design:
         rest = []
-        for case in cases:
-            if process is simulate and is_quick(case):
-                quick[fingerprint(shared_design(case))].append(case)
+        for point in points:
+            if process is simulate and is_quick(point):
+                quick[fingerprint(shared_design(point))].append(point)
             else:
-                rest.append(case)
+                rest.append(point)
         if rest:
             families.append(Family(rest, partial(score_labelled, process), seed))
-    return families + [Family(cases, score_quickly, seed) for cases in quick.values()]
+    return families + [Family(points, score_quickly, seed) for points in quick.values()]
 
 
 def batches_left(done: Bools, size: int) -> list[Batch]:
@@ -86,7 +86,7 @@ def run_batches(
     token = uuid4().hex
     get = dask.base.get_scheduler() or dask.threaded.get
     client = getattr(get, "__self__", None)
-    # Within a partial, dask does not search the cases for collections.
+    # Within a partial, dask does not search the points for collections.
     scorers = [partial(_score, f) if client is None else _packed(f) for f in families]
     by_key = {(f"sweep-{token}", i): batch for i, batch in enumerate(batches)}
     graph = {
@@ -118,7 +118,7 @@ def _run_on_cluster(client: Any, graph: dict[Any, Task], keep: Callable[..., Non
 
 
 def _packed(family: Family) -> Callable[[int, range], Scores]:
-    """As bytes, or the client and the scheduler would go through every case for each task."""
+    """As bytes, or the client and the scheduler would go through every point for each task."""
     from distributed.protocol.pickle import dumps
 
     return partial(_score_packed, dumps(family))
@@ -130,7 +130,7 @@ def _score_packed(family: bytes, latent: int, replications: range) -> Scores:
 
 def _score(family: Family, latent: int, replications: range) -> Scores:
     with one_blas_thread(), _silence():
-        return family.scorer(family.cases, family.seed, latent, replications)
+        return family.scorer(family.points, family.seed, latent, replications)
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def test_a_zone_is_held_as_utc_and_periods_as_their_starts(path):
 @pytest.mark.parametrize("lacking", [["adopted"], ["arm"], ["adopted", "arm"]])
 @pytest.mark.parametrize("arms", [None, list("abaaa")])
 def test_adoption_is_inferred_if_absent(path, lacking, arms, monkeypatch):
-    monkeypatch.setattr("twsf_xr.io.stores.chunks.CELLS_IN_MEMORY", 80)
+    monkeypatch.setattr("twsf_xr.io.stores.chunk_sizes.CELLS_IN_MEMORY", 80)
     panel = make_panel(arms=arms)
     save_panel(panel.drop_vars(lacking), path, chunks={"unit": 2})
     xr.testing.assert_identical(open_panel(path).compute(), panel)

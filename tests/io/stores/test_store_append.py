@@ -34,7 +34,7 @@ def store(tmp_path):
     ids=["plain", "bare", "shuffled", "lazy", "nanoseconds", "overlapping"],
 )
 def test_an_append_gives_the_whole_panel_and_a_repeat_changes_nothing(store, new, monkeypatch):
-    for module in ("chunks", "change"):
+    for module in ("chunk_sizes", "change"):
         monkeypatch.setattr(f"twsf_xr.io.stores.{module}.CELLS_IN_MEMORY", 35)
     earlier = open_panel(store)
     append_panel(new, store)

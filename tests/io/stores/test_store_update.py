@@ -47,7 +47,7 @@ def test_one_update_revises_fills_adds_and_records_and_a_repeat_changes_nothing(
     ids=["plain", "bare", "shuffled", "lazy"],
 )
 def test_scattered_corrections_change_only_their_cells(store, form, monkeypatch):
-    for module in ("chunks", "change"):
+    for module in ("chunk_sizes", "change"):
         monkeypatch.setattr(f"twsf_xr.io.stores.{module}.CELLS_IN_MEMORY", 10)
     expected, cells = PANEL.copy(), {"unit": [0, 2, 4], "time": [1, 6, 11]}
     expected[cells] += 1

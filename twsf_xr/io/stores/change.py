@@ -11,10 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.chunks import CELLS_IN_MEMORY, unit_slabs
-from twsf_xr.io.stores.coordinates import join_other_coordinates
-from twsf_xr.io.stores.encoding import numpy_variable
-from twsf_xr.io.stores.rollout import (
+from twsf_xr.io.stores.adoptions import (
     Redated,
     check_states,
     is_regular,
@@ -23,6 +20,9 @@ from twsf_xr.io.stores.rollout import (
     redated_units,
     with_rollout,
 )
+from twsf_xr.io.stores.chunk_sizes import CELLS_IN_MEMORY, unit_slabs
+from twsf_xr.io.stores.coordinates import join_other_coordinates
+from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
 from twsf_xr.panel.layout import CONTROL, DIMS
 

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.arrays import corner
-from twsf_xr.io.stores.rollout import ROLLOUT, SAVE_ANEW
+from twsf_xr.io.stores.adoptions import ROLLOUT, SAVE_ANEW
+from twsf_xr.io.stores.stored_array import corner
 
 
 def join_other_coordinates(

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.stores.arrays import StoredArray
 from twsf_xr.io.stores.encoding import Json
 from twsf_xr.io.stores.location import WORK_FOLDER, Location
-from twsf_xr.io.stores.variables import is_array_name, is_encoded_as_saved
+from twsf_xr.io.stores.stored_array import StoredArray
+from twsf_xr.io.stores.zarr_metadata import is_array_name, is_encoded_as_saved
 
 VERSION = 2
 METADATA = "zarr.json"

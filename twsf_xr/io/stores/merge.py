@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twsf_xr.io.stores.arrays import ABSENT, NOTES, Position, StoredArray, corner
+from twsf_xr.io.stores.adoptions import Redated
 from twsf_xr.io.stores.change import Change, Positions
 from twsf_xr.io.stores.location import side_by_side
 from twsf_xr.io.stores.lock import Permit
-from twsf_xr.io.stores.reading import Reader
-from twsf_xr.io.stores.rollout import Redated
+from twsf_xr.io.stores.reader import Reader
+from twsf_xr.io.stores.stored_array import ABSENT, NOTES, Position, StoredArray, corner
 from twsf_xr.io.stores.writing import draft_chunk
 from twsf_xr.panel.layout import DIMS
 

@@ -9,24 +9,24 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.arrays import StoredArray
+from twsf_xr.io.stores.adoptions import ROLLOUT, with_rollout
 from twsf_xr.io.stores.change import plan_change
-from twsf_xr.io.stores.chunks import choose_chunks
+from twsf_xr.io.stores.chunk_sizes import choose_chunks
 from twsf_xr.io.stores.encoding import decode_attrs, encode_attrs, numpy_variable, plain_coordinate
+from twsf_xr.io.stores.freshness import check_fresh, mark_opened
 from twsf_xr.io.stores.location import Location
 from twsf_xr.io.stores.manifest import Manifest, check_vacant, read_manifest
 from twsf_xr.io.stores.merge import draft_outcomes
-from twsf_xr.io.stores.provenance import check_fresh, mark_opened
-from twsf_xr.io.stores.reading import Reader
-from twsf_xr.io.stores.rollout import ROLLOUT, with_rollout
-from twsf_xr.io.stores.variables import (
+from twsf_xr.io.stores.reader import Reader
+from twsf_xr.io.stores.stored_array import StoredArray
+from twsf_xr.io.stores.writing import commit, draft_array, draft_labels, writing
+from twsf_xr.io.stores.zarr_metadata import (
     check_names,
     describe_coordinates,
     describe_outcomes,
     users_attrs,
     without_notes,
 )
-from twsf_xr.io.stores.writing import commit, draft_array, draft_labels, writing
 from twsf_xr.panel.calendar import Calendar
 from twsf_xr.panel.layout import DIMS, layout_of
 

@@ -18,11 +18,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.stores.arrays import ABSENT, Position, StoredArray
 from twsf_xr.io.stores.location import Location, side_by_side
 from twsf_xr.io.stores.lock import Permit, sole_writer
 from twsf_xr.io.stores.manifest import DRAFTS, JOURNAL, METADATA, Manifest, find_manifest
-from twsf_xr.io.stores.variables import Labels, is_array_name
+from twsf_xr.io.stores.stored_array import ABSENT, Position, StoredArray
+from twsf_xr.io.stores.zarr_metadata import Labels, is_array_name
 
 # With the drafts that zarr made for format 1.
 _OUR_FILE = re.compile(r"c(/\d+)*|\d+(\.\d+)*|zarr\.json|.*\.partial")

@@ -19,9 +19,9 @@ _SUMMARIES = ("average", "total", "terminal")
 
 
 @dataclass(frozen=True)
-class Case:
-    point: int
-    """Its position in the flattened grid."""
+class Point:
+    position: int
+    """In the flattened grid."""
     design: dict[str, Any]
     horizon: int
     options: dict[str, Any]
@@ -31,17 +31,17 @@ class Case:
 
 @dataclass
 class Scores:
-    """What some cases gave on some replications of one latent panel."""
+    """What some points gave on some replications of one latent panel."""
 
     values: Floats
-    """(case, replication, target, estimand, field), padded with NaN."""
+    """(point, replication, target, estimand, field), padded with NaN."""
     status: Texts
-    """(case, replication)."""
+    """(point, replication)."""
 
     @classmethod
-    def blank(cls, cases: int, replications: int, width: int) -> "Scores":
-        values = np.full((cases, replications, 1, width, len(FIELDS)), np.nan)
-        return cls(values, np.full((cases, replications), OK, object))
+    def blank(cls, points: int, replications: int, width: int) -> "Scores":
+        values = np.full((points, replications, 1, width, len(FIELDS)), np.nan)
+        return cls(values, np.full((points, replications), OK, object))
 
     def make_room(self, targets: int) -> None:
         """How many targets a process has is known only once it has run."""
@@ -50,7 +50,7 @@ class Scores:
             self.values = np.pad(self.values, padding, constant_values=np.nan)
 
 
-def build_case(point: int, design: dict[str, Any], settings: dict[str, Any]) -> Case:
+def build_point(position: int, design: dict[str, Any], settings: dict[str, Any]) -> Point:
     """Check the settings here, so that a mistake is an error before any work starts."""
     if unknown := [name for name in settings if name not in _SETTINGS]:
         raise TwsfError(
@@ -68,7 +68,7 @@ def build_case(point: int, design: dict[str, Any], settings: dict[str, Any]) -> 
         own = {}
     arguments: Any = EffectArguments if own else Arguments
     checked = settings_of(arguments(None, horizon, **options, **own))
-    return Case(point, design, horizon, options | own, checked)
+    return Point(position, design, horizon, options | own, checked)
 
 
 def _weights(estimand: str, horizon: int) -> Floats | str:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.arrays import NOTES, StoredArray
 from twsf_xr.io.stores.encoding import Json, decode_attrs, encode_attrs, encode_labels
+from twsf_xr.io.stores.stored_array import NOTES, StoredArray
 
 Labels = list[tuple[StoredArray, NDArray[Any]]]
 """Coordinates to write, each with its values as they are stored."""

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.stores.chunks import unit_slabs
+from twsf_xr.io.stores.chunk_sizes import unit_slabs
 from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
 from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, layout_of

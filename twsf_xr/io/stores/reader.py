@@ -10,10 +10,10 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.stores.arrays import ABSENT, Position, StoredArray
 from twsf_xr.io.stores.encoding import decode_labels
 from twsf_xr.io.stores.location import Location, side_by_side
 from twsf_xr.io.stores.manifest import DRAFTS, Manifest, find_manifest
+from twsf_xr.io.stores.stored_array import ABSENT, Position, StoredArray
 from twsf_xr.panel.layout import CONTROL
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Texts, ratio
-from twsf_xr.study.case import FIELDS, Case, Scores
-from twsf_xr.study.grid import Grid
+from twsf_xr.study.point import FIELDS, Point, Scores
+from twsf_xr.study.sweep_grid import Grid
 
 _MEASURES = ("bias", "rmse", "coverage", "length", "path_coverage")
 _DIMS = ("latent", "replication", "target", "lead")
@@ -21,28 +21,28 @@ _RESERVED |= {"status", "n_scored", "error", "covered"}
 class Tally:
     """Every replication's result, filled in as tasks finish."""
 
-    def __init__(self, grid: Grid, cases: Sequence[Case], n_latent: int, n_noise: int) -> None:
+    def __init__(self, grid: Grid, points: Sequence[Point], n_latent: int, n_noise: int) -> None:
         if taken := [name for name in grid.axes if name in _RESERVED]:
             raise TwsfError(
                 f"The result has its own {listed(taken)}, so no dimension can take that name. "
                 "Rename that argument of the process."
             )
         self._grid, self._draws = grid, (n_latent, n_noise)
-        self._by_lead = any(case.settings.estimand.by_lead for case in cases)
-        leads = max(case.horizon for case in cases) if self._by_lead else 1
-        self._scores = Scores.blank(len(cases), n_latent * n_noise, leads)
+        self._by_lead = any(point.settings.estimand.by_lead for point in points)
+        leads = max(point.horizon for point in points) if self._by_lead else 1
+        self._scores = Scores.blank(len(points), n_latent * n_noise, leads)
         # Beside paths, a summary of the horizon stands at its last lead.
         self._shifts = [
-            0 if c.settings.estimand.by_lead else min(c.horizon, leads) - 1 for c in cases
+            0 if c.settings.estimand.by_lead else min(c.horizon, leads) - 1 for c in points
         ]
 
-    def add(self, points: list[int], latent: int, replications: range, scores: Scores) -> None:
+    def add(self, rows: list[int], latent: int, replications: range, scores: Scores) -> None:
         first = latent * self._draws[1]
         columns = slice(first + replications.start, first + replications.stop)
         targets, width = scores.values.shape[2:4]
         self._scores.make_room(targets)
-        self._scores.values[points, columns, :targets, :width] = scores.values
-        self._scores.status[points, columns] = scores.status
+        self._scores.values[rows, columns, :targets, :width] = scores.values
+        self._scores.status[rows, columns] = scores.status
 
     def dataset(self, attrs: dict[str, Any]) -> xr.Dataset:
         values = self._scores.values
