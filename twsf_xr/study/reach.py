@@ -156,7 +156,8 @@ def _array_parts(value: object) -> list[object] | None:
 
 def _pickled_parts(value: Any) -> list[object]:
     # Every SciPy distribution holds NumPy's global generator, whose state is no input.
-    if value is np.random.mtrand._rand:
+    # The functions of np.random are its methods.
+    if value is getattr(np.random.normal, "__self__", ...):
         return ["the global generator"]
     try:
         reducer = copyreg.dispatch_table.get(type(value))

@@ -15,6 +15,7 @@ from uuid import uuid4
 import dask.base
 import dask.threaded
 import numpy as np
+from dask.callbacks import Callback
 from dask.task_spec import Task
 
 from twsf_xr.engine.threads import one_blas_thread
@@ -98,8 +99,22 @@ def run_batches(
         if client is not None:
             _run_on_cluster(client, graph, lambda key, scores: keep(by_key[key], scores))
         else:
-            hooks = (None, None, None, lambda key, scores, *_: keep(by_key[key], scores), None)
-            get(graph, list(graph), callbacks=[hooks])
+            _run_locally(get, graph, lambda key, scores: keep(by_key[key], scores))
+
+
+def _run_locally(get: Any, graph: dict[Any, Task], keep: Callable[..., None]) -> None:
+    # Callbacks are process-wide, so another thread's computation may take this one over.
+    waiting = set(graph)
+
+    def arrived(key: Any, scores: Scores, *_: Any) -> None:
+        if key in waiting:
+            waiting.remove(key)
+            keep(key, scores)
+
+    with Callback(posttask=arrived):
+        results = get(graph, list(graph))
+    for key, scores in zip(graph, results, strict=True):
+        arrived(key, scores)
 
 
 def _run_on_cluster(client: Any, graph: dict[Any, Task], keep: Callable[..., None]) -> None:

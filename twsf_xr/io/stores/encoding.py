@@ -83,8 +83,12 @@ def plain_coordinate(name: Hashable, variable: xr.Variable) -> xr.Variable:
 
 
 def numpy_variable(dims: Any, values: NDArray[Any], attrs: Mapping[Any, Any]) -> xr.Variable:
-    """A variable that holds ``values`` itself, where xarray would scan and copy text."""
-    return xr.Variable(dims, values, attrs, fastpath=True)
+    """A variable of ``values`` as they are, where xarray would have pandas convert text."""
+    if values.dtype != object:
+        return xr.Variable(dims, values, attrs)
+    variable = xr.Variable(dims, np.empty(values.shape, object), attrs)
+    variable.data[...] = values
+    return variable
 
 
 def encode_attrs(attrs: Mapping[Any, Any]) -> Json:
