@@ -1,6 +1,7 @@
 """Drivers that are known in advance."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import BOUNDS, assert_same, nothing_computed
@@ -57,6 +58,33 @@ def test_lazy_drivers_stay_lazy(analysis):
     with nothing_computed():
         lazy = analysis(panel.chunk(unit=7), 4, covariates=both.chunk(unit=11))
     assert_same(lazy, analysis(panel, 4, covariates=both))
+
+
+DAYS = pd.date_range("2024-01-01", periods=108)
+
+
+@pytest.mark.parametrize(
+    ("zone", "hour", "given"),
+    [
+        ("Europe/Berlin", 0, DAYS),
+        ("Europe/London", 0, DAYS.date),
+        ("America/Denver", 23, DAYS.strftime("%Y-%m-%d")),
+        ("Asia/Tokyo", 6, DAYS + pd.Timedelta(hours=6)),
+        ("Asia/Tokyo", 0, DAYS - pd.Timedelta(hours=9)),
+        (None, 0, DAYS.tz_localize("Asia/Tokyo")),
+    ],
+    ids=["dates", "date objects", "text", "local times", "instants in UTC", "only it has a zone"],
+)
+def test_a_daily_driver_is_matched_across_time_zones(zone, hour, given):
+    def forecast(times, labels):
+        coords = {"unit": range(30), "time": times[:100]}
+        panel = tw.from_array(xr.DataArray(values, coords), adoption={})
+        heat = HEAT.assign_coords(time=labels)
+        return panel.twsf.forecast(8, state="control", covariates=heat).estimate.values
+
+    values = sales()[1][:, :100] * np.exp(0.1 * HEAT.values[:100])
+    local = (DAYS + pd.Timedelta(hours=hour)).tz_localize(zone)
+    np.testing.assert_allclose(forecast(local, given), forecast(DAYS, DAYS))
 
 
 def test_a_driver_that_never_varies_does_no_harm():

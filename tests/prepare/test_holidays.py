@@ -2,6 +2,7 @@
 
 import sys
 
+import holidays as package
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +61,65 @@ def test_a_holiday_that_moves_is_found_in_weekly_data():
     assert np.abs(found.estimate / expected[:, 164:] - 1).mean("unit").max() < 0.08
 
 
+def forecast_ratio(code, start, day, factors):
+    """The forecast for ``day`` over its usual level, where past days had these ``factors``."""
+    times = pd.date_range(start, pd.Timestamp(day) - pd.Timedelta(days=5))
+    peak = pd.Series({pd.Timestamp(date): factor for date, factor in factors.items()})
+    noise = np.random.default_rng(0).normal(1, 0.02, (8, len(times)))
+    panel = as_panel(100 * noise * peak.reindex(times, fill_value=1).to_numpy(), times=times)
+    found = panel.twsf.forecast(5, state="control", targets=panel.unit.values[:1], holidays=code)
+    return found.estimate.values[0, -1] / 100
+
+
+def days_off(code, named=""):
+    found = package.country_holidays(code, years=range(2021, 2036), language="en_US")
+    return [day for day, name in found.items() if named in name]
+
+
+@pytest.mark.parametrize(
+    ("code", "start", "day", "named", "expected"),
+    [
+        ("CO", "2023-01-01", "2024-03-25", "", 0.5),
+        ("CO", "2023-01-01", "2024-03-19", "", 1),
+        ("GB-ENG", "2021-06-01", "2023-01-02", "", 0.5),
+        ("US", "2022-06-01", "2023-11-10", "Veterans", 0.5),
+        ("CN", "2023-01-01", "2024-04-05", "", 0.5),
+    ],
+    ids=["moved here", "moved away", "in lieu", "first in lieu", "swapped"],
+)
+def test_a_day_off_is_where_the_law_puts_it(code, start, day, named, expected):
+    factors = dict.fromkeys(days_off(code[:2], named), 0.5)
+    assert forecast_ratio(code, start, day, factors) == pytest.approx(expected, abs=0.1)
+
+
+def test_a_day_in_lieu_need_not_act_like_its_holiday():
+    factors = dict.fromkeys(days_off("US"), 0.5) | dict.fromkeys(days_off("US", "observed"), 1)
+    assert forecast_ratio("US", "2021-01-01", "2023-01-02", factors) == pytest.approx(1, abs=0.1)
+
+
+def test_a_weekend_that_is_worked_in_a_swap_is_learnt():
+    worked = dict.fromkeys(["2023-01-28", "2023-01-29", "2023-04-23", "2023-05-06"], 1.5)
+    assert forecast_ratio("CN", "2023-01-01", "2023-06-25", worked) == pytest.approx(1.5, abs=0.1)
+
+
+def test_a_feast_whose_date_is_estimated_is_the_same_feast(monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "ar")
+    day = days_off("AE", "Eid al-Fitr (estimated)")[0]
+    factors = dict.fromkeys(days_off("AE", "Eid al-Fitr"), 2)
+    assert forecast_ratio("AE", f"{day.year - 2}-01-01", day, factors) == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("code", ["GB-SCT", "gb-sct", "GB-Scotland"])
+def test_a_region_is_found_in_any_letter_case(code):
+    ratio = forecast_ratio(code, "2022-06-01", "2023-08-07", {"2022-08-01": 2})
+    assert ratio == pytest.approx(2, abs=0.2)
+
+
+def test_years_whose_holidays_are_unknown_are_named():
+    with pytest.warns(tw.TwsfWarning, match="known only from 199. to"):
+        forecast_ratio("DE", "1989-06-01", "1991-05-01", {"1990-05-01": 2})
+
+
 def test_thanksgiving_and_christmas_at_walmart(walmart):
     rng = np.random.default_rng(0)
     values, starts = walmart.sales[rng.permutation(45)], rng.integers(33, 85, 12)
@@ -70,7 +130,12 @@ def test_thanksgiving_and_christmas_at_walmart(walmart):
 
 @pytest.mark.parametrize(
     ("holidays", "message"),
-    [("Narnia", "Narnia"), ({"fair": ["someday"]}, "fair"), (["2024-01-05"], "`holidays`")],
+    [
+        ("Narnia", "Narnia"),
+        ("GB-Narnia", "'GB-WLS'"),
+        ({"fair": ["someday"]}, "fair"),
+        (["2024-01-05"], "`holidays`"),
+    ],
     ids=str,
 )
 def test_what_names_no_holidays_is_refused(holidays, message):

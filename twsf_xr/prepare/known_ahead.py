@@ -1,6 +1,6 @@
 """Holidays and covariates, as regressors over the panel's times and the horizon."""
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr._extras import require
 from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
-from twsf_xr.panel.calendar import Calendar, held_times, show_times
+from twsf_xr.panel.calendar import held_times, show_times
 from twsf_xr.panel.layout import Layout
 from twsf_xr.panel.zones import to_wall_clock
-
-_DAY = np.timedelta64(1, "D")
-# A holiday acts on these days or weeks around its own. Longer periods hold all of it.
-_DAYS_AROUND, _WEEKS_AROUND = (-3, -2, -1, 0, 1, 2), (-2, -1, 0, 1)
+from twsf_xr.prepare.holidays import holiday_columns
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ def known_ahead(layout: Layout, holidays: Any, covariates: Any, periods: int) ->
     own: list[Any] = []
     shared, attrs = [np.zeros((periods, 0))], {}
     if holidays is not None:
-        shared.append(_holiday_columns(holidays, calendar, times))
+        shared.append(holiday_columns(holidays, calendar, times))
         attrs["holidays"] = holidays if isinstance(holidays, str) else ", ".join(map(str, holidays))
     if covariates is not None:
         named = _by_name(covariates)
@@ -61,78 +57,6 @@ def design_of(shared: Floats, own: Floats | None) -> Floats:
         return shared[None]
     own = np.where(np.isinf(own), np.nan, own)
     return np.concatenate([np.broadcast_to(shared, (len(own), *shared.shape)), own], axis=2)
-
-
-def _holiday_columns(holidays: Any, calendar: Calendar, times: Any) -> Floats:
-    if times.dtype.kind != "M":
-        raise TwsfError(
-            "`holidays` needs a panel whose times are dates, and these are numbers. Give the panel "
-            "dates, or mark the periods with 0 and 1 in `covariates`."
-        )
-    edges = to_wall_clock(
-        calendar.extended(max(len(times) + 1 - len(calendar.times), 0)), calendar.zone
-    )
-    days = edges[: len(times) + 1].astype("M8[D]")
-    step = np.median(np.diff(days) / _DAY)
-    # A month or a quarter may be labelled by its last day.
-    if step > 27 and ((days + _DAY).astype("M8[M]") != days.astype("M8[M]")).all():
-        days = np.append(days[0] - round(step) * _DAY, days[:-1]) + _DAY
-    columns = []
-    for dates in _dates(holidays, days[0] - 31 * _DAY, days[-1] + 31 * _DAY).values():
-        if step < 5:
-            columns += [np.isin(days[:-1], dates + offset * _DAY) for offset in _DAYS_AROUND]
-            continue
-        reach = np.concatenate(
-            [
-                days[0] - round(step) * _DAY * np.arange(3, 0, -1),
-                days,
-                days[-1] + round(step) * _DAY * np.arange(1, 4),
-            ]
-        )
-        dates = dates[(dates >= reach[0]) & (dates < reach[-1])]
-        held = reach.searchsorted(dates, side="right") - 4
-        columns += [
-            np.isin(np.arange(len(times)), held + k) for k in (_WEEKS_AROUND if step < 10 else (0,))
-        ]
-    design = np.array(columns, float).reshape(-1, len(times))
-    # Two holidays that always fall together are one.
-    return np.unique(design[np.ptp(design, axis=1) > 0], axis=0).T
-
-
-def _dates(holidays: Any, first: np.datetime64, last: np.datetime64) -> dict[str, Any]:
-    if isinstance(holidays, str):
-        package = require("holidays", "holidays", "A country's holidays")
-        country, _, region = holidays.upper().partition("-")
-        years = range(pd.Timestamp(first).year, pd.Timestamp(last).year + 1)
-        try:
-            found = package.country_holidays(
-                country, subdiv=region or None, years=years, observed=False
-            )
-        except NotImplementedError:
-            raise TwsfError(
-                f"No holidays are known for {holidays!r}. Give `holidays` an ISO country code such "
-                "as 'US' or 'GB-ENG', or a mapping from each holiday's name to its dates."
-            ) from None
-        holidays = {}
-        for day in found:
-            for name in found.get_list(day):
-                holidays.setdefault(name, []).append(day)
-    if not isinstance(holidays, Mapping) or not holidays:
-        raise TwsfError(
-            "`holidays` must be a country code such as 'US', or map each holiday's name to its "
-            f"dates, as in {{'fair': ['2024-05-04', '2025-05-03']}}; it is {holidays!r}."
-        )
-    return {name: _days_of(name, dates) for name, dates in holidays.items()}
-
-
-def _days_of(name: object, dates: Any) -> Any:
-    try:
-        parsed = pd.DatetimeIndex(pd.to_datetime(np.ravel(dates).astype(str), format="ISO8601"))
-    except ValueError:
-        raise TwsfError(
-            f"The dates of the holiday {name!r} must be like '2024-12-25'; they are {dates!r}."
-        ) from None
-    return parsed.tz_localize(None).to_numpy().astype("M8[D]")
 
 
 def _by_name(covariates: Any) -> dict[Any, xr.DataArray]:
@@ -157,7 +81,7 @@ def _aligned(name: object, values: xr.DataArray, layout: Layout, times: Any) -> 
         raise TwsfError(
             f"The covariate {name!r} must be numbers, not {values.dtype}. Code it as 0 and 1."
         )
-    picked = {"time": _positions(name, "time", held_times(values)[0], pd.Index(times))}
+    picked = {"time": _time_positions(name, values, times, layout.calendar.zone)}
     absent = picked["time"] < 0
     if "unit" in values.dims:
         picked["unit"] = _positions(name, "unit", values.get_index("unit"), layout.units)
@@ -180,6 +104,21 @@ def _aligned(name: object, values: xr.DataArray, layout: Layout, times: Any) -> 
             "first time through the horizon: add those values, or shorten the horizon."
         )
     return data[..., None]
+
+
+def _time_positions(name: object, values: xr.DataArray, times: Any, zone: str | None) -> Any:
+    """By the instant; or, for days and longer periods, by local time or date if that finds more."""
+    held, own_zone = held_times(values)
+    if times.dtype.kind == "M" and held.inferred_type in ("date", "string"):
+        with suppress(ValueError):
+            held = pd.to_datetime(held, format="ISO8601")
+    found = [_positions(name, "time", held, pd.Index(times))]
+    if times.dtype.kind == held.dtype.kind == "M":
+        local = pd.DatetimeIndex(to_wall_clock(times, zone))
+        given = pd.DatetimeIndex(to_wall_clock(held.to_numpy(), own_zone))
+        if local.normalize().is_unique and given.normalize().is_unique:
+            found += [given.get_indexer(local), given.get_indexer(local.normalize())]
+    return max(found, key=lambda positions: (positions >= 0).sum())
 
 
 def _positions(name: object, dim: str, held: pd.Index, wanted: pd.Index) -> Any:
