@@ -126,12 +126,11 @@ def test_a_fault_while_writing_keeps_the_old_files(monkeypatch, fault, status, s
 
 
 def test_an_interrupted_conversion_leaves_nothing(monkeypatch):
-    def interrupted(panel, store, **_):
-        store.mkdir()
+    def interrupted(*_):
         raise KeyboardInterrupt
 
     before = contents()
-    monkeypatch.setattr(tw, "save_panel", interrupted)
+    monkeypatch.setattr("twsf_xr.io.stores.panels.draft_labels", interrupted)
     assert run(f"convert {READ} a.zarr").exit_code == 130
     assert contents() == before
 

@@ -1,7 +1,8 @@
 """The commands that write a store."""
 
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -9,12 +10,12 @@ import click
 import twsf_xr as tw
 from twsf_xr.cli import values
 from twsf_xr.cli.command import Command
-from twsf_xr.cli.destinations import staged
 from twsf_xr.cli.flags import CLUSTER, OVERWRITE, Section, own, typed
 from twsf_xr.cli.messages import one_line
-from twsf_xr.cli.reading import READING, is_url, load_panel
+from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.running import connected, waiting
-from twsf_xr.io.stores.location import sync_folder
+from twsf_xr.io.stores.location import Location
+from twsf_xr.io.stores.lock import remove_if_unused
 
 
 @click.command(
@@ -42,14 +43,21 @@ def convert(source: str, store: str, append: bool, overwrite: bool, **given: Any
         with waiting("Saving"):
             if append:
                 tw.append_panel(panel, store)
-            elif is_url(store) or os.path.lexists(store):
-                tw.save_panel(panel, store, overwrite=bool(overwrite), chunks=chunks)
             else:
-                # So that a first save that fails leaves not even a folder.
-                with staged(Path(store), overwrite=False) as draft:
-                    tw.save_panel(panel, draft, chunks=chunks)
-                sync_folder(Path(store).expanduser().resolve().parent)
+                with _no_folder_on_failure(Location.of(store)):
+                    tw.save_panel(panel, store, overwrite=bool(overwrite), chunks=chunks)
     _describe(store)
+
+
+@contextmanager
+def _no_folder_on_failure(location: Location) -> Iterator[None]:
+    fresh = location.is_local and not os.path.lexists(location.root)
+    try:
+        yield
+    except BaseException:
+        if fresh:
+            remove_if_unused(location)
+        raise
 
 
 @click.command(

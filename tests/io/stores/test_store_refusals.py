@@ -1,6 +1,7 @@
 """Saves that are refused, and places that are left alone."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -46,6 +47,17 @@ def test_what_is_not_a_panel_store_is_left_alone(path, kind):
     with pytest.raises(TwsfError, match="panel store"):
         open_panel(path)
     assert files_of(path.parent) == before
+
+
+@pytest.mark.parametrize(("form", "word"), [("zip", "zipped"), ("gztar", "tarred")])
+def test_a_store_in_an_archive_is_called_one(path, form, word):
+    save_panel(make_panel(), path)
+    archive = shutil.make_archive(path, form, path.parent, path.name)
+    for call in (open_panel, lambda store: append_panel(make_panel(), store)):
+        with pytest.raises(TwsfError, match=f"is a {word} zarr store. Unpack it"):
+            call(archive)
+    with pytest.raises(TwsfError, match="is a file"):
+        open_panel(shutil.make_archive(path, form, path / "unit" / "c"))
 
 
 def test_a_newer_format_is_refused(path):

@@ -14,6 +14,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from twsf_xr.errors import TwsfError
+from twsf_xr.io.stores.services import copy_whole, protocols_of
 
 WORK_FOLDER = ".twsf"
 _AT_ONCE = 8
@@ -71,7 +72,7 @@ class Location:
             fs, root = fsspec.url_to_fs(url, **options)
             if fs.async_impl:  # Their cached listings answer "not found" for a new file.
                 options["use_listings_cache"] = False
-                if url.startswith("s3://"):  # Or it asks for each file's size before reading it.
+                if "s3" in protocols_of(type(fs)):  # Or it asks for a file's size before each read.
                     options.setdefault("max_concurrency", 1)
                 fs, root = fsspec.url_to_fs(url, **options)
         except (ImportError, OSError, ValueError) as error:
@@ -97,7 +98,7 @@ class Location:
     def failing_plainly(self, verb: str) -> Iterator[None]:
         try:
             yield
-        except MemoryError:
+        except (MemoryError, TwsfError):
             raise
         except Exception as error:  # Each cloud's client has errors of its own.
             needs = (
@@ -143,11 +144,7 @@ class Location:
         """Let each draft replace its key in one step. An object store keeps the draft too."""
 
         def copy(draft: str) -> None:
-            source, target = self.path(draft), self.path(moves[draft])
-            try:
-                self.fs.cp_file(source, target)
-            except NotImplementedError:
-                self.fs.pipe_file(target, self.fs.cat_file(source))
+            copy_whole(self.fs, self.path(draft), self.path(moves[draft]))
 
         with self.failing_plainly("write to"):
             if self.is_local:

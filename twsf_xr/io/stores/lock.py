@@ -8,12 +8,13 @@ along with any commit that it had drafted.
 
 import json
 import os
+import shutil
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ import psutil
 
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.stores.location import WORK_FOLDER, Location, StorageError, sync_folder
+from twsf_xr.io.stores.services import check_writable
 
 LEASE_SECONDS = 60.0
 _LOCK, _LEASE = f"{WORK_FOLDER}/lock", f"{WORK_FOLDER}/writer"
@@ -58,26 +60,50 @@ class Permit:
         if not _holds_lease(self):  # Writers of format 1 know nothing of tickets.
             raise _not_held(self.location)
         self.location.place({draft: key})
+        self.check()  # An upload can arrive after a later writer has read what it replaces.
+
+    def revoke_others(self) -> None:
+        """After this, no earlier writer can commit."""
+        others = set(self.location.files(_TICKETS)) - {self.token}
+        self.delete([f"{_TICKETS}/{token}" for token in others])
+        self.void_commits()
 
     def void_commits(self) -> None:
         """After this, no commit that was begun can still take effect."""
         self.delete([f"{_COMMITS}/{name}" for name in self.location.files(_COMMITS)])
 
 
+class _Vacancy(Permit):
+    """The right to remove what dead writers left, which takes no space to hold."""
+
+    def check(self) -> None:
+        if not self.location.is_local and (lease := _read_lease(self.location)) and _is_live(lease):
+            raise _busy(self.location)
+
+
 @contextmanager
-def sole_writer(location: Location) -> Iterator[Permit]:
-    """Hold the store's lock, or refuse at once. It creates the store's folder if need be."""
+def sole_writer(
+    location: Location, make_room: Callable[[Permit], None] = Permit.revoke_others
+) -> Iterator[Permit]:
+    """Hold the store's lock, or refuse at once. It creates the store's folder if need be.
+
+    The last writer may have died on a full disk, so ``make_room`` runs before anything is written.
+    """
+    check_writable(location.fs, location.url)
     permit = Permit(location, uuid.uuid4().hex)
     ticket = f"{_TICKETS}/{permit.token}"
-    with _file_lock(permit) if location.is_local else _lease(permit):
+    with ExitStack() as held:
+        if location.is_local:
+            held.enter_context(_file_lock(location))
+        if location.is_local or _read_lease(location):
+            make_room(_Vacancy(location, permit.token))
+        held.enter_context(_signature(permit) if location.is_local else _lease(permit))
         try:
             # As a group, the folder raises no warning from zarr readers that list the store.
             if location.read(f"{WORK_FOLDER}/zarr.json") is None:
                 location.write(f"{WORK_FOLDER}/zarr.json", _EMPTY_GROUP)
             location.put(ticket, permit.token.encode())
-            others = set(location.files(_TICKETS)) - {permit.token}
-            permit.delete([f"{_TICKETS}/{token}" for token in others])
-            permit.void_commits()
+            permit.revoke_others()
             yield permit
         finally:
             with suppress(StorageError):  # The next writer deletes it.
@@ -85,8 +111,7 @@ def sole_writer(location: Location) -> Iterator[Permit]:
 
 
 @contextmanager
-def _file_lock(permit: Permit) -> Iterator[None]:
-    location = permit.location
+def _file_lock(location: Location) -> Iterator[None]:
     folder = Path(location.path(WORK_FOLDER))
     lock = locket.lock_file(location.path(_LOCK), timeout=0)
     try:
@@ -101,13 +126,28 @@ def _file_lock(permit: Permit) -> Iterator[None]:
             raise _busy(location) from None
         raise
     try:
-        location.write(_LEASE, _signed(permit))
         yield
     finally:
-        try:
-            location.delete([_LEASE])
-        finally:
-            lock.release()
+        lock.release()
+
+
+@contextmanager
+def _signature(permit: Permit) -> Iterator[None]:
+    """Say who holds the file lock."""
+    try:
+        permit.location.write(_LEASE, _signed(permit))
+        yield
+    finally:
+        permit.location.delete([_LEASE])
+
+
+def remove_if_unused(location: Location) -> None:
+    """Remove a folder on disk that holds only what writers need, unless one is at work there."""
+    with suppress(TwsfError, OSError):
+        if location.entries() == {WORK_FOLDER}:
+            with _file_lock(location):
+                if location.entries() == {WORK_FOLDER}:
+                    shutil.rmtree(location.root)
 
 
 @contextmanager

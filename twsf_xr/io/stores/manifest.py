@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from twsf_xr.errors import TwsfError
+from twsf_xr.io.stores.archives import refuse_packed_store
 from twsf_xr.io.stores.encoding import Json
 from twsf_xr.io.stores.location import WORK_FOLDER, Location
 from twsf_xr.io.stores.stored_array import StoredArray
@@ -135,6 +136,13 @@ def read_manifest(location: Location) -> Manifest:
     """The committed version, or an error that says what is there instead."""
     if (manifest := find_manifest(location)) is not None:
         return manifest
+    if location.is_file():
+        with location.failing_plainly("read"), location.fs.open(location.root) as file:
+            refuse_packed_store(file, location)
+        raise TwsfError(
+            f"{location} is a file, and a panel store is a folder. If it is a table, read it with "
+            "read_panel."
+        )
     entries = location.entries()
     if _is_unfinished(location, entries):
         raise TwsfError(

@@ -31,7 +31,7 @@ _OUR_FILE = re.compile(r"c(/\d+)*|\d+(\.\d+)*|zarr\.json|.*\.partial")
 @contextmanager
 def writing(location: Location) -> Iterator[Permit]:
     """Hold the store, which has one version and no leftovers before and after."""
-    with sole_writer(location) as permit:
+    with sole_writer(location, _make_room) as permit:
         _tidy(permit)
         try:
             yield permit
@@ -127,6 +127,22 @@ def _drafts_of(location: Location, writer: str) -> dict[str, str]:
     return {f"{DRAFTS}/{writer}/{key}": key for key in location.files(f"{DRAFTS}/{writer}")}
 
 
+def _make_room(permit: Permit) -> None:
+    """Free the space of what earlier writers left, without writing anything."""
+    location = permit.location
+    drafts = location.files(DRAFTS)
+    permit.revoke_others()
+    manifest = find_manifest(location)
+    committed = manifest.drafted_by if manifest else None
+    permit.delete([f"{DRAFTS}/{key}" for key in drafts if key.partition("/")[0] != committed])
+    # On an object store, another writer may come and go unnoticed until this one has its ticket.
+    if location.is_local:
+        if committed:
+            location.place(_drafts_of(location, committed))
+        location.prune(DRAFTS)
+        _delete_unlisted(permit, manifest)
+
+
 def _tidy(permit: Permit) -> None:
     """After a write, whole or not, leave the committed version and nothing else of ours."""
     location = permit.location
@@ -137,23 +153,30 @@ def _tidy(permit: Permit) -> None:
         manifest = replace(manifest, drafted_by=None)
         permit.commit(METADATA, manifest.to_bytes())
         permit.void_commits()
-    drafts = [f"{DRAFTS}/{key}" for key in location.files(DRAFTS)]
-    permit.delete(drafts)
+    permit.delete([f"{DRAFTS}/{key}" for key in location.files(DRAFTS)])
     location.prune(DRAFTS)
-    if (journal := location.read(JOURNAL)) is None:
+    if (names := _delete_unlisted(permit, manifest)) is None:
         return
-    arrays = manifest.arrays if manifest else {}
-    kept = {*(manifest.files() if manifest else ()), *(f"{name}/{METADATA}" for name in arrays)}
-    names = list(arrays)
+    for name, array in manifest.arrays.items() if manifest else ():
+        # For readers that do not use consolidated metadata.
+        key, content = f"{name}/{METADATA}", json.dumps(array.metadata).encode()
+        if name in names and location.read(key) != content:
+            permit.check()
+            location.write(key, content)
+    permit.delete([JOURNAL])
+
+
+def _delete_unlisted(permit: Permit, manifest: Manifest | None) -> list[str] | None:
+    """Delete the files that ``manifest`` lacks, in the arrays of the journal. Returns those."""
+    location = permit.location
+    if (journal := location.read(JOURNAL)) is None:
+        return None
+    names = list(manifest.arrays if manifest else ())
+    kept = {*(manifest.files() if manifest else ()), *(f"{name}/{METADATA}" for name in names)}
     with suppress(ValueError):  # Format 1 did not sync it, so a power cut may have emptied it.
         names = json.loads(journal)
     for name in filter(is_array_name, names):
         ours = {f"{name}/{file}" for file in location.files(name) if _OUR_FILE.fullmatch(file)}
         permit.delete(sorted(ours - kept))
         location.prune(name)
-        if name in arrays:  # For readers that do not use consolidated metadata.
-            key, content = f"{name}/{METADATA}", json.dumps(arrays[name].metadata).encode()
-            if location.read(key) != content:
-                permit.check()
-                location.write(key, content)
-    permit.delete([JOURNAL])
+    return names
