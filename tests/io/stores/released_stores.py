@@ -1,6 +1,6 @@
 """What the archives in released/ hold. Add one for each new format, and replace none.
 
-Run with the release first on PYTHONPATH, this file writes those that are not there.
+Run with the release of that format first on PYTHONPATH, this file writes those that are not there.
 """
 
 import os
@@ -36,11 +36,11 @@ def panel_of(days):
     return tw.from_frame(table, unit="shop", time="day", outcome="sales", **roll_out)
 
 
-def numbered(periods, adoption=None):
+def numbered(periods, adoption=None, **options):
     """Format 1 has no file for its blank coordinates, `adopted` among them if nobody adopts."""
     values = np.arange(50, dtype="float32").reshape(5, 10)[:, :periods]
     outcomes = xr.DataArray(values, {"unit": range(5), "time": range(periods)})
-    panel = tw.from_array(outcomes, adoption=adoption or {})
+    panel = tw.from_array(outcomes, adoption=adoption or {}, **options)
     return panel.rename("sales").assign_coords(rural=("unit", [False] * 5), note="")
 
 
@@ -76,6 +76,23 @@ def write_numbered_panel(store):
     tw.save_panel(numbered(7, {1: 3}), store)
 
 
+def write_panel_with_an_unfinished_update(store):
+    """Format 2, from a writer that died after its commit, with its chunks still drafts."""
+    tw.save_panel(-numbered(4, {1: 3}), store, chunks={"unit": 2, "time": 4})
+    replace = os.replace
+
+    def dying(draft, target):
+        if "/sales/" in target and not os.path.exists(f"{store}-dead"):
+            shutil.copytree(store, f"{store}-dead")
+        return replace(draft, target)
+
+    with mock.patch.object(os, "replace", dying):
+        tw.update_panel(numbered(7, {1: 3}), store)
+    shutil.rmtree(store)
+    os.rename(f"{store}-dead", store)
+    os.remove(f"{store}/.twsf/writer")
+
+
 def write_half_a_sweep(store):
     tw.sweep(**SWEEP, process=shifted, store=store)
     for part in Path(store).glob("parts/*-1-0-2.npz"):
@@ -86,6 +103,9 @@ if __name__ == "__main__":
     writers = {
         "panel-1-interrupted": write_interrupted_panel,
         "panel-1-numbered": write_numbered_panel,
+        "panel-2-numbered": write_numbered_panel,
+        "panel-2-unfinished": write_panel_with_an_unfinished_update,
+        "sweep-1-reach": write_half_a_sweep,
         "sweep-1-half": write_half_a_sweep,
     }
     for name, writer in writers.items():

@@ -14,10 +14,17 @@ PANEL = make_panel(adoption=(3, 9), arms=["mail", "call"])
 FIRST = make_panel(adoption=(3, None), arms=["mail", "mail"])[:, :7]
 OTHER = make_panel(range(4), (None, 2, None), seed=1).assign_coords(source="survey")
 REVISED = make_panel(adoption=(3, 4, None), arms=["mail"] * 3, seed=2)[:, :8]
+ENDED = tw.from_array(
+    FIRST.sum("state", keep_attrs=True).reindex(time=PANEL["time"], fill_value=1),
+    adoption={"u0": tuple(PANEL["time"].values[[3, 8]])},
+    arm={"u0": "mail"},
+    reversals="keep",
+)
 WRITES = {
     "save": (None, FIRST, lambda store: tw.save_panel(FIRST, store, overwrite=True)),
     "overwrite": (FIRST, OTHER, lambda store: tw.save_panel(OTHER, store, overwrite=True)),
     "append": (FIRST, PANEL, lambda store: tw.append_panel(PANEL[:, 7:], store)),
+    "first end": (FIRST, ENDED, lambda store: tw.append_panel(ENDED[:, 7:], store)),
     "update": (FIRST, REVISED, lambda store: tw.update_panel(REVISED, store)),
 }
 """What is stored before and after each, and the call."""

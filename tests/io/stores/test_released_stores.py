@@ -15,6 +15,7 @@ import twsf_xr as tw
 from twsf_xr.study import work
 
 pytest_plugins = ["s3_server"]
+ENDED = numbered(10, {1: (3, 8)}, reversals="keep")
 
 
 def copied(name, tmp_path, place):
@@ -83,6 +84,23 @@ def test_labels_that_format_1_lost_are_found(tmp_path, archive, name):
         tw.open_panel(tmp_path)
 
 
+@pytest.mark.parametrize("archive", ["panel-1-numbered", "panel-2-numbered", "panel-2-unfinished"])
+def test_a_store_takes_format_3_only_once_a_spell_ends(tmp_path, archive):
+    store = unpacked(archive, tmp_path)
+    assert tw.open_panel(store).identical(numbered(7, {1: 3}))
+    tw.append_panel(numbered(8, {1: 3})[:, 7:], store)
+    assert version_of(store) == 2
+    tw.append_panel(ENDED[:, 8:], store)
+    assert_holds(store, ENDED)
+    assert version_of(store) == 3
+
+
+def test_a_first_end_can_be_what_upgrades_format_1(tmp_path):
+    tw.append_panel(ENDED[:, 7:], store := unpacked("panel-1-numbered", tmp_path))
+    assert_holds(store, ENDED)
+    assert version_of(store) == 3
+
+
 def test_a_sweep_of_format_1_is_read_back_by_a_later_release(tmp_path, monkeypatch):
     store, fresh = unpacked("sweep-1", tmp_path), tw.sweep(**SWEEP)
     manifest = json.loads((store / "sweep.json").read_text())
@@ -106,3 +124,10 @@ def test_half_a_sweep_of_format_1_resumes_and_then_knows_its_objects(tmp_path, m
     monkeypatch.setattr(SHIFT, "by", 6)
     with pytest.raises(tw.TwsfError, match="differs in 'process'"):
         tw.sweep(**SWEEP, process=shifted, store=store)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="it holds a digest of 3.11's bytecode")
+@pytest.mark.filterwarnings("ignore:.*was started by twsf_xr")
+def test_half_a_sweep_with_a_record_of_its_objects_resumes(tmp_path):
+    resumed = tw.sweep(**SWEEP, process=shifted, store=unpacked("sweep-1-reach", tmp_path))
+    xr.testing.assert_allclose(resumed["estimate"], tw.sweep(**SWEEP, process=shifted)["estimate"])

@@ -63,14 +63,14 @@ def test_a_store_in_an_archive_is_called_one(path, form, word):
 def test_a_newer_format_is_refused(path):
     save_panel(make_panel(), path)
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["twsf_panel"] = {"version": 3}
+    root["attributes"]["twsf_panel"] = {"version": 4}
     (path / "zarr.json").write_text(json.dumps(root))
     for call in (
         lambda: open_panel(path),
         lambda: append_panel(make_panel(), path),
         lambda: save_panel(make_panel(), path, overwrite=True),
     ):
-        with pytest.raises(TwsfError, match=r"version 3.*Upgrade"):
+        with pytest.raises(TwsfError, match=r"version 4.*Upgrade"):
             call()
 
 

@@ -12,6 +12,7 @@ from twsf_xr.io.stores.chunk_sizes import unit_slabs
 from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
 from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, layout_of
+from twsf_xr.panel.spells import DatedSpells, no_times
 
 ROLLOUT = ("adopted", "arm")
 SAVE_ANEW = "To change what is stored, save the whole panel with overwrite=True."
@@ -26,6 +27,17 @@ class Redated(NamedTuple):
     stop: int
     source: int
     target: int
+
+
+class JoinedRollout(NamedTuple):
+    """For all units, after an append or an update."""
+
+    adopted: NDArray[Any]
+    arm: NDArray[Any]
+    spells: DatedSpells
+    texts: NDArray[Any] | None
+    """The ``spells`` coordinate, if any spell has an end."""
+    redated: list[Redated]
 
 
 def is_regular(times: NDArray[Any], zone: str | None) -> bool:
@@ -60,26 +72,41 @@ def with_rollout(panel: xr.DataArray) -> xr.DataArray:
     return panel.assign_coords({name: numpy_variable("unit", found[name], {}) for name in lacking})
 
 
-def join_rollout(
-    stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64], *, revising: bool
-) -> Rollout:
-    """``adopted`` and ``arm`` for all units, after ``new`` with its units at ``places``."""
+def join_arms(stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64]) -> Rollout:
+    """The stored ``adopted``, and every ``arm``, with the units of ``new`` at ``places``."""
     times = stored["time"].to_numpy()
-    adopted, arm = _rollout(stored, times.dtype)
+    adopted, arm = rollout_of(stored, times.dtype)
     added = max(places.max() + 1 - len(arm), 0)
-    adopted = np.concatenate([adopted, np.full(added, None, _with_missing(adopted.dtype))])
+    adopted = np.concatenate([adopted, no_times(adopted, added)])
     arm = np.concatenate([arm, np.full(added, CONTROL, object)])
-    claimed, claimed_arm = _rollout(new, times.dtype)
-    held, held_arm = adopted[places], arm[places]
-    begun = (held <= times[-1]) & (held_arm != CONTROL)
-    adopts = ~pd.isna(claimed) & (claimed_arm != CONTROL)
-    if (switches := begun & adopts & (claimed_arm != held_arm)).any():
+    adopted[arm == CONTROL] = no_times(adopted, 1)
+    claimed, claimed_arm = rollout_of(new, times.dtype)
+    held_arm, adopts = arm[places], ~pd.isna(claimed) & (claimed_arm != CONTROL)
+    if (switches := (adopted[places] <= times[-1]) & adopts & (claimed_arm != held_arm)).any():
         unit = switches.argmax()
         raise TwsfError(
             f"Unit {listed([new.indexes['unit'][unit]])} changes arm, from {held_arm[unit]!r} in "
-            f"the store to {claimed_arm[unit]!r}. TWSF needs adoption to last: keep its arm, or "
-            f"leave the unit out of the new periods. {SAVE_ANEW}"
+            f"the store to {claimed_arm[unit]!r}. A unit has one arm: keep it, or leave the unit "
+            f"out of the new periods. {SAVE_ANEW}"
         )
+    arm[places[adopts]] = claimed_arm[adopts]
+    return adopted, arm
+
+
+def join_adoptions(
+    stored: xr.DataArray,
+    new: xr.DataArray,
+    places: NDArray[np.int64],
+    states: list[str],
+    *,
+    revising: bool,
+) -> JoinedRollout:
+    """The roll-out after ``new``, with its units at ``places``, where every adoption lasts."""
+    times = stored["time"].to_numpy()
+    adopted, arm = join_arms(stored, new, places)
+    claimed, claimed_arm = rollout_of(new, times.dtype)
+    held = adopted[places]
+    begun, adopts = held <= times[-1], ~pd.isna(claimed) & (claimed_arm != CONTROL)
     # Built from the new periods alone, an earlier adopter seems to adopt at the first of them.
     taken = adopts & ~(begun & (claimed >= held))
     if revising:
@@ -88,8 +115,11 @@ def join_rollout(
         taken[later] = _is_put_off(new.isel(unit=later), first_treated, claimed[later])
     elif (backdated := np.flatnonzero(taken & (claimed <= times[-1]))).size:
         _check_backdating(stored, places[backdated], claimed[backdated])
-    adopted[places[taken]], arm[places[taken]] = claimed[taken], claimed_arm[taken]
-    return adopted, arm
+    adopted[places[taken]] = claimed[taken]
+    adopters = np.flatnonzero(~pd.isna(adopted))
+    spells = DatedSpells(adopters, adopted[adopters], no_times(adopted, len(adopters)))
+    redated = _redated_units(stored, (adopted, arm), states) if revising else []
+    return JoinedRollout(adopted, arm, spells, None, redated)
 
 
 def _with_missing(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -119,10 +149,10 @@ def _is_put_off(
     return shown
 
 
-def redated_units(stored: xr.DataArray, rollout: Rollout, states: list[str]) -> list[Redated]:
+def _redated_units(stored: xr.DataArray, rollout: Rollout, states: list[str]) -> list[Redated]:
     """The stored outcomes that are under another state by the new ``rollout``."""
     times = stored["time"].to_numpy()
-    (held, held_arm), (adopted, arm) = _rollout(stored, times.dtype), rollout
+    (held, held_arm), (adopted, arm) = rollout_of(stored, times.dtype), rollout
     rows = np.flatnonzero(arm[: len(held)] != CONTROL)
     # A missing time sorts last.
     before = np.where(held_arm[rows] == CONTROL, len(times), np.searchsorted(times, held[rows]))
@@ -137,7 +167,7 @@ def redated_units(stored: xr.DataArray, rollout: Rollout, states: list[str]) -> 
     ]
 
 
-def _rollout(panel: xr.DataArray, time_dtype: np.dtype[Any]) -> Rollout:
+def rollout_of(panel: xr.DataArray, time_dtype: np.dtype[Any]) -> Rollout:
     """Copies of the two coordinates, in types that can hold any adoption, or none."""
     dated = time_dtype.kind == "M"
     adopted, arm = (panel.coords.variables[name] for name in ROLLOUT)
@@ -169,22 +199,21 @@ def _check_backdating(stored: xr.DataArray, places: NDArray[np.int64], since: ND
             )
 
 
-def check_states(block: xr.DataArray, adopted: NDArray[Any], arm: NDArray[Any]) -> None:
-    """Refuse new outcomes that were observed under another state than the unit was in."""
+def check_states(block: xr.DataArray, treated: NDArray[np.bool_], arm: NDArray[Any]) -> None:
+    """Refuse new outcomes under another state than ``treated``, over (unit, time), gives."""
     block = block.transpose(*DIMS, ...)
     seen = ~np.isnan(block.to_numpy()).all(axis=tuple(range(len(DIMS), block.ndim)))
     times, states = block["time"].to_numpy(), block.indexes["state"]
 
     # A simulation may fill several states; its coordinates then say which one counts.
-    claimed, _ = _rollout(block, times.dtype)
-    treated = (times >= adopted[:, None]) & (arm != CONTROL)[:, None]
+    claimed, _ = rollout_of(block, times.dtype)
     untreated = seen[..., states.get_loc(CONTROL)] & ~(times >= claimed[:, None])
     if (leaves := treated & untreated).any():
         raise TwsfError(
             f"A unit leaves treatment: the new periods have {name_cell(block, leaves)} as "
-            "untreated, after its adoption in the store. TWSF needs adoption to last: state its "
-            "adoption in the new data too, or set those outcomes to NaN, or if it has yet to "
-            f"adopt, give it a later adoption. {SAVE_ANEW}"
+            "untreated, after its adoption in the store. If its policy has ended, build the new "
+            "periods with reversals='keep'. If not, state its adoption in them too, or set those "
+            "outcomes to NaN, or if it has yet to adopt, give it a later adoption."
         )
     astray = seen.any(axis=-1)
     for position, state in enumerate(states):

@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.adoptions import (
+    SAVE_ANEW,
     Redated,
     check_states,
     is_regular,
-    join_rollout,
+    join_adoptions,
     name_cell,
-    redated_units,
     with_rollout,
 )
 from twsf_xr.io.stores.chunk_sizes import CELLS_IN_MEMORY, unit_slabs
 from twsf_xr.io.stores.coordinates import join_other_coordinates
 from twsf_xr.io.stores.encoding import numpy_variable
+from twsf_xr.io.stores.switches import has_spells, join_spells, treated_at
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
 from twsf_xr.panel.layout import CONTROL, DIMS
 
@@ -45,13 +46,18 @@ class Change:
     """The store's, afterwards."""
     coordinates: dict[str, xr.Variable]
     """Those that change, each whole."""
+    dropped: list[str]
+    """Those that go."""
     redated: list[Redated]
 
 
-def plan_change(stored: xr.DataArray, new: xr.DataArray, *, revising: bool) -> Change:
+def plan_change(
+    stored: xr.DataArray, new: xr.DataArray, *, revising: bool, switching: bool
+) -> Change:
     """Align ``new`` with ``stored``, or refuse it. Both have NumPy coordinates.
 
-    Unless ``revising``, it may only add later times.
+    Unless ``revising``, it may only add later times. Unless ``switching``, or the store has spells,
+    every adoption must last.
     """
     _check_same_outcome(stored.name, new.name)
     new = _align_further_dimensions(stored, new)
@@ -67,8 +73,11 @@ def plan_change(stored: xr.DataArray, new: xr.DataArray, *, revising: bool) -> C
     if CONTROL not in new.indexes["state"]:
         new = new.reindex(state=[CONTROL, *new.indexes["state"]])
     new = with_rollout(new)
-    adopted, arm = join_rollout(stored, new, rows, revising=revising)
     states = _join_states(stored, new)
+    if switching or has_spells(stored):
+        rollout = join_spells(stored, new, rows, times, states.tolist(), revising=revising)
+    else:
+        rollout = join_adoptions(stored, new, rows, states.tolist(), revising=revising)
     new = new.reindex(state=states, copy=False)
 
     for slab in unit_slabs(new.sizes):
@@ -77,21 +86,29 @@ def plan_change(stored: xr.DataArray, new: xr.DataArray, *, revising: bool) -> C
         if repeated:
             history = stored.variable.isel(time=steps[:repeated]).isel(unit=at).to_numpy()
             _check_history(block.isel(time=slice(repeated)), history)
-        check_states(block, adopted[at], arm[at])
+        check_states(block, treated_at(rollout.spells, at, times[steps]), rollout.arm[at])
 
     new, steps = new.isel(time=slice(repeated, None)), steps[repeated:]
     sizes = {**stored.sizes, "unit": len(units), "time": len(times), "state": len(states)}
     places = {"unit": rows, "time": steps}
-    joined = {"unit": units, "time": times, "state": states, "adopted": adopted, "arm": arm}
-    joined |= join_other_coordinates(stored, new, places, sizes, revising=revising)
+    dropped = ["spells"] * (has_spells(stored) and rollout.texts is None)
+    others = stored.drop_vars(["spells"] * has_spells(stored))
+    joined = {"unit": units, "time": times, "state": states}
+    joined |= {"adopted": rollout.adopted, "arm": rollout.arm}
+    joined |= join_other_coordinates(others, new, places, sizes, revising=revising)
+    if rollout.texts is not None:
+        if "spells" in (others.name, *others.coords, *others.dims):
+            raise TwsfError(
+                f"The store has a 'spells' of its own, which must be renamed. {SAVE_ANEW}"
+            )
+        joined["spells"] = rollout.texts
     changed = {}
     for name, values in joined.items():
-        before = stored.coords.variables[name]
+        before = stored.coords.variables.get(name, xr.Variable("unit", []))
         after = numpy_variable(before.dims, values, before.attrs)
         if not after.equals(before):
             changed[name] = after
-    redated = redated_units(stored, (adopted, arm), states.tolist()) if revising else []
-    return Change(new.variable, rows, steps, sizes, changed, redated)
+    return Change(new.variable, rows, steps, sizes, changed, dropped, rollout.redated)
 
 
 def _check_same_outcome(*names: Hashable) -> None:

@@ -42,5 +42,5 @@ def choose_chunks(sizes: Mapping[Hashable, int], asked: Mapping[str, int] | None
 def unit_slabs(sizes: Mapping[Hashable, int]) -> Iterator[slice]:
     """Runs of units whose outcomes fit in memory."""
     units = sizes["unit"]
-    step = max(CELLS_IN_MEMORY * units // prod(sizes.values()), 1)
+    step = max(CELLS_IN_MEMORY * units // max(prod(sizes.values()), 1), 1)
     return (slice(start, min(start + step, units)) for start in range(0, units, step))

@@ -18,7 +18,7 @@ from twsf_xr.io.stores.location import WORK_FOLDER, Location
 from twsf_xr.io.stores.stored_array import StoredArray
 from twsf_xr.io.stores.zarr_metadata import is_array_name, is_encoded_as_saved
 
-VERSION = 2
+VERSION = 3
 METADATA = "zarr.json"
 JOURNAL = f"{WORK_FOLDER}/unfinished"
 DRAFTS = f"{WORK_FOLDER}/drafts"
@@ -42,6 +42,12 @@ class Manifest:
     def arrays(self) -> dict[str, StoredArray]:
         return self.coordinates | {self.outcomes.name: self.outcomes}
 
+    @property
+    def version(self) -> int:
+        """A release that knows no spells would take each for a lasting adoption."""
+        spells = self.coordinates.get("spells")
+        return 3 if spells and spells.dims == ("unit",) and spells.dtype == object else 2
+
     def files(self) -> dict[str, int | None]:
         """The key and checksum of every chunk."""
         return dict(item for array in self.arrays.values() for item in array.files().items())
@@ -60,7 +66,7 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         notes = {
-            "version": VERSION,
+            "version": self.version,
             "outcomes": self.outcomes.name,
             "coordinates": list(self.coordinates),
             "name": self.name,

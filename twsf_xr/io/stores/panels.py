@@ -19,6 +19,7 @@ from twsf_xr.io.stores.manifest import Manifest, check_vacant, read_manifest
 from twsf_xr.io.stores.merge import draft_outcomes
 from twsf_xr.io.stores.reader import Reader
 from twsf_xr.io.stores.stored_array import StoredArray
+from twsf_xr.io.stores.switches import may_switch
 from twsf_xr.io.stores.writing import commit, draft_array, draft_labels, writing
 from twsf_xr.io.stores.zarr_metadata import (
     check_names,
@@ -143,7 +144,8 @@ def append_panel(
     new
         A panel whose times continue the store's calendar. It may also repeat stored times, with
         the same values. Units are matched by label, and those left out get NaN. New adoptions and
-        new arms are recorded. The store keeps its own name and attributes.
+        new arms are recorded. So are the ends of spells, if the store has any or ``new`` was built
+        with ``reversals="keep"``. The store keeps its own name and attributes.
     store
         A path, or an fsspec URL.
     storage_options
@@ -153,7 +155,8 @@ def append_panel(
     ------
     TwsfError
         Before anything is written: if a time conflicts, skips a period or is off the calendar, a
-        unit is unknown or leaves treatment, a value would be rounded, or another writer is at work.
+        unit is unknown or leaves an adoption that must last, a value would be rounded, or another
+        writer is at work.
     """
     _merge(new, Location.of(store, storage_options), revising=False)
 
@@ -175,7 +178,7 @@ def update_panel(
         A panel of any units, over stored times or those that follow them. Its values replace the
         store's, and NaN leaves what is stored. New units come after the stored ones. If it gives
         a unit an adoption among the stored times, the unit's stored outcomes from then on move to
-        its arm. The store keeps its own name and attributes.
+        its arm. Spells are revised likewise. The store keeps its own name and attributes.
     store, storage_options
         As for ``append_panel``.
 
@@ -183,22 +186,25 @@ def update_panel(
     ------
     TwsfError
         Before anything is written: if a time precedes the store, skips a period or is off the
-        calendar, a unit leaves treatment or changes arm, a value would be rounded, or another
-        writer is at work.
+        calendar, a unit changes arm or leaves an adoption that must last, a value would be rounded,
+        or another writer is at work.
     """
     _merge(new, Location.of(store, storage_options), revising=True)
 
 
 def _merge(new: xr.DataArray, location: Location, *, revising: bool) -> None:
-    new = _plain(_with_dimensions(new))
+    given = _with_dimensions(new)
+    new = _plain(given)
     read_manifest(location)  # So that no lock is left in a folder that is not a store.
     with writing(location) as permit:
         reader = Reader(location, read_manifest(location))
-        change = plan_change(_open(reader), new, revising=revising)
+        change = plan_change(_open(reader), new, revising=revising, switching=may_switch(given))
         labels, old = describe_coordinates(change.coordinates), reader.with_checksums()
         outcomes, revises = draft_outcomes(permit, Reader(location, old), change)
-        if labels or revises:
+        if labels or revises or change.dropped:
             coordinates = old.coordinates | draft_labels(permit, labels, old)
+            for name in change.dropped:
+                del coordinates[name]
             commit(permit, old, Manifest(outcomes, coordinates, old.name), revises=revises)
 
 
@@ -208,7 +214,7 @@ def _with_dimensions(new: xr.DataArray) -> xr.DataArray:
         return new
     single = {name: label for name, label in new.coords.variables.items() if not label.ndim}
     new = new.expand_dims([dim for dim in DIMS if dim in single])
-    lost = (name for name in ROLLOUT if name in single and "unit" in single)
+    lost = (name for name in (*ROLLOUT, "spells") if name in single and "unit" in single)
     return new.assign_coords({name: single[name].set_dims("unit") for name in lost})
 
 
