@@ -22,7 +22,7 @@ def checked(df, flags=COLUMNS):
 
 def test_a_clean_file_is_described_and_drawn():
     text = checked(CLEAN, f"{COLUMNS} --plot who.png")
-    assert "10 units over 50 periods" in text and "Nothing looks suspicious" in text
+    assert "10 units over 50 weeks" in text and "Nothing looks suspicious" in text
     assert Path("who.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -148,7 +148,8 @@ def test_a_warning_is_one_plain_line():
 
 
 @pytest.mark.filterwarnings("always:Glyph")
-def test_characters_that_the_font_lacks_are_one_warning():
-    write_sales({8: "東京都"})
-    (line,) = success(f"{FORECAST} --targets 東京都 --plot a.png").stderr.splitlines()[:-1]
-    assert "font.family" in line
+def test_characters_that_no_font_has_are_one_warning():
+    name = "\U0010fff0\U0010fff1"  # For private use.
+    write_sales({8: name})
+    (line,) = success(f"{FORECAST} --targets {name} --plot a.png").stderr.splitlines()[:-1]
+    assert "No installed font" in line

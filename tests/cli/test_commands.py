@@ -119,9 +119,9 @@ def test_the_work_runs_on_the_scheduler(panel, cluster):
 def test_a_summary_names_flags_and_leaves_labels_alone():
     write_sales({8: "time_rank"})
     text = success(f"forecast {READ} --horizon 1 {PAPER_FLAGS}").stdout
-    assert "--inference calibrated" in " ".join(text.split()) and "\ntime_rank " in text
+    assert "--inference calibrated" in " ".join(text.split()) and "  time_rank " in text
     text = success(f"forecast {READ} --horizon 30 --targets 9 {PAPER_FLAGS}").stdout
-    assert "24 of 30 rows; --output has them all" in text
+    assert "24 of 30 rows" in text and "--output has every row." in text
 
 
 def test_a_view_chooses_what_is_drawn(tmp_path):

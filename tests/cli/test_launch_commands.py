@@ -68,7 +68,8 @@ def test_flags_become_arguments(panel, command, flags, options):
 def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
     expected = getattr(tw, command.split()[0])(panel, 4, **options)
     done = success(f"{command} {READ} --horizon 4 --output out.csv --plot out.svg")
-    assert done.stdout.splitlines()[:3] == str(tw.summary(expected)).splitlines()[:3]
+    summary = tw.summary(expected.assign_attrs(period="week"))
+    assert done.stdout.splitlines()[:3] == str(summary).splitlines()[:3]
     table = tw.to_frame(expected).select_dtypes(float)
     np.testing.assert_allclose(pd.read_csv("out.csv")[table.columns], table)
     assert "<svg" in (tmp_path / "out.svg").read_text("utf-8")

@@ -27,7 +27,7 @@ def test_rank_prints_saves_and_draws_the_effects(panel):
     flags = "--estimand cumulative --ascending --threshold 2 --lead 2"
     done = success(f"rank {READ} --horizon 3 {flags} --output out.parquet --plot out.png")
     expected = tw.rank(tw.effect(panel, 3, estimand="cumulative"), 2, lead=2, ascending=True)
-    assert f"{expected.unit.values[0]} ranks first of 4." in done.stdout
+    assert f"{expected.unit.values[0]} ranks first of 4 by its effect in total" in done.stdout
     pd.testing.assert_frame_equal(
         pd.read_parquet("out.parquet"), tw.to_frame(expected), check_dtype=False
     )
@@ -64,7 +64,7 @@ def test_report_replaces_a_page_only_when_asked():
     assert "Pass --overwrite" in failure(f"report {QUICK}")
     assert texts() == ["earlier"]
     success(f"report {QUICK} --overwrite --no-backtest")
-    assert "No backtest was run." in texts()
+    assert "no backtest was run." in " ".join(texts())
 
 
 @pytest.mark.parametrize(
@@ -79,3 +79,21 @@ def test_report_replaces_a_page_only_when_asked():
 def test_a_refusal_leaves_no_file(command, message):
     assert message in failure(command)
     assert [path.name for path in Path().iterdir()] == ["sales.csv"]
+
+
+def test_the_total_is_advised_by_its_flag_and_saved_as_a_workbook(panel):
+    assert "use --by total." in " ".join(success(f"rank {READ} --horizon 3").stdout.split())
+    done = success(f"rank {READ} --horizon 3 --by total --in-logs --output out.xlsx")
+    sheets = pd.read_excel("out.xlsx", None)
+    expected = tw.effect(panel, 3).estimate.sum("lead").values
+    assert sheets["Table"]["estimate"].tolist() == pytest.approx(sorted(expected, reverse=True))
+    assert (
+        "in logs)" in " ".join(done.stdout.split()) and "in logs)" in sheets["Summary"].iloc[0, 0]
+    )
+
+
+def test_report_runs_from_a_store(panel):
+    tw.save_panel(panel, "a.zarr")
+    success("report a.zarr --horizon 3 --no-backtest")
+    assert tw.summary(tw.effect(panel, 3)).paragraphs[0] in texts()
+    assert sorted(path.name for path in Path().iterdir()) == ["a.zarr", "report.html", "sales.csv"]

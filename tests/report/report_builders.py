@@ -27,6 +27,7 @@ def known_effect(estimand="path", horizon=4, units=("a", "b", "c")):
         variables[name[:-1] or "estimate"] = middle
         variables |= {f"{name}lower": middle - reach, f"{name}upper": middle + reach}
     variables |= {"std_error": error[estimand], "relative": 0.1 * ones}
+    variables |= {"relative_lower": 0.08 * ones, "relative_upper": 0.12 * ones}
     for name, text in {"status": "ok", "flags": ""}.items():
         variables[name] = ("unit", np.full(len(units), text, object))
     attrs = {"kind": "effect", "horizon": horizon, "estimand": estimand, "level": 0.9}

@@ -17,6 +17,11 @@ def prose(result):
     return " ".join(str(tw.summary(result)).split())
 
 
+def cells(result, table=0, **options):
+    columns = tw.summary(result, **options).tables[table].columns
+    return {column.heading: list(column.cells) for column in columns}
+
+
 def words(drawn):
     return " ".join(" ".join(text.get_text() for text in drawn.findobj(Text)).split())
 
@@ -34,14 +39,15 @@ def counts_above(ax):
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.texts = set(), []
+        self.tags, self.texts = set(), [""]
         self.feed(html)
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
+        self.texts += [""] * (tag != "span" and self.texts[-1] != "")
 
     def handle_data(self, data):
-        self.texts.append(data)
+        self.texts[-1] += data
 
 
 @pytest.fixture

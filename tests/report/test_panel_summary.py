@@ -19,7 +19,7 @@ def no_window():
 
 def test_a_summary_says_what_was_understood():
     summary = build(CLEAN).twsf.summary()
-    assert summary.title == "Panel of y: 10 units over 50 periods"
+    assert summary.title == "Panel of y: 10 units over 50 weeks"
     text = " ".join(summary.paragraphs)
     assert "2022-01-03 to 2022-12-12, every week, on Monday" in text
     assert "go on with 2022-12-19" in text and "Nothing looks suspicious" in text
@@ -31,7 +31,7 @@ def test_gaps_are_counted_and_named():
     summary = tw.summary(build(CLEAN.assign(y=CLEAN.y.mask(absent))))
     assert "Missing: 77 values (15%) in 10 units, most of all in Ely (50)" in summary.paragraphs[3]
     assert summary.cautions == [
-        "The outcomes end at 2022-11-28, 2 periods before the times do.",
+        "The outcomes end at 2022-11-28, 2 weeks before the times do.",
         "No unit has an outcome at 2022-01-31.",
         "There is no outcome for Ely.",
     ]

@@ -11,7 +11,7 @@ import twsf_xr as tw
 from twsf_xr.api.backtest import NOT_FOR_A_BACKTEST
 from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
-from twsf_xr.cli.flags import CLUSTER, OUTPUT
+from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT
 from twsf_xr.cli.inputs import typed_arguments
 from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.results import delivery
@@ -47,6 +47,7 @@ def _command(function: Any, without: Collection[str] = (), slow: bool = False) -
             made.take(analysed(function, panel, slow or made.client is not None), panel)
 
     params = [click.Argument(["source"]), *flags_of(function, without), *READING, *OUTPUT, *CLUSTER]
+    params += [IN_LOGS] * (function in (tw.forecast, tw.effect, tw.impact))
     purpose = function.__doc__.partition("\n")[0].replace("``", "")
     return Command(function.__name__, params=params, callback=run, help=f"{purpose}\n\n{_SOURCE}")
 

@@ -36,10 +36,14 @@ class Flag(click.Option):
 
 
 OVERWRITE = Flag(Section.OUTPUT, "--overwrite", None, "Replace what is there.")
+IN_LOGS = Flag(
+    Section.OUTPUT,
+    "--in-logs/--no-in-logs",
+    None,
+    "Whether the outcome is already in natural logs.",
+)
 OUTPUT = [
-    Flag(
-        Section.OUTPUT, "--output", "PATH", "Save the result: .csv, .parquet or .zarr.", type=Path
-    ),
+    Flag(Section.OUTPUT, "--output", "PATH", "Save it: .csv, .xlsx, .parquet or .zarr.", type=Path),
     Flag(Section.OUTPUT, "--plot", "PATH", "Draw it: .png, .svg or .pdf.", type=Path),
     Flag(Section.OUTPUT, "--view", "NAME", "What to draw, such as a forecast's spread."),
     OVERWRITE,

@@ -27,15 +27,22 @@ _FUNCTIONS = {
 }
 # matplotlib warns of each character in turn.
 _MISSING_GLYPH = re.compile(r"Glyph \d+ .*missing from ")
-_FONT_ADVICE = "The plot's font lacks some characters. Set font.family in a matplotlibrc file."
+_FONT_ADVICE = (
+    "No installed font has some of the plot's characters. Install one, such as Noto Sans."
+)
 
 
-def with_flags(message: str) -> str:
-    """Name the running command's flags where ``message`` names the library's arguments."""
+def with_flags(message: str, bare: bool = True) -> str:
+    """Name the running command's flags where ``message`` names the library's arguments.
+
+    Without ``bare``, a name that is neither cited nor set is taken for one of the user's labels.
+    """
     flags = {flag.name: flag for flag in click.get_current_context().command.params}
 
     def reworded(found: re.Match[str]) -> str:
         name, value = found["cited"] or found["set"] or found["bare"], found["value"]
+        if found["bare"] and not bare:
+            return found[0]
         flag = flags.get(name)
         if not isinstance(flag, click.Option):
             return _FUNCTIONS.get(name, found[0])

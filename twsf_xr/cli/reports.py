@@ -1,22 +1,23 @@
 """The commands that help to decide: a ranking of the targets, and a report to send on."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr._extras import require
+from twsf_xr.api.rank import By
 from twsf_xr.cli.analyses import analysed
 from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
 from twsf_xr.cli.destinations import staged
-from twsf_xr.cli.flags import CLUSTER, OUTPUT, OVERWRITE, Flag, Section, own, typed
+from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT, OVERWRITE, Flag, Section, own, typed
 from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.results import Delivery, delivery
-from twsf_xr.cli.running import computed, connected, waiting
+from twsf_xr.cli.running import connected, waiting
 from twsf_xr.errors import TwsfError
 from twsf_xr.report.page.save import save_report
 
@@ -32,6 +33,7 @@ def _params(kinds: list[str], *more: Flag) -> list[click.Parameter]:
         ),
         own("--ascending", None, "Less is better, as with crime or churn."),
         *more,
+        IN_LOGS,
         *READING,
         *flags_of(tw.effect, ("covariance",)),
         *CLUSTER,
@@ -48,8 +50,14 @@ def _analysis(given: dict[str, Any], client: Any) -> tuple[xr.Dataset, xr.DataAr
     cls=Command,
     params=_params(
         ["effect", "forecast"],
+        own(
+            "--by",
+            "|".join(get_args(By)),
+            "The figure at --lead, the total through it, or the lift.  [default: estimate]",
+            type=click.Choice(get_args(By)),
+        ),
         own("--threshold", "X", "What a target should pass.  [default: 0]", type=float),
-        own("--lead", "N", "The lead to rank at.  [default: the last]", type=int),
+        own("--lead", "N", "The period to rank at, from 1.  [default: the last]", type=int),
         *OUTPUT,
     ),
 )
@@ -57,9 +65,9 @@ def rank(**given: Any) -> None:
     """Rank the targets by what adopting would change.
 
     SOURCE is a file or a store, as for `twsf forecast`. The ranking is by the last period of
-    the horizon. To rank by the total over it, pass --estimand cumulative.
+    the horizon. To rank by the total over it, pass --by total.
     """
-    order = {n: v for n, v in typed(Section.OWN).items() if n in ("threshold", "lead", "ascending")}
+    order = {name: value for name, value in typed(Section.OWN).items() if name != "of"}
     with delivery(given["source"], given["adoption"]) as made:
         result, panel = _analysis(given, made.client)
         made.take(tw.rank(result, **order), panel)
@@ -78,8 +86,8 @@ def rank(**given: Any) -> None:
 def report(**given: Any) -> None:
     """Write one HTML page for someone who decides.
 
-    SOURCE is a file or a store, as for `twsf forecast`. The page gives the answer, the warnings,
-    the ranked targets, plots, a backtest and the settings.
+    SOURCE is a file or a store, as for `twsf forecast`. The page gives the answer, how sure it is
+    and whether to trust it; then the ranked targets, plots, a backtest and the method.
     """
     path = given["output"] or Path("report.html")
     if path.suffix.lower() not in (".html", ".htm"):
@@ -91,9 +99,10 @@ def report(**given: Any) -> None:
         connected(**typed(Section.CLUSTER)) as client,
     ):
         result, panel = _analysis(given, client)
-        result = computed(result, client) if result.chunks else result
-        made = Delivery(client)
-        made.take(result)
+        # On disk, a large result is computed once and read chunk by chunk.
+        spilt = draft.with_name("result.zarr") if result.chunks and client is None else None
+        made = Delivery(client, spilt, in_logs=given["in_logs"])
+        result = made.take(result, panel)
         with waiting("Writing the report"):
             save_report(result, panel, draft, **look)
     click.echo(made.text)

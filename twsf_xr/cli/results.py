@@ -17,11 +17,13 @@ from twsf_xr.cli.flags import Section, typed
 from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.running import computed, connected, waiting
 from twsf_xr.cli.spreadsheet import write_csv
-from twsf_xr.cli.summary import summary_text
+from twsf_xr.cli.summary import worded_for_the_terminal
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.intervals.features import OK
+from twsf_xr.report.percentages import with_logs
+from twsf_xr.report.workbook import openpyxl
 
-_SUFFIXES = {"output": (".csv", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}
+_SUFFIXES = {"output": (".csv", ".xlsx", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}
 
 
 @dataclass
@@ -32,14 +34,17 @@ class Delivery:
     output: Path | None = None
     plot: Path | None = None
     view: str | None = None
+    in_logs: bool | None = None
     text: str = ""
 
     def take(
         self,
         result: xr.Dataset,
         panel: xr.DataArray | None = None,
-        describe: Callable[[xr.Dataset], str] = summary_text,
-    ) -> None:
+        describe: Callable[[xr.Dataset], str] | None = None,
+    ) -> xr.Dataset:
+        """Returns the result as it now is: in memory, or in the store."""
+        result = with_logs(result, self.in_logs)
         if self.output is not None and self.output.suffix == ".zarr":
             result = _stream(result, self.output, self.client)
         elif result.chunks:
@@ -50,9 +55,14 @@ class Delivery:
                 write_csv(tw.to_frame(result), self.output)
             if self.output is not None and self.output.suffix == ".parquet":
                 tw.to_frame(result).to_parquet(self.output, index=False)
-            self.text = describe(result)
+            if self.output is not None and self.output.suffix == ".xlsx":
+                tw.save_report(result, panel, self.output)
+            self.text = (
+                describe(result) if describe else str(worded_for_the_terminal(result, panel))
+            )
         if self.plot is not None:
             _draw(result, panel, self.plot, self.view)
+        return result
 
 
 @contextmanager
@@ -63,6 +73,7 @@ def delivery(*read: str | None) -> Iterator[Delivery]:
     """
     paths = typed(Section.OUTPUT)
     overwrite, view = paths.pop("overwrite", False), paths.pop("view", None)
+    in_logs = paths.pop("in_logs", None)
     if view is not None and "plot" not in paths:
         raise click.UsageError("--view chooses what --plot draws. Pass --plot too.")
     for flag, path in paths.items():
@@ -70,7 +81,7 @@ def delivery(*read: str | None) -> Iterator[Delivery]:
     with ExitStack() as stack:
         drafts = {flag: stack.enter_context(staged(p, overwrite)) for flag, p in paths.items()}
         client = stack.enter_context(connected(**typed(Section.CLUSTER)))
-        made = Delivery(client, drafts.get("output"), drafts.get("plot"), view)
+        made = Delivery(client, drafts.get("output"), drafts.get("plot"), view, in_logs)
         yield made
     click.echo(made.text)
     for path in paths.values():
@@ -85,6 +96,8 @@ def _check(flag: str, path: Path, read: Collection[Path]) -> None:
         raise TwsfError(f"`{flag}` is {str(path)!r}, which is also the input. Choose another name.")
     if suffix == ".parquet":
         require("pyarrow", "parquet", "Writing Parquet")
+    if suffix == ".xlsx":
+        openpyxl()
     if flag == "plot":
         require("matplotlib", "plot", "Plotting")
 

@@ -1,31 +1,33 @@
 """A result's summary, with its advice in the command line's terms."""
 
-import re
 from dataclasses import replace
 
 import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.cli.messages import with_flags
-from twsf_xr.report.text.document import Table
+from twsf_xr.report.text.document import Summary, Table
+from twsf_xr.report.text.summary import for_people
 
-_TO_FRAME = re.compile(r"to_frame\((.*)\) has")
 
-
-def summary_text(result: xr.Dataset) -> str:
+def worded_for_the_terminal(result: xr.Dataset, panel: xr.DataArray | None = None) -> Summary:
     """Advice is reworded before it is set, so that lines fit, columns align and labels stay."""
-    summary = tw.summary(result)
-    cautions = [with_flags(caution) for caution in summary.cautions]
-    return str(replace(summary, cautions=cautions, tables=list(map(_reworded, summary.tables))))
+    summary = tw.summary(for_people(result, panel))
+    return replace(
+        summary,
+        paragraphs=[with_flags(text, bare=False) for text in summary.paragraphs],
+        cautions=list(map(with_flags, summary.cautions)),
+        tables=list(map(_reworded, summary.tables)),
+    )
 
 
 def _reworded(table: Table) -> Table:
     # Only a store holds the variables that are not in the usual table.
-    caption = _TO_FRAME.sub(lambda call: f"{'a .zarr ' * bool(call[1])}--output has", table.caption)
+    rest = table.rest and ("--output" if table.rest == "to_frame()" else "A .zarr --output")
     columns = [
         column._replace(cells=list(map(with_flags, column.cells)))
         if column.heading == "verdict"
         else column
         for column in table.columns
     ]
-    return Table(caption, columns)
+    return Table(table.caption, columns, rest)

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from twsf_xr.api.totals import ERRORS
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.records import PREFIXES, RECORDS, units_and_reasons
 from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim
-from twsf_xr.report.totals import ERRORS
 
 # The variable whose cells are the rows of each kind's table.
 _ROWS = {"tuning": "score", "diagnosis": "verdict", "sweep": "rmse"}

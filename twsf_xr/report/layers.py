@@ -17,7 +17,9 @@ def first_layers(
     """The first few layers at the latest origin, each with its name, and notes on the rest."""
     notes = []
     if (origins := result.sizes.get("origin", 1)) > 1:
-        notes.append(f"This is from the latest of {origins:,} origins; select another to see it.")
+        notes.append(
+            f"This is the latest of {origins:,} forecasts; select another `origin` to see it."
+        )
     if "origin" in result.dims:
         result = result.isel(result["origin"].argmax(...))
     dims = further_dims(result[variable], target_dim(result), "lead", "lift")
@@ -29,5 +31,6 @@ def first_layers(
     for at in islice(np.ndindex(*shape), _MOST_LAYERS):
         where = dict(zip(dims, at, strict=True))
         name = ", ".join(f"{dim} {shown(result[dim][i], result)[0]}" for dim, i in where.items())
+        name = name.replace("state ", "arm ", 1) if dims[:1] == ["state"] else name
         layers.append((name, result.isel(where)))
     return layers, notes

@@ -1,8 +1,9 @@
 """Reading a result, however it was selected, chunked or stored."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -57,6 +58,16 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
     return result.assign(texts)
 
 
+def loaded_together(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """From one computation, so that what they are made from is read once, a chunk at a time."""
+    parts = [part.copy() for part in parts]
+    lazy = [held for part in parts for held in part.variables.values() if held.chunks is not None]
+    # dask.compute fails on Datasets that share a variable, though not on their arrays.
+    for held, values in zip(lazy, dask.compute(*(held.data for held in lazy)), strict=True):
+        held.data = np.asarray(values)
+    return list(map(loaded, parts))
+
+
 def require_rows(result: xr.Dataset) -> None:
     """A short panel may leave an impact no time for placebo launches, which is no fault."""
     if empty := [dim for dim, size in result.sizes.items() if not size and dim != "placebo_lead"]:
@@ -72,7 +83,7 @@ def with_dims(result: xr.Dataset, *dims: str) -> xr.Dataset:
 
 
 def target_dim(result: xr.Dataset) -> str:
-    return "group" if "aggregate" in result.attrs else "unit"
+    return "group" if "aggregate" in result.attrs or "group" in result.coords else "unit"
 
 
 def along_targets(result: xr.Dataset) -> xr.Dataset:

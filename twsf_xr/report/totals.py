@@ -1,81 +1,94 @@
 """Adding estimates up, over leads and over targets, with the intervals of the sums.
 
 Totals are a Dataset of ``estimate``, ``lower`` and ``upper``; ``base`` and ``base_lower``, which
-percentages are of; the ``own`` and ``shared`` standard errors; and ``wide``, true where the
-interval is only the sum of its parts' ends. What a result cannot tell is NaN.
+percentages are of; the ``own`` and ``shared`` standard errors; and ``wide``, true where the ends
+are only limits, within which the interval lies. What a result cannot tell is NaN. The totals of a
+lazy result are lazy, so they are reduced chunk by chunk.
 """
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
-from twsf_xr.report.results import BOUNDS, estimand_of, is_effect, leads_of
+from twsf_xr.api.totals import ADDITIVE, cumulative, errors_of_totals, has_every_lead, with_error
+from twsf_xr.report.percentages import is_in_logs
+from twsf_xr.report.results import BOUNDS, estimand_of, is_effect, leads_of, narrowed
 
-ERRORS = ("total_own_error", "total_shared_error")
-FOR_TOTALS = (*ERRORS, "total_untreated", "under_reference", "under_reference_lower", "dof")
-
-
-def has_every_lead(result: xr.Dataset) -> bool:
-    """Whether none is missing up to the last that it holds."""
-    leads = leads_of(result)
-    return "lead" in result.coords and np.array_equal(leads, np.arange(1, len(leads) + 1))
+_SUMMED = (*BOUNDS, "base", "base_lower", "shared")
 
 
 def form_of(result: xr.Dataset) -> str:
     """What its totals are: "cumulative", "mean", "weighted", or "path" if leads are missing."""
     estimand = estimand_of(result)
-    return "cumulative" if estimand == "path" and has_every_lead(result) else estimand
+    form = "cumulative" if estimand == "path" and has_every_lead(result) else estimand
+    # A sum of logarithms says nothing to anyone, and their mean is a percentage.
+    return "mean" if form == "cumulative" and is_in_logs(result) else form
 
 
-def running_totals(result: xr.Dataset) -> xr.Dataset:
-    """Each target's totals through each lead. They are lazy if the result is."""
-    totals, form = result[list(BOUNDS)], form_of(result)
-    unknown = totals["estimate"] * np.nan
-    totals["base"] = result.get("under_reference", unknown)
-    totals["base_lower"] = result.get("under_reference_lower", unknown)
-    added = form != estimand_of(result) and result.sizes.get("lead", 1) > 1
-    if added:
-        totals = totals.assign({n: totals[n].cumsum("lead", skipna=False).variable for n in totals})
-
-    scale = xr.ones_like(unknown) * (1 if form == "weighted" else np.nan)
-    if form in ("cumulative", "mean") and "lead" in result.coords:
-        lead = result["lead"]
-        scale = scale.fillna(1 / lead if form == "mean" else 1)
-        if not is_effect(result):  # A forecast's errors are for the whole horizon alone.
-            scale = scale.where(lead == result.attrs["horizon"])
-            totals["base"] = totals["base_lower"] = scale * result.get("total_untreated", np.nan)
-    totals["own"], totals["shared"] = (scale * result.get(name, np.nan) for name in ERRORS)
+def running_totals(result: xr.Dataset, form: str | None = None) -> xr.Dataset:
+    """Each target's totals through each lead."""
+    form, unknown = form or form_of(result), narrowed(result, BOUNDS)["estimate"] * np.nan
+    by_lead = form in ("cumulative", "mean") and "lead" in result.coords
+    source = cumulative(result) if by_lead else result
+    totals = source[list(BOUNDS)]
+    totals["own"], totals["shared"] = (
+        errors_of_totals(result) if by_lead or form == "weighted" else (unknown, unknown)
+    )
+    if is_effect(result):
+        totals["base"] = source.get("under_reference", unknown)
+        # A ranking by total has a relative lift just where the base is surely positive.
+        sure = totals["base"].where(source.get("relative", unknown).notnull())
+        totals["base_lower"] = source.get("under_reference_lower", sure)
+    else:
+        base = (1 + 0 * totals["own"]) * result.get("total_untreated", np.nan)
+        totals["base"] = totals["base_lower"] = base
+    if by_lead and form == "mean":
+        totals = totals / result["lead"]
+    added = by_lead and estimand_of(result) == "path" and result.sizes.get("lead", 1) > 1
+    totals["wide"] = source["std_error"].isnull() if added else xr.zeros_like(unknown, bool)
     totals["dof"] = result.get("dof", np.nan)
-    totals["wide"] = xr.zeros_like(unknown, bool)
-    return _with_interval(totals) if added else totals
+    return totals.assign_attrs(source.attrs, estimand=form, added=int(added))
 
 
 def final_totals(result: xr.Dataset) -> xr.Dataset:
-    """Each target's totals through the last lead, and a ranking's ``probability``."""
+    """Each target's totals through the last lead, beside all that does not lie along the leads."""
     totals = running_totals(result).isel(lead=-1, missing_dims="ignore")
-    if "probability" in result:
-        totals["probability"] = result["probability"]
-    return totals.assign_attrs(estimand=form_of(result))
+    rest = result.drop_dims(["lead", "other_lead"], errors="ignore").data_vars
+    return totals.assign({name: values for name, values in rest.items() if name not in totals})
+
+
+def has_estimates(result: xr.Dataset) -> xr.DataArray:
+    known = result["estimate"].notnull()
+    return known.all("lead") if "lead" in known.dims else known
 
 
 def together(totals: xr.Dataset) -> xr.Dataset:
-    """The sum of the totals of the units that have an estimate. They are in memory."""
-    known = totals["estimate"].notnull().all([dim for dim in totals.dims if dim != "unit"])
-    if "unit" not in totals.dims or not known.any():
-        return totals.isel(unit=0, missing_dims="ignore")
-    totals = totals.isel(unit=known.to_numpy())
-    if totals.sizes["unit"] == 1:
-        return totals.isel(unit=0)
-    summed = totals[[*BOUNDS, "base", "base_lower", "shared"]].sum("unit", skipna=False)
-    summed["own"] = (totals["own"] ** 2).sum("unit", skipna=False) ** 0.5
-    summed["dof"] = totals["dof"].min()
-    return _with_interval(summed.assign_attrs(totals.attrs))
+    """The totals of all the units that have an estimate: their sum, or in logs their mean."""
+    known = has_estimates(totals)
+    summed = over_units(totals[list(_SUMMED)], known)
+    own = (totals["own"].where(known, 0) ** 2).sum("unit", skipna=False) ** 0.5
+    own = own / known.sum("unit") if is_in_logs(totals) else own
+    shared = {name: totals[name] for name in ("dof", "floor") if name in totals}
+    summed = summed.assign({n: v.min("unit") if "unit" in v.dims else v for n, v in shared.items()})
+    summed = with_error(summed, (own**2 + summed["shared"] ** 2) ** 0.5)
+    return summed.assign(wide=summed["std_error"].isnull())
 
 
-def share_of_base(totals: xr.Dataset, name: str = "estimate") -> xr.DataArray:
-    """The change that ``name`` stands for, over a base that is surely positive."""
-    share = totals[name] / totals["base"].where(totals["base_lower"] > 0)
-    return share if is_effect(totals) else share - 1
+def over_units(values: xr.Dataset, known: xr.DataArray) -> xr.Dataset:
+    count = known.sum("unit")
+    sums = values.where(known, 0).sum("unit", skipna=False).where(count > 0)
+    return (sums / count if is_in_logs(values) else sums).assign_attrs(values.attrs, by="estimate")
+
+
+def per_period(result: xr.Dataset) -> xr.Dataset:
+    """The same result with the estimand "path". A running one cannot tell that one's interval."""
+    if estimand_of(result) == "path":
+        return result
+    totals = cumulative(result)
+    periods = result.assign_attrs(estimand="path")
+    for name in (name for name in ADDITIVE if name in result):
+        steps = totals[name] - totals[name].shift(lead=1, fill_value=0)
+        periods[name] = steps.where(not name.endswith(("lower", "upper")))
+    return periods
 
 
 def adopter_means(impact: xr.Dataset) -> xr.Dataset:
@@ -92,16 +105,4 @@ def adopter_means(impact: xr.Dataset) -> xr.Dataset:
         values = values / lead if estimand_of(impact) == "cumulative" else values
     means = values.mean("lead").assign(periods=periods)
     means["wide"] = (periods > 1) & (estimand_of(impact) == "path")
-    return means.assign_attrs(impact.attrs)
-
-
-def _with_interval(totals: xr.Dataset) -> xr.Dataset:
-    """Narrow the summed ends where the errors are known. Never widening keeps any floor."""
-    share = (1 + totals.attrs["level"]) / 2
-    quantile = xr.apply_ufunc(stdtrit, totals["dof"], share, dask="parallelized")
-    reach = np.hypot(totals["own"], totals["shared"]) * quantile
-    return totals.assign(
-        lower=np.fmax(totals["lower"], totals["estimate"] - reach),
-        upper=np.fmin(totals["upper"], totals["estimate"] + reach),
-        wide=reach.isnull() & totals["estimate"].notnull(),
-    )
+    return means.assign_attrs(impact.attrs, estimand="mean")

@@ -1,8 +1,9 @@
 """Labels, numbers and what a result is of, in words."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.zones import show_times
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import estimand_of, is_effect, states_of, target_dim
 
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
@@ -31,20 +33,52 @@ def short(label: object, most: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= most else f"{text[:half]}...{text[-half:]}"
 
 
+def shortened(labels: Iterable[object], most: int = _LONGEST_LABEL) -> list[str]:
+    """Labels that ``short`` would make alike keep the stretch in which they differ."""
+    texts = list(map(printable, labels))
+    alike: dict[str, set[str]] = defaultdict(set)
+    for text in texts:
+        alike[short(text, most)].add(text)
+    found = []
+    for text in texts:
+        if len(rivals := alike[short(text, most)]) > 1:
+            shared = sum(
+                1 for _ in takewhile(lambda c: len(set(c)) == 1, zip(*rivals, strict=False))
+            )
+            start = max(text.rfind(" ", 0, shared - most // 4) + 1, shared - most // 2)
+            text = f"...{text[start : start + most - 6]}" + "..." * (len(text) > start + most - 6)
+        found.append(short(text, most))
+    return found
+
+
 def shown(labels: ArrayLike, result: xr.Dataset, whole: bool = False) -> list[str]:
     values = np.ravel(labels)
     if values.dtype.kind in "Mf":
         return show_times(values, result.attrs.get("timezone"))
-    return [(printable if whole else short)(label) for label in values.tolist()]
+    return list(map(printable, values.tolist())) if whole else shortened(values.tolist())
 
 
 def counted(count: float, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
+def periods(count: float, result: xr.Dataset) -> str:
+    """Such as "14 days"."""
+    return counted(count, period_of(result))
+
+
+def ahead(result: xr.Dataset) -> str:
+    """What a lead counts."""
+    return f"{period_of(result)}s ahead"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def named(labels: Sequence[Any], most: int = 5) -> str:
     """The first few, and how many more."""
-    first = [short(label) for label in islice(labels, most + (len(labels) == most + 1))]
+    first = shortened(islice(labels, most + (len(labels) == most + 1)))
     rest = len(labels) - len(first)
     return joined([*first, f"{rest:,} more"] if rest else first)
 
@@ -105,30 +139,54 @@ def level_of(result: xr.Dataset) -> str:
 
 def interval_of(result: xr.Dataset) -> str:
     whole_path = result.attrs.get("band") == "simultaneous"
-    kind = f" {result.attrs['interval']}" if "interval" in result.attrs else ""
+    kind = " prediction" * (result.attrs.get("interval") == "prediction")
     return f"{level_of(result)}{kind} {'band' if whole_path else 'interval'}"
 
 
 def about(layer: str, text: str) -> str:
-    return f"{layer[0].upper()}{layer[1:]}: {text}" if layer else text
+    return f"{capital(layer)}: {text}" if layer else text
 
 
 def target_noun(result: xr.Dataset) -> str:
-    if result.attrs["kind"] == "impact":
-        return "adopter"
-    return "target" if target_dim(result) == "unit" else "group"
+    if target_dim(result) == "group":
+        return "group"
+    return "adopter" if result.attrs["kind"] == "impact" else "unit"
+
+
+def name_of(one: xr.Dataset, first: bool = False) -> str:
+    """A single target, perhaps ``first`` in a sentence. A unit's name needs no noun before it."""
+    label = target_dim(one)
+    if label not in one.coords:
+        return f"{'The' if first else 'the'} one {target_noun(one)}"
+    name = short(shown(one[label], one, whole=True)[0], 2 * _LONGEST_LABEL)
+    if label == "unit" and not name.isdigit():
+        return name
+    return f"{capital(label) if first else label} {name}"
+
+
+def state_name(state: str) -> str:
+    return {"treated": "the policy", CONTROL: "no policy"}.get(state, f"'{short(state)}'")
+
+
+def under(state: str) -> str:
+    return "without the policy" if state == CONTROL else f"with {state_name(state)}"
 
 
 def policy_of(result: xr.Dataset) -> str:
-    """The one state that ``result`` is under, and the arm that it is compared with."""
-    state, reference = states_of(result)[0], result.attrs.get("reference", CONTROL)
-    name = {"treated": "the policy", CONTROL: "no policy"}.get(state, f"arm '{short(state)}'")
-    return name if reference == CONTROL else f"{name} in place of '{short(reference)}'"
+    """The states that ``result`` is under, and the one that they are compared with."""
+    states, reference = states_of(result), result.attrs.get("reference", CONTROL)
+    if states == [CONTROL] and reference != CONTROL:
+        return f"stopping {state_name(reference)}"
+    name = named([state_name(state) for state in states])
+    return name if reference == CONTROL else f"{name} in place of {state_name(reference)}"
 
 
 def passing(ranking: xr.Dataset) -> str:
-    side = "below" if ranking.attrs["ascending"] else "above"
-    return f"being {side} {ranking.attrs['threshold']:,g}"
+    side, threshold = "below" if ranking.attrs["ascending"] else "above", ranking.attrs["threshold"]
+    if ranking.attrs.get("by") == "relative":
+        return f"a lift {side} {100 * threshold:g}%"
+    what = "an effect" if is_effect(ranking) else "an outcome"
+    return f"{what} {side} {threshold:,.12g}"
 
 
 def outcome_of(result: xr.Dataset) -> str:
@@ -150,38 +208,48 @@ def axis_of(result: xr.Dataset, effect: bool = True) -> str:
 
 def headline(result: xr.Dataset) -> str:
     """What a forecast, an effect, a ranking or an impact is of."""
-    states = named([f"'{state}'" for state in states_of(result)])
     if result.attrs["kind"] == "impact":
-        return f"Impact of {states} on {outcome_of(result)}"
+        return f"Impact of {policy_of(result)} on {outcome_of(result)}"
     if is_effect(result):
-        against = short(result.attrs["reference"])
-        return f"Effect of {states} against '{against}' on {quantity_of(result)}"
-    return f"Forecast of {quantity_of(result)} under {states}"
+        return f"Effect of {policy_of(result)} on {outcome_of(result)}"
+    return f"Forecast of {outcome_of(result)} {named(list(map(under, states_of(result))))}"
 
 
 def origins_of(result: xr.Dataset) -> str:
     if "origin" not in result.coords:
-        return "the origin"
+        return "the last one seen"
     origins = np.sort(pd.unique(np.ravel(result["origin"])))
     first, last = shown(origins[[0, -1]], result)
     zone = f" ({result.attrs['timezone']})" if "timezone" in result.attrs else ""
     if len(origins) == 1:
-        return (first if origins.dtype.kind == "M" else f"time {first}") + zone
+        named_itself = origins.dtype.kind == "M" or period_of(result) == "year"
+        return (first if named_itself else f"{period_of(result)} {first}") + zone
     if result["origin"].dims == ("unit",):
-        return f"each unit's own origin, {first} to {last}{zone}"
-    return f"{len(origins):,} origins, {first} to {last}{zone}"
+        return f"each unit's own starting point ({first} to {last}){zone}"
+    return f"{len(origins):,} starting points ({first} to {last}){zone}"
 
 
 def fit_of(result: xr.Dataset) -> str:
-    horizon = counted(result.attrs["horizon"], "period")
+    horizon = periods(result.attrs["horizon"], result)
     return f"{quantity_of(result)}, over the {horizon} after {origins_of(result)}"
 
 
-def lead_of(result: xr.Dataset) -> str:
-    """The one lead that ``result`` holds, with its time if all targets share it."""
-    if "lead" not in result.coords:
-        return "over the horizon" if estimand_of(result) == "weighted" else "at one lead"
-    times = pd.unique(np.ravel(result["time"])) if "time" in result.coords else np.array([])
-    when = f" ({shown(times, result)[0]})" if len(times) == 1 and times.dtype.kind == "M" else ""
-    word = "at" if estimand_of(result) == "path" else "through"
-    return f"{word} lead {result['lead'].item()}{when}"
+def at_lead(lead: int, result: xr.Dataset) -> str:
+    period = period_of(result)
+    return f"{'on' if period.endswith('day') else 'in'} {period} {lead}"
+
+
+def span_of(result: xr.Dataset, dated: bool = True) -> str:
+    """The time that the figures at a result's one lead are for, and how they are joined."""
+    form, after = estimand_of(result), f" after {origins_of(result)}" * dated
+    if form != "weighted" and "lead" not in result.coords:
+        return f"in one {period_of(result)}{after}"
+    count = result["lead"].item() if "lead" in result.coords else result.attrs["horizon"]
+    if form == "path":
+        times = pd.unique(np.ravel(result.coords.get("time", [])))
+        if dated and len(times) == 1 and times.dtype.kind == "M":
+            return f"{at_lead(count, result)} ({shown(times, result)[0]}) alone"
+        return f"{at_lead(count, result)}{after} alone"
+    how = {"cumulative": "in total", "mean": f"per {period_of(result)}"}
+    span = periods(count, result).removeprefix("1 " * dated)
+    return f"{how.get(form, 'as a weighted sum')} over {'the ' * dated}{span}{after}"

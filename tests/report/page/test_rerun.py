@@ -17,7 +17,7 @@ def test_it_has_the_results_settings_and_reads_nothing_after_its_origin(options)
     panel = small_panel()
     result = panel.twsf.forecast(3, origin=100, **options)
     found = small_backtest(result, with_values(panel, 1e6, time=slice(101, None)))
-    expected = panel.twsf.backtest(3, origin=100, n_origins=2, **options)
+    expected = panel.twsf.backtest(3, origin=100, n_origins=1, **options)
     assert_same(found, expected)
 
 

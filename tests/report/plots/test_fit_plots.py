@@ -32,7 +32,7 @@ def test_a_backtest_shows_how_many_cases_stand_behind_each_lead():
     ("case", "titles"),
     [
         ("launch tuning", ["Models", "Smoothers in the untreated forecast"]),
-        ("launch diagnosis", ["Checks", "The donors' effect by time since adoption"]),
+        ("launch diagnosis", ["Checks", "The adopters' effect"]),
     ],
 )
 def test_the_launch_model_gets_no_empty_chart_of_twsf(case, titles):
@@ -42,4 +42,4 @@ def test_the_launch_model_gets_no_empty_chart_of_twsf(case, titles):
 def test_a_view_that_the_model_lacks_is_replaced_and_said_to_be():
     figure = tw.plot(result_of("launch tuning"), view="unit_ranks")
     assert "has no 'unit_ranks' view, so 'models' is drawn" in words(figure)
-    assert [bar.get_width() for bar in figure.axes[0].patches] == [0, 0, 1]
+    assert [bar.get_width() for bar in figure.axes[0].patches] == [1, 0, 0]

@@ -25,14 +25,14 @@ def band(ax):
 def test_an_effect_has_three_labelled_charts(estimand):
     effect = build.known_effect(estimand, units=["u08", "u09"]).sel(unit="u09")
     outcome, each, total = tw.plot(effect, panel_for("effect")).axes
-    np.testing.assert_allclose(curves(outcome)["forecast under 'treated'"], 220)
-    np.testing.assert_allclose(curves(outcome)["untreated forecast"], 200)
-    np.testing.assert_allclose(curves(each)["effect of 'treated'"], 20)
-    np.testing.assert_allclose(curves(total)["effect of 'treated'"], [20, 40, 60, 80])
+    np.testing.assert_allclose(curves(outcome)["forecast with the policy"], 220)
+    np.testing.assert_allclose(curves(outcome)["forecast without the policy"], 200)
+    np.testing.assert_allclose(curves(each)["effect of the policy"], 20)
+    np.testing.assert_allclose(curves(total)["effect of the policy"], [20, 40, 60, 80])
     assert band(total)[1] == pytest.approx(80 + build.QUANTILE * np.hypot(6, 4))
     labels = [" ".join(ax.get_ylabel().split()) for ax in (outcome, each, total)]
     assert labels == ["sales", "effect on sales", "running total of effect on sales"]
-    assert total.get_xlabel() == "time" and "observed" in curves(outcome)
+    assert total.get_xlabel() == "period" and "observed" in curves(outcome)
 
 
 def test_the_effect_has_its_interval_without_a_panel_too():
@@ -47,7 +47,7 @@ def test_the_first_column_adds_up_all_targets():
     observed = panel.sel(unit=units, state="control", time=slice(106, 110)).sum("unit")
     np.testing.assert_allclose(curves(outcome)["observed"], observed)
     assert band(total)[1] == pytest.approx(400 + build.QUANTILE * np.hypot(12, 16))
-    assert "The 4 targets together" in words(figure) and "Only 3 of 4 targets" in words(figure)
+    assert "The 4 units together" in words(figure) and "Only 3 of 4 units" in words(figure)
 
 
 def test_groups_are_not_added_up():
@@ -58,7 +58,7 @@ def test_groups_are_not_added_up():
 def test_a_cumulative_forecast_continues_its_history_period_by_period():
     result = result_of("cumulative").sel(unit="u09")
     outcome, total = tw.plot(result, panel_for("cumulative")).axes
-    name = "forecast under 'treated'"
+    name = "forecast with the policy"
     np.testing.assert_allclose(curves(outcome)[name], np.diff(result.estimate, prepend=0))
     assert list(curves(total)) == [name] and "observed" in curves(outcome)
 

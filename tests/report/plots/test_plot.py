@@ -1,6 +1,9 @@
 """What holds of every plot, and what a plot says that it leaves out."""
 
+import shutil
+import subprocess
 import sys
+from itertools import pairwise
 
 import dask
 import matplotlib
@@ -9,6 +12,7 @@ import pytest
 from helpers import PAPER
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from report.report_builders import known_effect
 from report.report_cases import CASES, counting, marked_up, panel_for, result_of
 from report.report_helpers import (
     figures_closed,  # noqa: F401
@@ -60,10 +64,10 @@ def test_a_ranking_runs_from_the_best_down(ax):
 @pytest.mark.parametrize(
     ("draw", "note"),
     [
-        (lambda: tw.plot(result_of("many")), "Only 12 of 10,000 targets are drawn"),
-        (lambda: tw.plot(result_of("many").twsf.rank()), "Only 30 of 10,000 targets are drawn"),
-        (lambda: tw.plot(result_of("many"), view="spread"), "all 10,000 targets"),
-        (lambda: tw.plot(result_of("one lead"), view="spread"), "all 4 targets"),
+        (lambda: tw.plot(result_of("many")), "Only 12 of 10,000 units are drawn"),
+        (lambda: tw.plot(result_of("many").twsf.rank()), "Only 30 of 10,000 units are drawn"),
+        (lambda: tw.plot(result_of("many"), view="spread"), "all 10,000 units"),
+        (lambda: tw.plot(result_of("one lead"), view="spread"), "all 4 units"),
         (lambda: tw.plot(result_of("tuned layers")), "Only outcome a is drawn, of 2"),
         (lambda: tw.plot(result_of("origins"), view="intervals"), "Only origin 110 is drawn"),
         (lambda: tw.plot(result_of("failed")), "no estimate: a gap before adoption"),
@@ -75,9 +79,9 @@ def test_what_is_left_out_is_said(draw, note):
     assert note in words(draw())
 
 
-def test_large_outcomes_are_ticked_in_full(ax):
+def test_large_outcomes_are_ticked_in_millions(ax):
     tw.plot((panel_for("forecast") * 1e6).twsf.forecast(3, targets=["u08"], **PAPER), ax=ax)
-    assert "3,000,000" in [label.get_text() for label in ax.get_yticklabels()]
+    assert "3M" in [label.get_text() for label in ax.get_yticklabels()]
 
 
 def test_times_are_ticked_in_the_panels_zone(ax):
@@ -123,3 +127,34 @@ def test_without_matplotlib_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         tw.plot(result_of("forecast"))
+
+
+def colliding(figure):
+    """The tick labels that lie on their neighbours."""
+    figure.draw_without_rendering()
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=False)
+        labels = [label for at, label in ticks if low <= at <= high]
+        for one, other in pairwise(labels):
+            if one.get_window_extent().overlaps(other.get_window_extent()):
+                yield one.get_text()
+
+
+def test_no_tick_labels_collide():
+    effect = known_effect(units=[f"{'a long name ' * 6}{i}" for i in range(30)])
+    millions = effect.assign({name: effect[name] * 1e5 for name in ("estimate", "lower", "upper")})
+    narrow = Figure((4, 6), layout="constrained").add_subplot()
+    assert not list(colliding(tw.plot(millions.twsf.rank(), ax=narrow).figure))
+    assert not list(colliding(tw.plot(result_of("blended tuning"))))
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize(("name", "language"), [("北京", "zh"), ("दिल्ली", "hi")])
+def test_a_name_is_drawn_in_an_installed_font_that_has_it(name, language):
+    asked = ["fc-list", f":lang={language}"]
+    if not (shutil.which("fc-list") and subprocess.check_output(asked)):
+        pytest.skip("no font for this script is installed")
+    figure = tw.plot(known_effect(units=[name, "b"]).twsf.rank())
+    figure.draw_without_rendering()
+    assert name in words(figure)

@@ -12,7 +12,7 @@ import twsf_xr as tw
 def test_a_backtest_is_scored_over_the_cases_that_are_left():
     some = result_of("released backtest").isel(case=[0, 1])
     error = float(abs(some.estimate - some.actual).mean())
-    assert f"mean absolute error is {error:.3g}," in prose(some)
+    assert f"missed by {error:.3g} on average," in prose(some)
     spoilt = prose(some.assign({name: some[name] + 50 for name in ("estimate", "lower", "upper")}))
     assert "did no better than the own mean or the twin mean" in spoilt
     assert "intervals were too narrow" in spoilt
@@ -30,13 +30,16 @@ def test_it_opens_with_the_last_value_and_the_untreated_forecast(ours, opening):
     backtest = build.with_errors(result_of("backtest"), estimate=ours, last_value=1, untreated=-2)
     summary = tw.summary(backtest)
     assert summary.paragraphs[0].startswith(opening)
-    assert f"is {ours}, against 1 for the last value, 2 for the untreated" in summary.paragraphs[0]
+    assert (
+        f"by {ours} on average, against 1 for the last value and 2 for the untreated"
+        in summary.paragraphs[0]
+    )
     assert any("no better than the last value" in text for text in summary.cautions) == (ours > 1)
 
 
 def test_a_baseline_that_the_model_lacks_does_not_void_the_scores():
     backtest = build.with_errors(result_of("backtest"), estimate=1, twin_mean=np.nan)
-    assert "mean absolute error is 1," in prose(backtest) and "twin" not in prose(backtest)
+    assert "missed by 1 on average," in prose(backtest) and "twin" not in prose(backtest)
 
 
 def test_a_lead_that_rests_on_one_case_is_warned_of():

@@ -17,11 +17,11 @@ def test_failures_flags_and_fills_are_counted():
     result = panel.twsf.forecast(7, model="twsf")
     result["flags"][:] = ["", "poor fit", "poor fit, weak factor", ""]
     text = prose(result)
-    assert "No estimate for 1 of 4 targets (u08): too few outcomes before adoption." in text
-    assert "Poor fit, in 2 of 4 targets (u09 and u10). The donors do not reproduce" in text
-    assert "Weak factor, in 1 of 4 targets (u10)." in text
-    assert "2 of the donors' and up to 2 of a target's own" in text
-    assert "No estimate for the one target" in prose(result.sel(unit="u08"))
+    assert "No estimate for 1 of 4 units (u08): too few outcomes before adoption." in text
+    assert "Poor fit, in 2 of 4 units (u09 and u10). The donors do not reproduce" in text
+    assert "Weak factor, in 1 of 4 units (u10)." in text
+    assert "2 of the adopters' and up to 2 of a unit's own" in text
+    assert "No estimate for the one unit" in prose(result.sel(unit="u08"))
 
 
 def test_plugin_intervals_come_with_a_caution():
@@ -40,7 +40,7 @@ def test_an_outcome_that_ends_early_is_named_with_its_way_out():
 
 
 def test_donors_that_adopted_at_once_are_warned_of():
-    words = "too nearly at once to tell time since adoption"
+    words = "too nearly at once to tell time since launch"
     assert words in prose(result_of("forecast"))
     assert words not in prose(rollout().panel.twsf.forecast(3))
 
@@ -50,4 +50,21 @@ def test_donors_that_adopted_at_once_are_warned_of():
 )
 def test_a_flag_comes_with_something_to_do(flag, advice):
     (caution,) = tw.summary(build.known_effect().assign(flags=("unit", ["", flag, ""]))).cautions
-    assert caution.startswith(f"{flag.capitalize()}, in 1 of 3 targets (b).") and advice in caution
+    assert caution.startswith(f"{flag.capitalize()}, in 1 of 3 units (b).") and advice in caution
+
+
+def test_advice_leaves_out_what_is_in_use():
+    flagged = build.known_effect().assign(flags=("unit", ["explosive rule, time transport"] * 3))
+    assert all(way in prose(flagged) for way in ("use damping", "try model='auto'"))
+    text = prose(flagged.assign_attrs(model="auto", steps="scaling, damping"))
+    assert "damping" not in text and "model=" not in text and "Shorten the horizon." in text
+
+
+@pytest.mark.parametrize(
+    ("flagged", "words"), [(0, "doubt it."), (1, "doubt it as a whole"), (5, "with care")]
+)
+def test_trust_goes_by_how_many_units_are_flagged(flagged, words):
+    flags = ["drifted"] * flagged + [""] * (20 - flagged)
+    assert (
+        words in tw.summary(build.known_effect(units=range(20)).assign(flags=("unit", flags))).trust
+    )

@@ -3,7 +3,7 @@
 import pytest
 from helpers import PAPER, small_panel
 from report.report_cases import MARKUP, marked_up, result_of
-from report.report_helpers import Page
+from report.report_helpers import Page, cells
 
 import twsf_xr as tw
 
@@ -20,13 +20,20 @@ def test_wide_and_long_labels_fit_and_line_up():
     result = result_of("effect").assign_coords(unit=labels)
     result["flags"] = result["flags"].copy(data=["poor fit, weak factor, persistent errors"] * 4)
     lines = str(tw.summary(result)).splitlines()
-    assert max(map(len, lines)) <= 100
-    wide, narrow = (next(x for x in lines if x.startswith(labels[i])) for i in (0, 3))
+    assert max(len(line.replace("\u0301", "")) for line in lines) <= 100
+    wide, narrow = (next(x for x in lines if x[3:].startswith(labels[i])) for i in (0, 3))
     assert wide.index("poor") + 2 == narrow.index("poor") - 1
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e-4, 1e7, 1e20])
 def test_numbers_keep_their_digits_at_any_scale(scale):
     result = (small_panel() * scale).twsf.forecast(3, targets=["u08"], **PAPER)
-    cells = str(tw.summary(result)).splitlines()[-1].replace(",", "").split()
-    assert float(cells[-3]) == pytest.approx(result.estimate[0, -1].item(), rel=0.01, abs=0)
+    assert float(cells(result)["forecast"][-1].replace(",", "")) == pytest.approx(
+        result.estimate[0, -1].item(), rel=0.01, abs=0
+    )
+
+
+def test_long_names_that_differ_only_in_the_middle_stay_apart():
+    names = [f"Supercenter number {i} on the north-eastern ring road" for i in (11, 12, 20, 31)]
+    shown = cells(result_of("effect").assign_coords(unit=names))["unit"]
+    assert len(set(shown)) == 4 and max(map(len, shown)) <= 40

@@ -6,7 +6,7 @@ import xarray as xr
 from helpers import PAPER, small_panel, with_values
 from planted import ramp, rollout
 from report.report_cases import result_of
-from report.report_helpers import prose
+from report.report_helpers import cells, prose
 
 import twsf_xr as tw
 
@@ -16,7 +16,7 @@ def test_a_diagnosis_gives_verdicts_and_names_who_fails():
     panel = with_values(small_panel(), noise, unit="u10", state="control")
     text = prose(panel.twsf.diagnose(3, **PAPER))
     assert "fit FAIL 1/4" in text and "u10: The donors do not reproduce" in text
-    assert "growth pass" in text
+    assert "explosive rule pass" in text
 
 
 def test_the_worst_of_a_check_is_the_largest_share_of_its_limit():
@@ -55,5 +55,17 @@ def test_a_diagnosis_gives_the_donors_effect_on_its_own_scale():
     result = result_of("launch diagnosis")
     np.testing.assert_allclose(result.launch_effect, ramp(np.arange(3)), atol=0.025)
     result = result.assign(launch_effect=("lead", [0.05, 0.08, 0.1]))
-    assert "+5.0% at lead 1 and +10.0% at lead 3" in prose(result)
-    assert "0.05 at lead 1 and 0.1 at lead 3" in prose(result.assign(transform="none"))
+    assert "+5.0% in period 1 and +10.0% in period 3" in prose(result)
+    assert "0.05 in period 1 and 0.1 in period 3" in prose(result.assign(transform="none"))
+
+
+def test_a_check_fails_just_where_the_forecast_raises_its_flag():
+    wander = np.random.default_rng(0).normal(0, 0.3, 120).cumsum()
+    panel = small_panel() + xr.DataArray(wander, dims="time") * (small_panel().unit == "u10")
+    for options in ({"model": "twsf"}, PAPER):
+        table = cells(panel.twsf.diagnose(3, **options))
+        results = dict(zip(table["check for"], table["result"], strict=True))
+        raised = set(", ".join(panel.twsf.effect(3, **options)["flags"].values).split(", ")) - {""}
+        assert {name for name, result in results.items() if "FAIL" in result} == raised
+        assert results["persistent errors"] != "pass"
+        assert ("persistent errors" in raised) == (options is PAPER)

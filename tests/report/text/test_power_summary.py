@@ -9,7 +9,7 @@ import twsf_xr as tw
 def test_it_opens_with_the_best_test_market():
     summary = tw.summary(build.known_power())
     assert summary.paragraphs[0].startswith(
-        "Target m1 is the best test market of 4: it could show a lift of 2.5% with 80% power"
+        "Unit m1 is the best test market of 4: it could show a lift of 2.5% with 80% power"
     )
     assert list(summary.tables[0].columns[0].cells) == ["m1", "m3", "m0", "m2"]
     assert "m3 5.0% 10% 26% 80% >99%" in prose(build.known_power())

@@ -43,30 +43,30 @@ def test_a_reopened_result_reads_the_same(case, tmp_path):
 def test_the_summary_says_what_from_whom_and_how_sure():
     panel = small_panel(adopted=(40,) * 7 + (119,)).rename("sales")
     result = panel.twsf.forecast(7, level=0.8)
-    text, last = prose(result), result.sel(unit="u09", lead=7)
-    assert text.startswith("Forecast of sales under 'treated' Across 4 targets, the forecast")
-    assert "in total over the 7 periods after time 119" in text
-    assert "7 donors: u00, u01" in text and "Left out: u07 (too recent)" in text
-    assert "80% confidence interval" in text
-    shown = [float(cell) for cell in text.split(" u09 ")[-1].split()[:3]]
-    assert shown == pytest.approx(
-        [last[n].item() for n in ("estimate", "lower", "upper")], abs=0.006
+    text, last = prose(result), result[["estimate"]].sel(unit="u09").sum("lead")
+    assert text.startswith("Forecast of sales with the policy Across 4 units, the forecast")
+    assert "in total over the 7 periods after period 119" in text
+    assert "7 adopters: u00, u01" in text and "Left out: u07 (too recent)" in text
+    assert "80% interval" in text
+    assert float(text.split(" u09 ")[-1].split()[0]) == pytest.approx(
+        last.estimate.item(), abs=0.06
     )
 
 
 def test_an_effect_says_which_intervals_exclude_zero():
-    effect = result_of("effect").copy(deep=True)
+    effect = result_of("running effect").copy(deep=True)
     effect["lower"][:] = np.array([1, 1, -1, -3])[:, None]
     effect["upper"][:] = np.array([2, 2, 1, -2])[:, None]
-    sides = "lies above zero in 2 of 4, lies below zero in 1 of 4 and includes zero in 1 of 4"
+    sides = "a clear rise in 2, a clear fall in 1 and no clear change in 1"
     assert sides in prose(effect)
 
 
 def test_many_rows_make_a_short_table_that_spans_them():
     result = result_of("many")
-    ends, text = result.estimate.isel(lead=-1), prose(result)
+    ends, text = result.estimate.sum("lead"), prose(result)
     assert "11 of 10,000 rows" in text
     assert all(f" {unit.item()} " in text for unit in (ends.idxmin(), ends.idxmax()))
+    ends = result.estimate.isel(lead=-1)
     assert f" 1 {ends.idxmin().item()} " in prose(result.twsf.rank(ascending=True))
 
 

@@ -1,139 +1,116 @@
-"""What a report says, and in which order."""
+"""A report: a result's summary, with pictures, a track record and the settings."""
 
-import re
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from base64 import b64encode
+from dataclasses import replace
+from hashlib import sha256
 
 import numpy as np
 import xarray as xr
 
-from twsf_xr.errors import TwsfError, TwsfWarning
-from twsf_xr.report import wording
+from twsf_xr.api.totals import has_every_lead
+from twsf_xr.report import markup, wording
 from twsf_xr.report.layers import first_layers
-from twsf_xr.report.page import markup
-from twsf_xr.report.page.markup import Html, element, paragraphs, section
-from twsf_xr.report.page.pictures import forecast_pictures, picture
-from twsf_xr.report.page.ranking import ranking
-from twsf_xr.report.page.rerun import not_repeated, small_backtest
-from twsf_xr.report.plots import history
-from twsf_xr.report.plots.backtest import BACKTEST
-from twsf_xr.report.plots.impact import IMPACT
-from twsf_xr.report.results import along_targets, is_effect
-from twsf_xr.report.scores import rescored
-from twsf_xr.report.text.answer import answers
-from twsf_xr.report.text.backtest import backtest_design, backtest_verdicts
-from twsf_xr.report.text.forecast import summarise_forecast
-from twsf_xr.report.text.impact import by_lead, impact_answers, summarise_impact
+from twsf_xr.report.markup import Html, element, section
+from twsf_xr.report.page.pictures import picture
+from twsf_xr.report.page.track_record import with_track_record
+from twsf_xr.report.plots.canvas import Drawing
+from twsf_xr.report.plots.overview import Whole, can_be_summed, draw_answer, whole_of
+from twsf_xr.report.plots.plot import VIEWS
+from twsf_xr.report.plots.targets import draw_intervals
+from twsf_xr.report.results import (
+    BOUNDS,
+    along_targets,
+    loaded,
+    loaded_together,
+    narrowed,
+    target_dim,
+)
+from twsf_xr.report.text.answer import best_first
+from twsf_xr.report.text.document import Summary
+from twsf_xr.report.text.forecast import is_one_path, summarise_totals
+from twsf_xr.report.text.summary import summary as summarise
 from twsf_xr.report.text.tables import text_column
-from twsf_xr.report.totals import adopter_means, final_totals
+from twsf_xr.report.totals import final_totals
 
-_TRACK_RECORD = "How such forecasts did before"
-# The marks round an argument's name mean nothing to a reader who does not program.
-_ARGUMENT = re.compile(r"(?<= )`([a-z_]+)`(?=[ .,)])")
-_NOT_SETTINGS = ("kind", "ranked", "twsf_version")
-
-
-@dataclass
-class _Part:
-    """A section, and what it adds to the warnings at the top of the page."""
-
-    section: Html
-    cautions: list[str] = field(default_factory=list)
+_MOST_ROWS = 20_000
+_NOT_SETTINGS = ("kind", "ranked", "twsf_version", "period")
+_PAGE = "body { margin: 0; color: #222; background: #fff; font: 16px system-ui, sans-serif; } "
+_PAGE += "main { max-width: 58rem; margin: 0 auto; padding: 1rem 1rem 3rem; }"
 
 
 def report_page(
-    result: xr.Dataset, panel: xr.DataArray, backtest: xr.Dataset | bool, title: str | None
+    result: xr.Dataset, panel: xr.DataArray | None, backtest: xr.Dataset | bool, title: str | None
 ) -> str:
-    """``result`` is in memory."""
-    impact = result.attrs["kind"] == "impact"
-    summary = (summarise_impact if impact else summarise_forecast)(result)
-    opening = impact_answers(result) if impact else answers(final_totals(result))
-    parts = []
-    for name, layer in first_layers(result)[0]:
-        where = f" ({name})" * bool(name)
-        parts += _impact(layer, where) if impact else _forecast(layer, panel, where)
-        if backtest is True and not impact:
-            parts.append(_own_backtest(layer, panel, name))
-    if isinstance(backtest, xr.Dataset):
-        parts.append(_backtest(backtest, ""))
-    elif not (backtest or impact):
-        parts.append(
-            _Part(section(_TRACK_RECORD, element("p", "No backtest was run."), name="past"))
-        )
-
-    cautions = [text for part in parts for text in part.cautions] + list(summary.cautions)
-    body = [element("div", *paragraphs(opening), class_="answer")]
-    if plain := [_ARGUMENT.sub(r"\1", text) for text in cautions]:
-        body.append(section("Before you rely on it", markup.bullets(plain), name="warnings"))
-    method = paragraphs(text for text in summary.paragraphs if text not in opening)
-    body += [part.section for part in parts]
-    body.append(section("How it was made", *method, _settings(result), name="settings"))
-    version = result.attrs.get("twsf_version", "")
-    footer = element("footer", f"Made with twsf_xr {version}".strip() + ".")
-    return markup.document(summary.title if title is None else str(title), *body, footer)
-
-
-def _forecast(result: xr.Dataset, panel: xr.DataArray, where: str) -> list[_Part]:
-    result = along_targets(result)
-    totals, noun = final_totals(result), wording.target_noun(result)
-    pictures = forecast_pictures(result, totals, panel)
-    return [
-        _Part(section(f"The {noun}s, ranked{where}", *ranking(result, totals), name="targets")),
-        _Part(section(f"In pictures{where}", *pictures, name="pictures")),
-    ]
-
-
-def _impact(result: xr.Dataset, where: str) -> list[_Part]:
-    study = picture(replace(IMPACT, at_once=None).draw(result, IMPACT.charts))
-    averages = markup.captioned(by_lead(result, hint=False))
-    each = along_targets(result)
-    adopters = ranking(each, adopter_means(each))
-    return [
-        _Part(section(f"By time since adoption{where}", study, *averages, name="pictures")),
-        _Part(section(f"The adopters, ranked{where}", *adopters, name="targets")),
-    ]
-
-
-def _own_backtest(result: xr.Dataset, panel: xr.DataArray, name: str) -> _Part:
-    try:
-        # What the settings deserve a warning for is among the result's own cautions.
-        with warnings.catch_warnings(action="ignore", category=TwsfWarning):
-            backtest = small_backtest(result, history.matching(panel, result))
-    except TwsfError as error:
-        reason = str(error).removeprefix("No backtest is feasible. ")
-        text = element("p", f"No backtest is feasible here. {reason}")
-        caution = (
-            "No backtest is feasible, so nothing shows how such forecasts have done before. Treat "
-            "the answer as untested, and measure the effect after a small launch."
-        )
-        heading = _TRACK_RECORD + f" ({name})" * bool(name)
-        return _Part(section(heading, text, name="past"), [wording.about(name, caution)])
-    notes = ["The backtest tries some of the adopters, with these settings and no later data."]
-    if is_effect(result):
-        notes.append("It scores outcomes with the policy, since an effect is never observed.")
-    if missing := not_repeated(result):
-        notes.append(f"It does not allow for the {wording.joined(missing)}, as the forecast does.")
-    return _backtest(backtest, name, [" ".join(notes)])
-
-
-def _backtest(backtest: xr.Dataset, name: str, notes: Sequence[str] = ()) -> _Part:
-    backtest = rescored(backtest)
-    verdicts, cautions = backtest_verdicts(backtest)
-    texts = paragraphs([*verdicts, backtest_design(backtest), *notes])
-    charts = picture(BACKTEST.draw(backtest, ["error", "coverage"]))
-    heading = _TRACK_RECORD + f" ({name})" * bool(name)
-    return _Part(
-        section(heading, *texts, charts, name="past"),
-        cautions=[wording.about(name, text) for text in cautions],
+    if views := VIEWS.get(result.attrs["kind"]):
+        result = loaded(result)
+        summary, drawings = summarise(result), views.for_a_report(result, panel)
+        given = backtest if isinstance(backtest, xr.Dataset) else None
+        summary, past = with_track_record(summary, result, panel, given)
+    else:
+        totals, summary, drawings = _of_a_forecast(result, panel)
+        totals = totals.assign_attrs(result.attrs)  # The backtest repeats the result's estimand.
+        summary, past = with_track_record(summary, totals, panel, backtest)
+    first, *rest = [picture(drawing) for drawing in drawings] or [Html()]
+    sections = [section("In more detail", *rest, name="pictures")] * bool(rest)
+    summary = summary if title is None else replace(summary, title=str(title))
+    return _page(
+        summary.title, markup.article(summary, [first], sections + past, _settings(result))
     )
 
 
-def _settings(result: xr.Dataset) -> Html:
+def _of_a_forecast(
+    result: xr.Dataset, panel: xr.DataArray | None
+) -> tuple[xr.Dataset, Summary, list[Drawing]]:
+    """One pass over the result, which keeps a few numbers for each target."""
+    narrowed(result, (*BOUNDS, "status", "flags"))
+    path = None
+    if is_one_path(result):
+        path = result = loaded(result)
+    layers, paths = first_layers(result)[0], "lead" in result.dims and has_every_lead(result)
+    summed = paths and can_be_summed(layers[0][1])
+    wholes = [part for _, layer in layers for part in whole_of(layer)] if summed else []
+    totals, *wholes = loaded_together([final_totals(result), *wholes])
+    label, drawings, parts = target_dim(result), [], len(Whole._fields)
+    for i, ((name, layer), (_, ends)) in enumerate(
+        zip(layers, first_layers(totals)[0], strict=True)
+    ):
+        found, ends = [], along_targets(ends)
+        if summed and ends["estimate"].count() > 1:
+            found.append(draw_answer(Whole(*wholes[i * parts : (i + 1) * parts]), panel))
+        elif paths:
+            best = along_targets(layer).isel({label: best_first(ends)[:1]})
+            found.append(draw_answer(best, panel))
+        if ends.sizes[label] > 1 or not found:
+            each = draw_intervals(ends.assign_attrs(kind="ranking"), None, alone=True)
+            found.append(replace(each, title=f"Each {wording.target_noun(ends)}, best first"))
+        drawings += [replace(d, title=wording.about(name, d.title)) for d in found]
+    return totals, summarise_totals(totals, path, _MOST_ROWS), drawings
+
+
+def _settings(result: xr.Dataset) -> list[Html]:
     given = {
         str(name): ", ".join(map(str, np.ravel(value)))
         for name, value in result.attrs.items()
         if name not in _NOT_SETTINGS
     }
-    given = {"origin": wording.origins_of(result)} | {n: v for n, v in given.items() if v}
-    return markup.grid([text_column("setting", given), text_column("value", given.values())])
+    given = {name: value for name, value in given.items() if value}
+    made = f"Made with twsf_xr {result.attrs.get('twsf_version', '')}".strip()
+    columns = [text_column("setting", given), text_column("value", given.values())]
+    return [element("p", f"{made}, and these settings.", class_="caption"), markup.grid(columns)]
+
+
+def _page(title: str, article: Html) -> str:
+    script = markup.asset("page/search.js")
+    digest = b64encode(sha256(script.encode()).digest()).decode()
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
+    head = element(
+        "head",
+        element("meta", charset="utf-8"),
+        element("meta", http_equiv="Content-Security-Policy", content=policy),
+        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        element("title", title),
+        element("style", Html(_PAGE), markup.asset("summary.css")),
+    )
+    body = element("body", element("main", article), element("script", script))
+    return f"<!doctype html>\n{element('html', head, body, lang='en')}\n"

@@ -14,7 +14,7 @@ from twsf_xr.report.records import recorded, units_and_reasons
 from twsf_xr.report.results import states_of
 from twsf_xr.report.text.tables import evenly
 
-_MOST_ADOPTERS, _ORIGINS = 12, 2
+_MOST_ADOPTERS, _ORIGINS = 8, 1
 _SETTINGS = (
     *("model", "estimand", "level", "method", "windows", "inference"),
     *("lags", "unit_rank", "time_rank", "control_lags", "control_rank"),

@@ -1,11 +1,11 @@
-// Finds targets by name in a long ranking. Without scripts the folded tables still hold them all.
+// Finds rows by name in a long table. Without scripts the folded tables still hold them all.
 const MOST_FOUND = 50;
 
-for (const ranking of document.querySelectorAll(".ranking")) {
-  const search = ranking.querySelector(".search");
-  const rows = [...ranking.querySelectorAll("tbody tr")];
-  const names = rows.map((row) => row.cells[1].textContent.toLowerCase());
-  const found = ranking.querySelector(".scrolls").cloneNode(true);
+for (const listing of document.querySelectorAll(".folded")) {
+  const search = listing.querySelector(".search");
+  const rows = [...listing.querySelectorAll("tbody tr")];
+  const names = rows.map((row) => (row.querySelector(".name") ?? row).textContent.toLowerCase());
+  const found = listing.querySelector(".scrolls").cloneNode(true);
   found.hidden = true;
   found.querySelector("tbody").replaceChildren();
   search.append(found);

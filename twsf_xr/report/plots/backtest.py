@@ -26,11 +26,12 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     result, notes = canvas.one_layer(result, layers)
     result = rescored(result)
     unscored = int((result["estimate"] - result["actual"]).isnull().sum())
-    key = f"{wording.counted(result.sizes['case'], 'case')}, from {wording.origins_of(result)}."
+    key = f"{wording.counted(result.sizes['case'], 'past forecast')}, made after "
+    key += f"{wording.origins_of(result)}."
     if unscored:
         key += f" {unscored:,} of {result['actual'].size:,} points lack a forecast or an outcome."
     if ((result["n_cases"] > 0) & (result["n_cases"] < FEW_CASES)).any():
-        key += f" Hollow: a lead that rests on fewer than {FEW_CASES} cases."
+        key += f" Hollow: a point that rests on fewer than {FEW_CASES} cases."
     return result, f"Backtest of {wording.quantity_of(result)}", [key, *notes]
 
 
@@ -58,7 +59,7 @@ def _errors(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
     _lead_axis(ax, result)
     ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.spell_out(ax.yaxis)
-    canvas.caption(ax, title, "lead", wording.outcome_of(result))
+    canvas.caption(ax, title, wording.ahead(result), wording.outcome_of(result))
 
 
 def _coverage(ax: Axes, result: xr.Dataset) -> None:
@@ -66,7 +67,8 @@ def _coverage(ax: Axes, result: xr.Dataset) -> None:
     _lead_axis(ax, result)
     canvas.mark_level(ax, result)
     ax.set_ylim(-0.03, 1.03)
-    canvas.caption(ax, f"Outcomes within the {wording.interval_of(result)}", "lead", "coverage")
+    title = f"Outcomes inside the {wording.interval_of(result)}"
+    canvas.caption(ax, title, wording.ahead(result))
 
 
 def _cases(ax: Axes, result: xr.Dataset) -> None:
@@ -81,13 +83,13 @@ def _cases(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)))
     canvas.spell_out(ax.xaxis)
     canvas.spell_out(ax.yaxis)
-    canvas.caption(ax, "Every case and lead", "what happened", "forecast")
+    canvas.caption(ax, "Every forecast", "what happened", "forecast")
 
 
 BACKTEST = Views(
     _prepare,
     {
-        "error": partial(_errors, score="mae", title="Mean absolute error"),
+        "error": partial(_errors, score="mae", title="Average miss"),
         "coverage": _coverage,
         "bias": partial(_errors, score="bias", title="Bias: forecast less outcome"),
         "cases": _cases,

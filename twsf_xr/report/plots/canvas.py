@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,8 @@ import xarray as xr
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
-from twsf_xr.report.wording import number, printable, shown
+from twsf_xr.report.plots.fonts import add_fallbacks
+from twsf_xr.report.wording import number, printable, shortened, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ MOST_COLOURS = len(_COLOURS)
 GREY, INK = "#8a8a8a", "#222222"
 _CHARACTERS_PER_INCH = 14
 _COUNTS_ACROSS = 20
+_SUFFIXES = ((1e12, "tn"), (1e9, "bn"), (1e6, "M"))
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,12 @@ class Views:
         charts = [partial(self._chart, name, result) for name in drawn[: self.at_once]]
         return Drawing(title, charts, notes, one_legend=self.one_legend)
 
+    def for_a_report(self, result: xr.Dataset, panel: xr.DataArray | None) -> list[Drawing]:
+        """The picture that opens it, and one of the other charts."""
+        whole = replace(self, at_once=None).draw(result, self.charts)
+        first, rest = whole.charts[:2], whole.charts[2:]
+        return [replace(whole, charts=first), *[Drawing("", rest)] * bool(rest)]
+
     def _chart(self, name: str, result: xr.Dataset, ax: Axes) -> None:
         self.charts[name](ax, result)
 
@@ -89,17 +97,40 @@ def literal(text: object) -> str:
     return "\N{ZERO WIDTH SPACE}" + plain if plain.startswith("_") else plain
 
 
+def _letters_across(ax: Axes) -> int:
+    """How many fit over a chart, beside the names of its rows."""
+    named = not isinstance(ax.yaxis.get_major_locator(), matplotlib("ticker").AutoLocator)
+    inches = ax.bbox.width / ax.figure.dpi
+    return max(int(_CHARACTERS_PER_INCH * (inches - 0.9 * named)), 24)
+
+
 def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
-    ax.set_title(literal(title), loc="left", fontsize=10)
-    ax.set_xlabel("\n".join(map(literal, textwrap.wrap(printable(x), 48))), fontsize=9)
+    lines = textwrap.wrap(printable(title), _letters_across(ax), max_lines=3)
+    ax.set_title("\n".join(map(literal, lines)), loc="left", fontsize=10)
+    ax.set_xlabel(
+        "\n".join(map(literal, textwrap.wrap(printable(x), _letters_across(ax)))), fontsize=9
+    )
     ax.set_ylabel("\n".join(map(literal, textwrap.wrap(printable(y), 26))), fontsize=9)
 
 
 def spell_out(axis: Axis) -> None:
-    """Write large numbers in full: matplotlib's multiplier is easily missed, and hits the title."""
+    """Write large numbers as 2.5M. matplotlib's multiplier is easily missed."""
     low, high = axis.get_view_interval()
-    if high - low >= 100 and 1000 <= max(-low, high) < 1e12:
-        axis.set_major_formatter(lambda value, _: f"{value:z,.0f}".replace("-", "\N{MINUS SIGN}"))
+    largest, across = max(abs(low), abs(high)), axis is axis.axes.xaxis
+    if across:
+        axis.set_major_locator(matplotlib("ticker").MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if not 1000 <= largest < 1e15:
+        return
+    size, suffix = next(((s, n) for s, n in _SUFFIXES if largest >= s), (1, ""))
+    size, suffix = (
+        (1e3, "k") if not suffix and largest >= (1e4 if across else 1e5) else (size, suffix)
+    )
+
+    def written(value: float, _: object) -> str:
+        text = f"{value / size:z,.10g}" + suffix * bool(value)
+        return text.replace("-", "\N{MINUS SIGN}")
+
+    axis.set_major_formatter(written)
 
 
 def log_scale(ax: Axes) -> None:
@@ -123,7 +154,7 @@ def time_along(ax: Axes, times: np.ndarray, zone: str | None) -> None:
     if times.dtype.kind != "M":
         return count_along(ax)
     dates, tz = matplotlib("dates"), pd.Timestamp(0, tz=zone or "UTC").tz
-    locator = dates.AutoDateLocator(tz, minticks=2, maxticks=7)
+    locator = dates.AutoDateLocator(tz, minticks=2, maxticks=6)
     ax.xaxis.set_major_locator(locator)
     formatter = dates.ConciseDateFormatter(locator, tz, show_offset=False)
     # A bare day of the month says little in a small chart.
@@ -131,15 +162,16 @@ def time_along(ax: Axes, times: np.ndarray, zone: str | None) -> None:
     ax.xaxis.set_major_formatter(formatter)
 
 
-def name_rows(ax: Axes, labels: Sequence[str]) -> None:
-    """Label the rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(labels)), [literal(label) for label in labels])
+def name_rows(ax: Axes, labels: Sequence[str], most: int | None = None) -> None:
+    """Label the rows 0, 1, ... from the top down, and leave most of the room to the chart."""
+    most = most or int(np.clip(7.5 * ax.bbox.width / ax.figure.dpi, 24, 48))
+    ax.set_yticks(range(len(labels)), list(map(literal, shortened(labels, most))))
     ax.set_ylim(len(labels) - 0.4, -0.6)
 
 
 def mark_outcomes(ax: Axes, x: Any, y: Any, under: str, shade: str = INK) -> None:
     """Draw what happened, with a marker for whether it was untreated, partly treated or treated."""
-    marker = {"untreated": "x", "partly": "+"}.get(under.split()[0], ".")
+    marker = {"without": "x", "partly": "+"}.get(under.split()[0], ".")
     label = literal(f"what happened, {under}")
     ax.plot(x, y, marker, color=shade, markersize=4, label=label, zorder=4)
 
@@ -156,9 +188,9 @@ def in_percent(axis: Axis) -> None:
 
 
 def count_above(ax: Axes, at: np.ndarray, counts: np.ndarray, noun: str) -> None:
-    """Write along the top how many stand behind each point, or behind as many as have room."""
+    """Write along the top how many stand behind each point, where that differs and has room."""
     seen = np.flatnonzero(counts > 0)
-    if not len(seen):
+    if not len(seen) or counts[seen].min() == counts.max():
         return
     low, high = ax.get_xlim()
     room = _COUNTS_ACROSS * (at[seen[-1]] - at[seen[0]]) / (high - low)
@@ -223,6 +255,7 @@ def fill(figure: Figure, drawing: Drawing, rows: int, columns: int) -> None:
         entry = 0.5 + max(map(len, labels), default=0) / (1.2 * _CHARACTERS_PER_INCH)
         across = max(int(figure.get_figwidth() // entry), 1)
         _legend(figure, figure.axes, loc="outside lower center", ncols=across)
+    add_fallbacks(figure)
 
 
 def on_axes(drawing: Drawing, ax: Axes) -> Axes:
@@ -234,6 +267,7 @@ def on_axes(drawing: Drawing, ax: Axes) -> Axes:
     inches = ax.bbox.width / ax.figure.dpi
     lines = _lines([drawing.title, *drawing.notes], 1.1 * inches)
     ax.set_title("\n".join([*lines, ax.get_title("left")]).rstrip(), loc="left", fontsize=9)
+    add_fallbacks(ax)
     return ax
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.report import wording
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.canvas import GREY, Views, colour
 from twsf_xr.report.records import recorded
@@ -19,13 +20,14 @@ from twsf_xr.report.results import (
     narrowed,
     with_dims,
 )
+from twsf_xr.report.text.diagnosis import check_name, failing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DONORS = 15
 _NEEDED = (
-    *("value", "limit", "passed", "observed", "fitted", "unit_weights", "time_weights"),
+    *("value", "limit", "flags", "observed", "fitted", "unit_weights", "time_weights"),
     *("unit_spectrum", "time_spectrum", "unit_noise_edge", "time_noise_edge", "largest_root"),
     *("variance_terms", "donor_status"),
 )
@@ -38,7 +40,7 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     count = result.sizes["unit"]
     missing = int(with_dims(result, "check")["value"].isnull().all("check").sum())
     title = f"Diagnosis of the forecast of {wording.quantity_of(result)}"
-    notes.insert(0, f"{wording.counted(count, 'target')}, from {wording.origins_of(result)}.")
+    notes.insert(0, f"{wording.counted(count, 'unit')}, after {wording.origins_of(result)}.")
     notes += [f"No diagnosis for {missing:,} of them: see `status`."] * bool(missing)
     return result, title, notes
 
@@ -53,7 +55,7 @@ def _worst(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     misfit = ((result["observed"] - result["fitted"]) ** 2).sum("time", min_count=1)
     misfit = (misfit / (result["observed"] ** 2).sum("time")).fillna(-1)
     one = result.isel(unit=int(np.argmax(misfit.to_numpy())))
-    name = wording.short(one["unit"].item(), 24) if "unit" in one.coords else "the target"
+    name = wording.short(one["unit"].item()) if "unit" in one.coords else "the unit"
     count = result.sizes["unit"]
     return one, name + f" (worst fit of {count:,})" * (count > 1)
 
@@ -61,21 +63,22 @@ def _worst(result: xr.Dataset) -> tuple[xr.Dataset, str]:
 def _checks(ax: Axes, result: xr.Dataset) -> None:
     result = with_dims(result, "check")
     shares = (result["value"] / result["limit"]).transpose("check", "unit").to_numpy()
-    failed = (result["value"] > result["limit"]).transpose("check", "unit").to_numpy()
+    failed = failing(result).transpose("check", "unit").to_numpy()
     labels, ceiling = [], 3.0
     for row, (check, share) in enumerate(zip(result["check"].values, shares, strict=True)):
-        share, count = share[~np.isnan(share)], int(failed[row].sum())
-        labels.append(
-            f"{check} ({count:,} fail)" if count else check if share.size else f"{check} (n/a)"
-        )
+        name, count, held = check_name(check), int(failed[row].sum()), ~np.isnan(share)
+        labels.append(f"{name} ({count:,})" if count else name if held.any() else f"{name} (n/a)")
         # Values that would be drawn on one another are drawn once.
-        for part, shade in ((share[share <= 1], colour(0)), (share[share > 1], colour(1))):
+        for part, shade in (
+            (share[held & ~failed[row]], colour(0)),
+            (share[failed[row]], colour(1)),
+        ):
             spots = np.unique(part.clip(0, ceiling).round(2))
             ax.plot(spots, np.full(len(spots), row), "o", color=shade, markersize=4, alpha=0.7)
     ax.axvline(1, color=GREY, linewidth=1)
     ax.set_xlim(-0.05, max(ax.get_xlim()[1], 1.3))
     canvas.name_rows(ax, labels)
-    canvas.caption(ax, "Checks", f"value over its limit, up to {ceiling:g}; above 1 fails")
+    canvas.caption(ax, "Checks", f"value over its limit, up to {ceiling:g}; orange fails")
 
 
 def _fit(ax: Axes, result: xr.Dataset) -> None:
@@ -95,7 +98,7 @@ def _unit_weights(ax: Axes, result: xr.Dataset) -> None:
     weights = one["unit_weights"].to_numpy()
     order = used[np.argsort(-np.abs(weights[used]), kind="stable")[:_MOST_DONORS]]
     ax.barh(np.arange(len(order)), weights[order], color=colour(0))
-    canvas.name_rows(ax, [wording.short(donor, 20) for donor in one["donor"].values[order]])
+    canvas.name_rows(ax, one["donor"].values[order].tolist())
     which = f"the {len(order)} largest of {len(used):,}" * (len(order) < len(used))
     canvas.caption(ax, f"Unit weights: {name}", which)
 
@@ -129,7 +132,7 @@ def _variance(ax: Axes, result: xr.Dataset) -> None:
     ax.set_ylim(0, 1.35 * ax.get_ylim()[1])  # Room for the legend.
     canvas.spell_out(ax.yaxis)
     canvas.count_along(ax)
-    canvas.caption(ax, f"Plug-in variance: {name}", "lead")
+    canvas.caption(ax, f"Plug-in variance: {name}", wording.ahead(result))
 
 
 def _launch_effect(ax: Axes, result: xr.Dataset) -> None:
@@ -139,7 +142,7 @@ def _launch_effect(ax: Axes, result: xr.Dataset) -> None:
     shares = "log" in recorded(result, "transform").tolist()
     (canvas.in_percent if shares else canvas.spell_out)(ax.yaxis)
     effect = f"effect on {wording.outcome_of(result)}"
-    canvas.caption(ax, "The donors' effect by time since adoption", "lead", effect)
+    canvas.caption(ax, "The adopters' effect", f"{period_of(result)}s since launch", effect)
 
 
 DIAGNOSIS = Views(

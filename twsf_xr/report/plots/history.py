@@ -11,6 +11,10 @@ from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, Layout, layout_of
 from twsf_xr.report.results import estimand_of, further_dims
+from twsf_xr.report.wording import under
+
+# Whole weeks, so that the days of the week line up.
+_YEAR = np.timedelta64(364, "D")
 
 
 class Record(NamedTuple):
@@ -30,6 +34,12 @@ class Record(NamedTuple):
             )
         return at
 
+    def year_before(self, at: int) -> int | None:
+        """How many periods make the year up to ``at``; None if the dates do not reach so far."""
+        if self.times.dtype.kind != "M" or self.times[at] - _YEAR < self.times[0]:
+            return None
+        return at - int(self.times.searchsorted(self.times[at] - _YEAR, "right")) + 1
+
     def happened(self, result: xr.Dataset) -> tuple[Floats, str]:
         """What came of the one series in ``result``, at its leads, and under which state."""
         start = self.position(result["origin"].to_numpy()) + 1
@@ -42,8 +52,8 @@ class Record(NamedTuple):
         else:
             values = running(ahead, estimand_of(result))[result["lead"].to_numpy() - 1]
         if self.adopted >= start + len(known):
-            return values, "untreated"
-        return values, f"{'partly ' * (self.adopted > start)}under '{self.arm}'"
+            return values, under(CONTROL)
+        return values, "partly " * (self.adopted > start) + under(self.arm)
 
 
 def running(values: Floats, estimand: str) -> Floats:
@@ -86,7 +96,11 @@ def _located(panel: xr.DataArray, result: xr.Dataset) -> tuple[Layout, Ints, np.
 def summed(panel: xr.DataArray, result: xr.Dataset) -> Record:
     """The total of the units of ``result``, at the times when all are untreated and heard."""
     _, rows, times = _located(panel, result)
-    total = panel.isel(unit=rows).sel(state=CONTROL).sum("unit", skipna=False).to_numpy()
+    # A mask, since picking many units out of a lazy panel would shuffle its chunks.
+    member = xr.Variable("unit", np.isin(np.arange(panel.sizes["unit"]), rows))
+    member = member.chunk(unit=panel.chunksizes["unit"]) if panel.chunks else member
+    untreated = panel.sel(state=CONTROL).variable.where(member, 0)
+    total = untreated.sum("unit", skipna=False).to_numpy()
     return Record(times, np.where(np.isinf(total), np.nan, total), NEVER, CONTROL)
 
 
@@ -95,9 +109,9 @@ def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
     layout, rows, times = _located(panel, result)
     values = panel.isel(unit=rows).transpose("unit", "state", "time").to_numpy()
     found = []
-    for under, adopted, arm in zip(values, layout.adopted[rows], layout.arm[rows], strict=True):
-        treated = under[arm] if arm >= 0 else np.nan
-        outcomes = np.where(np.arange(len(times)) < adopted, under[layout.control], treated)
+    for states, adopted, arm in zip(values, layout.adopted[rows], layout.arm[rows], strict=True):
+        treated = states[arm] if arm >= 0 else np.nan
+        outcomes = np.where(np.arange(len(times)) < adopted, states[layout.control], treated)
         outcomes = np.where(np.isinf(outcomes), np.nan, outcomes)
         found.append(Record(times, outcomes, int(adopted), layout.states[arm] if arm >= 0 else "?"))
     return found

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from twsf_xr.api.totals import ADDITIVE, ERRORS, has_every_lead
 from twsf_xr.intervals.features import OK
 from twsf_xr.report import wording
+from twsf_xr.report.percentages import is_in_logs
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas, history
 from twsf_xr.report.plots.canvas import Drawing
-from twsf_xr.report.plots.paths import SIDES, Target, draw_chart, spread_evenly, targets_of
+from twsf_xr.report.plots.paths import Target, draw_chart, spread_evenly, targets_of
 from twsf_xr.report.results import (
     BOUNDS,
     along_targets,
@@ -23,10 +28,36 @@ from twsf_xr.report.results import (
     narrowed,
     target_dim,
 )
-from twsf_xr.report.totals import ERRORS, has_every_lead, running_totals, together
+from twsf_xr.report.totals import has_estimates, over_units, per_period, running_totals, together
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_TARGETS = 3
-_VALUES = (*BOUNDS, *SIDES[0], *SIDES[1])
+
+
+class Whole(NamedTuple):
+    """All the units of one layer together. It is small, and lazy if the result is."""
+
+    periods: xr.Dataset
+    totals: xr.Dataset
+    members: xr.Dataset
+    """Whether each unit is ``known``, and so counted."""
+
+
+class _Column(NamedTuple):
+    target: Target
+    totals: xr.Dataset
+
+    def outcome(self, past: int | None) -> Callable[[Axes], None]:
+        return partial(draw_chart, targets=[self.target], past=past, sides=is_effect(self.totals))
+
+    def effect(self) -> Callable[[Axes], None]:
+        return partial(draw_chart, targets=[replace(self.target, record=None)])
+
+    def running(self) -> Callable[[Axes], None]:
+        totals = self.totals.assign(status=self.target.result["status"])
+        return partial(draw_chart, targets=[Target(self.target.name, totals)])
 
 
 def suits_overview(result: xr.Dataset, panel: xr.DataArray | None) -> bool:
@@ -34,84 +65,108 @@ def suits_overview(result: xr.Dataset, panel: xr.DataArray | None) -> bool:
     return has_every_lead(result) and (is_effect(result) or total_beside_history)
 
 
-def draw_overview(
-    result: xr.Dataset, panel: xr.DataArray | None, past: int | None, most: int = _MOST_TARGETS
-) -> Drawing:
-    """A column for all targets together, where they can be added up, and ``most`` for examples."""
+def can_be_summed(result: xr.Dataset) -> bool:
+    return result.sizes.get("unit", 1) > 1 and result["origin"].ndim == 0
+
+
+def whole_of(result: xr.Dataset) -> Whole:
+    result = _needed(result)
+    periods, members = per_period(result), has_estimates(result)
+    summed = over_units(periods[[name for name in ADDITIVE if name in periods]], members)
+    return Whole(summed, together(_running(result)), members.to_dataset(name="known"))
+
+
+def draw_overview(result: xr.Dataset, panel: xr.DataArray | None, past: int | None) -> Drawing:
+    """A column for all targets together, where they can be added up, and a few for examples."""
     label, effect = target_dim(result), is_effect(result)
-    # A forecast's errors are for its last lead alone, and would put a kink in the band.
-    optional = ("flags", "donors", "dof", *(ERRORS if effect else ()))
-    result = narrowed(result, (*(_VALUES if effect else BOUNDS), "status", "time"), optional)
-    result, notes = canvas.one_layer(
-        result, further_dims(result["estimate"], label, "lead", "state")
-    )
+    result = _needed(result)
+    layers = further_dims(result["estimate"], label, "lead", "state")
+    result, notes = canvas.one_layer(result, layers)
     result = along_targets(loaded(result))
-    count, periods = result.sizes[label], _per_period(result)
-    totals = running_totals(result)
-    if estimand_of(result) == "mean":
-        totals = totals.assign({n: totals[n] * totals["lead"] for n in (*BOUNDS, "own", "shared")})
-    totals = totals.assign_attrs(estimand="cumulative")
-    if panel is not None and "unit" not in result.coords:
-        notes.append("No history is drawn, as the result does not name single units.")
-        panel = None
+    panel, count = _if_of_units(panel, result, notes), result.sizes[label]
 
     columns = []
-    known = result["estimate"].notnull().all(further_dims(result["estimate"], label)).to_numpy()
-    if label == "unit" and known.sum() > 1 and result["origin"].ndim == 0:
-        columns.append((_sum(periods.isel(unit=known), panel), together(totals)))
-    most = most if columns else max(most, 1)
-    chosen = list(range(count)) if count <= most else spread_evenly(result, most)
-    if len(chosen):
-        examples = targets_of(periods.isel({label: chosen}), panel, notes)
-        columns += [(one, totals.isel({label: i})) for i, one in zip(chosen, examples, strict=True)]
-    if 0 < len(chosen) < count:
+    if can_be_summed(result) and (whole := whole_of(result)).members["known"].sum("unit").min() > 1:
+        columns.append(_summed(whole, panel))
+    few = count <= _MOST_TARGETS
+    chosen = list(range(count)) if few else spread_evenly(result, _MOST_TARGETS)
+    notes.insert(0, _key(result, summed=bool(columns)))
+    columns += _singly(result.isel({label: chosen}), panel, notes)
+    if len(chosen) < count:
         notes.append(
             f"Only {len(chosen)} of {wording.counted(count, wording.target_noun(result))} are "
             "drawn singly, evenly from the lowest estimate to the highest. Select any to see it."
         )
 
-    charts = []
-    if panel is not None or not effect:
-        charts += [partial(draw_chart, targets=[t], past=past, sides=effect) for t, _ in columns]
-    rows = [[replace(target, record=None) for target, _ in columns]] if effect else []
-    running = effect or estimand_of(result) != "path"
-    if running:
-        rows.append(
-            [Target(t.name, total.assign(status=t.result["status"])) for t, total in columns]
-        )
-    charts += [partial(draw_chart, targets=[target]) for row in rows for target in row]
-    wide = running and any(total["wide"].any() for _, total in columns)
-    notes.insert(0, _key(result, len(columns) > len(chosen), wide))
+    charts = [column.outcome(past) for column in columns if panel is not None or not effect]
+    charts += [column.effect() for column in columns if effect]
+    charts += [column.running() for column in columns if effect or estimand_of(result) != "path"]
     size = (8.0, 2.3) if len(columns) == 1 else (3.5, 2.4)
     return Drawing(wording.headline(result), charts, notes, len(columns), size, one_legend=True)
 
 
-def _key(result: xr.Dataset, summed: bool, wide_totals: bool) -> str:
-    text = f"From {wording.origins_of(result)}. Shaded: {wording.interval_of(result)}."
-    by_period = estimand_of(result) == "path"
-    wide = ["for all targets in one period"] * (summed and by_period)
-    wide += ["for running totals"] * wide_totals
-    if wide:
-        text += f" It errs wide {wording.joined(wide)}, where it adds up the ends of the parts."
-    return text + " This result has no interval for single periods." * (not by_period)
+def draw_answer(subject: Whole | xr.Dataset, panel: xr.DataArray | None) -> Drawing:
+    """For a report: the outcome and an effect's running total, of the whole or of one target."""
+    notes: list[str] = []
+    if isinstance(subject, Whole):
+        column, result = _summed(subject, panel), subject.periods
+    else:
+        result = along_targets(loaded(_needed(subject)))
+        (column,) = _singly(result, _if_of_units(panel, result, []), notes)
+    notes.insert(0, _key(result, summed=isinstance(subject, Whole)))
+    name, column = column.target.name, column._replace(target=replace(column.target, name=""))
+    charts = [column.outcome(None), *[column.running()] * is_effect(result)]
+    return Drawing(name or wording.headline(result), charts, notes)
 
 
-def _per_period(result: xr.Dataset) -> xr.Dataset:
-    """The same result with the estimand "path". A running one cannot tell that one's interval."""
-    if estimand_of(result) == "path":
-        return result
-    periods = result.assign_attrs(estimand="path")
-    for name in (name for name in _VALUES if name in result):
-        total = result[name] * (result["lead"] if estimand_of(result) == "mean" else 1)
-        steps = total - total.shift(lead=1, fill_value=0)
-        periods[name] = steps.where(not name.endswith(("lower", "upper")))
-    return periods
+def _needed(result: xr.Dataset) -> xr.Dataset:
+    # A forecast's errors are for its last lead alone, and would put a kink in the band.
+    errors = (*ERRORS, "covariance") if is_effect(result) else ()
+    needed = (*(ADDITIVE if is_effect(result) else BOUNDS), "status", "time")
+    return narrowed(result, needed, ("flags", "donors", "twsf_weight", "lags", "dof", *errors))
 
 
-def _sum(periods: xr.Dataset, panel: xr.DataArray | None) -> Target:
-    summed = periods[[name for name in _VALUES if name in periods]].sum("unit", skipna=False)
-    summed = summed.assign(status=OK).assign_attrs(periods.attrs)
-    if "launch" in periods.coords:
-        summed = summed.assign_coords(launch=np.unique(periods["launch"]))
-    record = None if panel is None else history.summed(history.matching(panel, periods), periods)
-    return Target(f"The {periods.sizes['unit']:,} targets together", summed, record)
+def _if_of_units(
+    panel: xr.DataArray | None, result: xr.Dataset, notes: list[str]
+) -> xr.DataArray | None:
+    if panel is not None and "unit" not in result.coords:
+        notes.append("No history is drawn, as the result does not name single units.")
+        return None
+    return panel
+
+
+def _running(result: xr.Dataset) -> xr.Dataset:
+    return running_totals(result, "mean" if is_in_logs(result) else "cumulative")
+
+
+def _singly(result: xr.Dataset, panel: xr.DataArray | None, notes: list[str]) -> list[_Column]:
+    totals, label = _running(result), target_dim(result)
+    targets = targets_of(per_period(result), panel, notes)
+    return [_Column(target, totals.isel({label: i})) for i, target in enumerate(targets)]
+
+
+def _summed(whole: Whole, panel: xr.DataArray | None) -> _Column:
+    known = whole.members["known"].all(further_dims(whole.members["known"], "unit"))
+    members, summed = whole.members.isel(unit=known.to_numpy()), whole.periods.assign(status=OK)
+    if "launch" in members.coords:
+        summed = summed.assign_coords(launch=np.unique(members["launch"]))
+    record, count = None, members.sizes["unit"]
+    if panel is not None:
+        record = history.summed(history.matching(panel, summed), members)
+        record = record._replace(outcomes=record.outcomes / (count if is_in_logs(summed) else 1))
+    name = (
+        f"The mean of the {count:,} units"
+        if is_in_logs(summed)
+        else f"The {count:,} units together"
+    )
+    return _Column(Target(name, summed, record), whole.totals)
+
+
+def _key(result: xr.Dataset, summed: bool) -> str:
+    period, text = period_of(result), f"Shaded: the {wording.interval_of(result)}"
+    if estimand_of(result) != "path":
+        return f"{text}. This result has none for single {period}s."
+    wide = [f"all units in a single {period}"] * summed
+    told = ERRORS[0] in result or "covariance" in result or result.attrs["inference"] != "plugin"
+    wide += ["running totals"] * (is_effect(result) and not told)
+    return f"{text}, or for {wording.joined(wide)} its outer limits." if wide else f"{text}."

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from twsf_xr.panel.layout import DIMS, Layout, layout_of
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.text.panel import panel_headline
-from twsf_xr.report.wording import short
+from twsf_xr.report.wording import short, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,18 +82,15 @@ def _treatment(ax: Axes, shown: _Shown) -> None:
         ax.fill([], [], facecolor=shade, edgecolor=canvas.GREY, linewidth=0.5, label=name)
     named = len(states) <= _MOST_NAMED
     if named:
+        names = shortened(layout.units[shown.units], 24)
         ax.hlines(np.arange(1, len(states)) - 0.5, *ax.get_xlim(), color="white", linewidth=0.6)
-        ax.set_yticks(range(len(states)), [_label(unit) for unit in layout.units[shown.units]])
+        ax.set_yticks(range(len(states)), list(map(canvas.literal, names)))
     else:
         ax.set_yticks([])
     ax.set_ylim(len(states) - 0.5, -0.5)
     ax.grid(visible=False)
     canvas.time_along(ax, layout.calendar.times.to_numpy(), layout.calendar.zone)
-    canvas.caption(ax, "Who is treated when", "time", "" if named else "units, by adoption")
-
-
-def _label(unit: Any) -> str:
-    return canvas.literal(short(unit, 24))
+    canvas.caption(ax, "Who is treated when", "", "" if named else "units, by adoption")
 
 
 def _outcomes(ax: Axes, shown: _Shown) -> None:
@@ -105,7 +102,7 @@ def _outcomes(ax: Axes, shown: _Shown) -> None:
         ax.plot(times, values[:, :, state].T, color=shown.shade(state, canvas.GREY), **style)
     canvas.time_along(ax, times, calendar.zone)
     canvas.spell_out(ax.yaxis)
-    canvas.caption(ax, "Each unit's outcome", "time", shown.outcome)
+    canvas.caption(ax, "Each unit's outcome", "", shown.outcome)
 
 
 PANEL_CHARTS = {"treatment": _treatment, "outcomes": _outcomes}

@@ -16,6 +16,7 @@ from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas, history
 from twsf_xr.report.plots.canvas import GREY, INK, Drawing, literal
 from twsf_xr.report.results import (
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 MOST_CHARTS = 24
 _EXAMPLES = 12
 _MOST_ORIGINS = 8
+_MOST_HORIZONS = 26
 SIDES = tuple(
     tuple(side + end for end in ("", "_lower", "_upper"))
     for side in ("under_state", "under_reference")
@@ -61,7 +63,7 @@ def draw_paths(
     """``alone`` puts all in one chart. ``sides`` draws an effect's two forecasts, not their gap."""
     sides = sides and is_effect(result)
     needed = (*BOUNDS, "status", "time", "origin", *(sum(SIDES, ()) if sides else ()))
-    result = along_targets(narrowed(result, needed, ("flags", "donors")))
+    result = along_targets(narrowed(result, needed, ("flags", "donors", "twsf_weight", "lags")))
     result, notes = _legible(result, canvas.MOST_COLOURS if alone else MOST_CHARTS, alone)
     if panel is not None and "unit" not in result.coords:
         notes.append("No history is drawn, as the result does not name single units.")
@@ -71,8 +73,10 @@ def draw_paths(
 
     title = wording.headline(result)
     if sides:
-        title = f"Forecast of {wording.quantity_of(result)} under each state"
-    notes.insert(0, f"From {wording.origins_of(result)}. Shaded: {wording.interval_of(result)}.")
+        title = f"Forecast of {wording.quantity_of(result)} with and without the policy"
+    notes.insert(
+        0, f"After {wording.origins_of(result)}. Shaded: the {wording.interval_of(result)}."
+    )
     groups = [targets] if alone else [[target] for target in targets]
     charts = [partial(draw_chart, targets=group, past=past, sides=sides) for group in groups]
     columns = len(charts) if len(charts) < 4 else 2 if len(charts) == 4 else 3 + (len(charts) > 9)
@@ -172,7 +176,7 @@ def draw_chart(
         ax.axhline(0, color=GREY, linewidth=0.8)
     canvas.time_along(ax, first["time"].to_numpy(), first.attrs.get("timezone"))
     canvas.spell_out(ax.yaxis)
-    along = "date" if first["time"].dtype.kind == "M" else "time"
+    along = "" if first["time"].dtype.kind == "M" else period_of(first)
     name = "" if several else targets[0].name
     canvas.caption(ax, name, along, wording.axis_of(first, effect=not sides))
     remarks = [
@@ -213,7 +217,7 @@ def _forecasts(ax: Axes, target: Target, sides: bool, own: str | None) -> None:
         one = result.isel(origin=origin, state=state, missing_dims="ignore")
         name, shade = _forecast_name(states[state]), canvas.colour(state)
         if is_effect(one) and not sides:
-            name = f"effect of '{wording.short(states[state])}'"
+            name = f"effect of {wording.policy_of(one)}"
             shade = canvas.colour(2) if len(states) == 1 else shade
         _band(ax, one, SIDES[0] if sides else BOUNDS, own or shade, target.name if own else name)
         if sides and state == 0:
@@ -221,7 +225,7 @@ def _forecasts(ax: Axes, target: Target, sides: bool, own: str | None) -> None:
 
 
 def _forecast_name(state: str) -> str:
-    return "untreated forecast" if state == CONTROL else f"forecast under '{wording.short(state)}'"
+    return f"forecast {wording.under(state)}"
 
 
 def _band(
@@ -243,18 +247,32 @@ def _history(
     horizon = result.attrs["horizon"]
     if estimand_of(result) != "cumulative":
         usual = horizon if len(origins) > 1 else max(3 * horizon, 28)
+        year = record.year_before(origins[-1]) if past is None and len(origins) == 1 else None
+        if year and year <= _MOST_HORIZONS * horizon:
+            usual = max(usual, year + horizon // 2 + 1)
+        elif year and estimand_of(result) == "path":
+            # A whole year would squeeze a short forecast flat, so that part of it lies alongside.
+            earlier = record.outcomes[origins[-1] - year + leads_of(result)]
+            _line(
+                ax,
+                result["time"].to_numpy(),
+                earlier,
+                "a year before",
+                own or canvas.colour(4),
+                "-",
+            )
         before = slice(max(origins[0] + 1 - (usual if past is None else past), 0), origins[-1] + 1)
         _line(ax, times[before], record.outcomes[before], "observed", own or GREY, "-")
         for state, twin in target.twins.items():
             if (name := states_of(result)[state]) != CONTROL:
-                name, shade = f"twin under '{wording.short(name)}'", own or canvas.colour(state)
+                name, shade = f"twin {wording.under(name)}", own or canvas.colour(state)
                 _line(ax, times[before], twin[before], name, shade, ":")
         ax.axvline(times[origins[-1]], color=GREY, linewidth=0.6, alpha=0.6)
     elif past != 0 and origins[-1] + 1 >= horizon:
         # Drawn before the origin, a total would seem to collapse there. So it lies alongside.
         latest = result.isel(origin=-1, missing_dims="ignore")
         earlier = record.outcomes[origins[-1] + 1 - horizon : origins[-1] + 1].cumsum()
-        name = f"observed in the {wording.counted(horizon, 'period')} before"
+        name = f"observed in the {wording.periods(horizon, result)} before"
         _line(ax, latest["time"].to_numpy(), earlier[leads_of(latest) - 1], name, own or GREY, ":")
     for origin in range(len(origins)):
         one = result.isel(origin=origin, missing_dims="ignore")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 import xarray as xr
 
@@ -20,14 +20,15 @@ from twsf_xr.report.plots.power import POWER
 from twsf_xr.report.plots.sweep import SWEEP
 from twsf_xr.report.plots.targets import draw_intervals, draw_spread
 from twsf_xr.report.plots.tuning import TUNING
-from twsf_xr.report.results import kind_of, require_rows, target_dim
+from twsf_xr.report.results import target_dim
+from twsf_xr.report.text.summary import for_people
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
-_VIEWS |= {"impact": IMPACT, "power": POWER}
+VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
+VIEWS |= {"impact": IMPACT, "power": POWER}
 
 
 @overload
@@ -38,6 +39,7 @@ def plot(
     ax: None = None,
     view: str | None = None,
     history: int | None = None,
+    in_logs: bool | None = None,
 ) -> Figure: ...
 
 
@@ -49,6 +51,7 @@ def plot(
     ax: Axes,
     view: str | None = None,
     history: int | None = None,
+    in_logs: bool | None = None,
 ) -> Axes: ...
 
 
@@ -59,15 +62,15 @@ def plot(
     ax: Axes | None = None,
     view: str | None = None,
     history: int | None = None,
+    in_logs: bool | None = None,
 ) -> Figure | Axes:
     """Draw a result with matplotlib. Where not all of it can be drawn, the picture says so.
 
     Parameters
     ----------
     result
-        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``.
-        Choose what to draw with ``.sel``. If it is lazy, what is needed is computed once. Or a
-        panel, to see who is treated when.
+        From any analysis. Choose what to draw with ``.sel``. If it is lazy, what is needed is
+        computed once. Or a panel, to see who is treated when.
     panel
         The panel that a forecast or an effect was made from, or a later one. It adds the observed
         history, the imputed treated history, and what happened after the origin.
@@ -80,13 +83,16 @@ def plot(
 
         - diagnosis: ``"checks"``, ``"fit"``, ``"unit_weights"``, ``"time_weights"``,
           ``"spectra"``, ``"variance"``
-        - tuning: ``"time_rules"``, ``"unit_ranks"``
+        - tuning: ``"time_rules"``, ``"unit_ranks"``, ``"models"``, ``"smoothers"``
         - backtest: ``"error"``, ``"coverage"``, ``"bias"``, ``"cases"``
         - sweep: ``"rmse"``, ``"coverage"``, ``"bias"``, ``"length"``
         - panel: ``"treatment"``, ``"outcomes"``
     history
         How many periods to draw up to the origin. By default three horizons and at least 28, or
-        one horizon beside a cumulative forecast or several origins.
+        one horizon beside a cumulative forecast or several origins. Where the panel has the same
+        dates a year before, those are drawn too.
+    in_logs
+        Whether the outcome is already a natural logarithm. Means then take the place of totals.
 
     Returns
     -------
@@ -111,16 +117,19 @@ def plot(
         _check_view(view, PANEL_CHARTS, "panel")
         drawing = draw_panel(result, [view] if view else list(PANEL_CHARTS)[: 1 if alone else None])
     else:
-        drawing = _draw_result(result, panel, view, history, alone)
+        drawing = _draw_result(for_people(result, panel, in_logs), panel, view, history, alone)
     return canvas.on_figure(drawing) if ax is None else canvas.on_axes(drawing, ax)
 
 
 def _draw_result(
-    result: Any, panel: xr.DataArray | None, view: str | None, history: int | None, alone: bool
+    result: xr.Dataset,
+    panel: xr.DataArray | None,
+    view: str | None,
+    history: int | None,
+    alone: bool,
 ) -> canvas.Drawing:
-    kind = kind_of(result)
-    require_rows(result)
-    if views := _VIEWS.get(kind):
+    kind = result.attrs["kind"]
+    if views := VIEWS.get(kind):
         _check_view(view, views.charts, kind)
         names = [view] if view else list(views.charts)[: 1 if alone else None]
         return views.draw(result, names)

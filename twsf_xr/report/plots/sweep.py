@@ -72,7 +72,7 @@ def _score(ax: Axes, result: xr.Dataset, score: str, title: str) -> None:
         ax.set_ylim(max(low, -0.02), min(high, 1.02))
     else:
         ax.axhline(0, color=GREY, linewidth=0.8)
-    canvas.caption(ax, title, str(along))
+    canvas.caption(ax, title, "periods ahead" if along == "lead" else str(along))
 
 
 _TITLES = {

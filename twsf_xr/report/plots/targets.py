@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.report import wording
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas, history
 from twsf_xr.report.plots.canvas import GREY, Drawing, literal
 from twsf_xr.report.results import (
@@ -39,8 +40,16 @@ def _by_state(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     return result.transpose("state", label, ...), notes
 
 
+def _quantity(result: xr.Dataset) -> str:
+    what = "lift in " if result.attrs.get("by") == "relative" else "effect on " * is_effect(result)
+    return f"{what}{wording.outcome_of(result)} {wording.span_of(result, dated=False)}"
+
+
 def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) -> Drawing:
     label, ranked = target_dim(result), result.attrs["kind"] == "ranking"
+    if relative := result.attrs.get("by") == "relative":
+        result = result.assign({end: result[f"relative_{end}"] for end in BOUNDS[1:]})
+        result = result.assign(estimate=result["relative"])
     result = narrowed(result, BOUNDS, ("flags", "probability"))
     result, notes = _by_state(result.isel(lead=-1, missing_dims="ignore"))
     states, count = states_of(result), result.sizes[label]
@@ -60,7 +69,9 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
     flagged = xr.zeros_like(result["estimate"], bool).to_numpy()
     if "flags" in result:
         flagged = result["flags"].to_numpy().astype(bool)
-    key = f"Bars: {wording.interval_of(result)}." + " Hollow: fails a check." * bool(flagged.any())
+    key = f"Bars: the {wording.interval_of(result)}." + " Hollow: fails a check." * bool(
+        flagged.any()
+    )
     if "probability" in result:
         key += f" Right: the chance of {wording.passing(result)}."
     happened = []
@@ -83,7 +94,7 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
         if is_effect(result) or result.attrs.get("threshold"):
             ax.axvline(result.attrs.get("threshold", 0), color=GREY, linewidth=0.8)
         canvas.name_rows(
-            ax, wording.shown(result[label], result) if label in result.coords else [""]
+            ax, wording.shown(result[label], result, whole=True) if label in result.coords else [""]
         )
         if "probability" in result:
             chances = zip(*map(wording.chances, result["probability"].to_numpy()), strict=True)
@@ -91,8 +102,8 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
             right.set_yticks(rows, [" / ".join(each) for each in chances], fontsize=8)
             right.tick_params(length=0)
             right.spines["right"].set_visible(False)
-        canvas.spell_out(ax.xaxis)
-        canvas.caption(ax, "", f"{wording.axis_of(result)}, {wording.lead_of(result)}")
+        (canvas.in_percent if relative else canvas.spell_out)(ax.xaxis)
+        canvas.caption(ax, "", _quantity(result))
 
     height = 1 + len(order) * (0.14 + 0.07 * min(len(states), 4))
     return Drawing(wording.headline(result), [chart], [key, *notes], 1, (8, height), True)
@@ -100,7 +111,7 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
 
 def draw_spread(result: xr.Dataset) -> Drawing:
     label, noun = target_dim(result), wording.target_noun(result)
-    result, notes = _by_state(narrowed(result, ["estimate"]))
+    result, notes = _by_state(narrowed(result, ["estimate"]).assign_attrs(by="estimate"))
     result = with_dims(result, "lead")
     estimates, states = result["estimate"], states_of(result)
     by_lead = result.sizes.get("lead", 1) > 1
@@ -129,11 +140,12 @@ def draw_spread(result: xr.Dataset) -> Drawing:
         if by_lead:
             canvas.count_along(ax)
             canvas.caption(
-                ax, "", f"periods after {wording.origins_of(result)}", wording.axis_of(result)
+                ax,
+                "",
+                f"{period_of(result)}s after {wording.origins_of(result)}",
+                wording.axis_of(result),
             )
         else:
-            canvas.caption(
-                ax, "", f"{wording.axis_of(result)}, {wording.lead_of(result)}", f"{noun}s"
-            )
+            canvas.caption(ax, "", _quantity(result), f"{noun}s")
 
     return Drawing(wording.headline(result), [chart], [key, *notes], one_legend=True)

@@ -5,120 +5,145 @@ import xarray as xr
 
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording
-from twsf_xr.report.layers import first_layers
-from twsf_xr.report.results import along_targets, is_effect, states_of, target_dim
-from twsf_xr.report.totals import share_of_base, together
+from twsf_xr.report.percentages import is_in_logs, share
+from twsf_xr.report.periods import period_of
+from twsf_xr.report.results import BOUNDS, along_targets, is_effect, states_of, target_dim
+from twsf_xr.report.totals import together
 from twsf_xr.report.wording import counted, numbers
 
 _MOST_GROUPS = 3
-ERRS_WIDE = "adds up the ends of its parts' intervals, so it errs wide."
 
 
-def answers(totals: xr.Dataset) -> list[str]:
-    """Paragraphs on the ``final_totals`` of a result."""
-    layers, notes = first_layers(totals)
-    found = []
-    for name, layer in layers:
-        found += [wording.about(name, text) for text in _answers(layer)]
-    return found + notes
-
-
-def _answers(totals: xr.Dataset) -> list[str]:
+def answers(totals: xr.Dataset) -> tuple[list[str], list[str]]:
+    """On one layer of ``final_totals``: the paragraphs that answer, and those that add to them."""
     label, noun = target_dim(totals), wording.target_noun(totals)
     totals = along_targets(totals)
-    order = best_first(totals)[: int(totals["estimate"].count())]
+    order = best_first(totals)[: int(merit(totals).count())]
     if not len(order):
-        return [f"No {noun} has an estimate."]
-    found = []
-    if "probability" in totals and len(order) > 1:
-        found.append(_leader(totals, order))
+        lack = "a relative lift" if totals["estimate"].count() else "an estimate"
+        return [f"No {noun} has {lack}."], []
+    if len(order) == 1:
+        return [statement(totals.isel({label: order[0]}))], []
+    if "probability" in totals:
+        return [_leader(totals, order)], _on_the_order(totals, len(order))
     if label == "unit":
-        who = f"Across {counted(len(order), noun)}" if len(order) > 1 else ""
-        return [*found, _statement(together(totals), totals, who)]
-    if len(order) > _MOST_GROUPS and not found:
-        ends = [_statement(totals.isel(group=i), totals) for i in order[[0, -1]]]
-        return [f"{ends[0]} This is the highest of {len(order):,} groups.", f"Lowest: {ends[1]}"]
-    return found or [_statement(totals.isel(group=i), totals) for i in order]
+        whole = together(totals)
+        who = f"Across {counted(len(order), noun)}"
+        return [statement(whole, who, totals)], _per_unit(whole, len(order))
+    if len(order) > _MOST_GROUPS:
+        first, last = (statement(totals.isel(group=i)) for i in order[[0, -1]])
+        return [f"{first} It comes first of {len(order):,} groups."], [f"{last} It comes last."]
+    return [statement(totals.isel(group=i)) for i in order], []
+
+
+def merit(totals: xr.Dataset) -> xr.DataArray:
+    """What the targets are put in order by. More is better."""
+    values = totals["relative" if totals.attrs.get("by") == "relative" else "estimate"]
+    return -values if totals.attrs.get("ascending") else values
 
 
 def best_first(totals: xr.Dataset) -> np.ndarray:
     """The positions of the targets in order of merit, with those that lack an estimate last."""
-    sign = 1 if totals.attrs.get("ascending") else -1
-    return np.argsort(sign * np.ravel(totals["estimate"]), kind="stable")
+    return np.argsort(-np.ravel(merit(totals)), kind="stable")
+
+
+def ranked_by(totals: xr.Dataset) -> str:
+    what = "effect" if is_effect(totals) else "forecast"
+    what = "percentage lift" if totals.attrs.get("by") == "relative" else what
+    return f"{what} {wording.span_of(totals, dated=False)}"
 
 
 def _leader(totals: xr.Dataset, order: np.ndarray) -> str:
-    label = target_dim(totals)
-    best, chances = totals.isel({label: order[0]}), totals["probability"]
-    count, likely = len(order), int((chances >= totals.attrs["level"]).sum())
-    return (
-        f"{wording.target_noun(totals).capitalize()} {_name(best)} ranks first of {count:,}. "
-        f"{_statement(best, totals)} The chance of {wording.passing(totals)} is at least "
-        f"{wording.level_of(totals)} for {likely:,} of the {count:,}."
-    )
+    best = totals.isel({target_dim(totals): order[0]})
+    who = f"{wording.name_of(best, first=True)} ranks first of {len(order):,} by its "
+    return statement(best, f"{who}{ranked_by(totals)}: there", brief=True)
 
 
-def _name(one: xr.Dataset) -> str:
-    label = target_dim(one)
-    return wording.shown(one[label], one)[0] if label in one.coords else "(unnamed)"
+def _on_the_order(totals: xr.Dataset, count: int) -> list[str]:
+    likely = int((totals["probability"] >= totals.attrs["level"]).sum())
+    text = f"The chance of {wording.passing(totals)} is at least {wording.level_of(totals)} for "
+    text += f"{'all' if likely == count else f'{likely:,} of the'} {count:,}."
+    if totals.attrs["estimand"] == "path" and totals.attrs["horizon"] > 1:
+        text += f" To rank by all the {period_of(totals)}s together, use "
+        text += "estimand='cumulative'." if totals.attrs.get("by") == "relative" else "by='total'."
+    if not is_effect(totals):
+        return [text]
+    noun, relative = wording.target_noun(totals), totals.attrs.get("by") == "relative"
+    lifts_alike = _alike(share(totals, "lower"), share(totals, "upper"))
+    if lifts_alike if relative else _alike(totals["lower"], totals["upper"]):
+        return [text, f"The data show no clear difference between the {noun}s in this order."]
+    if lifts_alike:
+        return [
+            text,
+            f"The data show no clear difference between the {noun}s beyond their size. Their lifts "
+            "are alike in percent, so the largest gain or lose the most.",
+        ]
+    return [text]
 
 
-def _statement(one: xr.Dataset, whole: xr.Dataset, who: str = "") -> str:
-    """``one`` is a target of ``whole``, or the sum of them all, which ``who`` then describes."""
-    many, state = bool(who), states_of(whole)[0]
-    if not many:
-        whole, who = one, f"For {wording.target_noun(one)} {_name(one)}"
-        who += " (the mean of its targets)" * (one.attrs.get("aggregate") == "mean")
-    estimate, outcome = one["estimate"].item(), wording.outcome_of(whole)
-    share = share_of_base(one).item()
+def _alike(lower: xr.DataArray, upper: xr.DataArray) -> bool:
+    """Whether one value lies in every interval. A target that never launches has none."""
+    held = upper > lower
+    return bool(held.sum() > 1 and lower.where(held).max() <= upper.where(held).min())
+
+
+def _per_unit(whole: xr.Dataset, count: int) -> list[str]:
+    if whole.attrs["estimand"] != "cumulative" or "lead" not in whole.coords:
+        return []
+    each = wording.number(whole["estimate"].item() / (count * whole["lead"].item()))
+    return [f"That comes to {each} per unit and {period_of(whole)}."]
+
+
+def statement(
+    one: xr.Dataset, who: str = "", whole: xr.Dataset | None = None, brief: bool = False
+) -> str:
+    """Two sentences on one target, or on the sum of the ``whole``: the figure, and its interval."""
+    state, outcome = states_of(one)[0], wording.outcome_of(one)
+    if not who:
+        who = f"For {wording.name_of(one)}"
+        who += " (the mean of its units)" * (one.attrs.get("aggregate") == "mean")
+    span = "" if brief else " " + wording.span_of(one if whole is None else whole)
+    if is_in_logs(one) and whole is not None:
+        span = f" per unit and{span.removeprefix(' per')}" if span.startswith(" per") else span
+    who += "" if brief else ","
     if is_effect(one):
-        verb = "lower" if estimate < 0 else "raise"
-        text = f"{who}, {wording.policy_of(whole)} is forecast to {verb} {outcome} by "
-        text += f"{amount(one, share)} {span_of(whole)}."
+        verb = "lower" if one["estimate"] < 0 else "raise"
+        text = f"{who} {wording.policy_of(one)} is forecast to {verb} {outcome} by {amount(one)}"
+        text += span
     else:
-        under = "without the policy" if state == CONTROL else f"with {wording.policy_of(whole)}"
-        text = f"{who}, the forecast of {outcome} {under} is {_figures(one)[0]} {span_of(whole)}."
-        if np.isfinite(share) and state != CONTROL:
-            base = wording.number(one["base"].item())
-            text += f" That is {abs(share):.1%} {'below' if share < 0 else 'above'} the untreated "
-            text += f"forecast of {base}."
-    text += " " + interval_sentence(one, wording.interval_of(one))
-    if one["wide"]:
-        text += f" The interval {ERRS_WIDE}"
-    if many and one.attrs["estimand"] == "cumulative" and "lead" in one.coords:
-        cells = int(whole["estimate"].count()) * one["lead"].item()
-        text += f" The total comes to {wording.number(estimate / cells)} per target and period."
-    return text
+        text = f"{who} the forecast of {outcome} {wording.under(state)} is {figures(one)[0]}{span}"
+        if np.isfinite(change := share(one).item()) and state != CONTROL:
+            text += f", which is {abs(change):.1%} {'below' if change < 0 else 'above'} the "
+            text += f"{wording.number(one['base'].item())} expected without it"
+    return f"{text}. {interval_sentence(one, summed=whole is not None)}"
 
 
-def _figures(one: xr.Dataset) -> list[str]:
-    values = np.array([one[name].item() for name in ("estimate", "lower", "upper")])
+def figures(one: xr.Dataset) -> list[str]:
+    values = np.array([one[name].item() for name in BOUNDS])
     return numbers(values, wording.precision_of(*values[:, None]))
 
 
-def amount(one: xr.Dataset, share: float) -> str:
+def amount(one: xr.Dataset) -> str:
     """The size of an effect, in the outcome's units and in percent."""
-    return _figures(one)[0].removeprefix("-") + f" ({abs(share):.1%})" * bool(np.isfinite(share))
+    size, change = figures(one)[0].removeprefix("-"), abs(share(one).item())
+    if np.isnan(change):
+        return size
+    return f"{change:.1%} ({size} in logs)" if is_in_logs(one) else f"{size} ({change:.1%})"
 
 
-def interval_sentence(one: xr.Dataset, interval: str) -> str:
+def interval_sentence(one: xr.Dataset, summed: bool = False) -> str:
     if np.isnan(one["lower"] + one["upper"]):
         return "It has no interval."
-    _, lower, upper = _figures(one)
-    if not is_effect(one):
-        return f"The {interval} runs from {lower} to {upper}."
-    text = f"The {interval} for the change runs from {lower} to {upper}"
-    shares = wording.percents([share_of_base(one, end) for end in ("lower", "upper")], "+.1%")
-    text += f" ({shares[0]} to {shares[1]})." if all(shares) else "."
-    if one["lower"] < 0 < one["upper"]:
-        text += " It includes zero, so there may be no effect, or the opposite one."
-    return text
-
-
-def span_of(totals: xr.Dataset) -> str:
-    form, after = totals.attrs["estimand"], f"after {wording.origins_of(totals)}"
-    if form == "path" or (form != "weighted" and "lead" not in totals.coords):
-        return f"{wording.lead_of(totals)} {after}"
-    periods = totals["lead"].item() if "lead" in totals.coords else totals.attrs["horizon"]
-    how = {"cumulative": "in total", "mean": "per period", "weighted": "as a weighted sum"}[form]
-    return f"{how} over the {counted(periods, 'period')} {after}"
+    ends = " to ".join(figures(one)[1:])
+    shares = wording.percents([share(one, end) for end in BOUNDS[1:]], "+z.1%")
+    if is_effect(one) and all(shares):
+        percent = " to ".join(shares)
+        ends = f"{percent} ({ends} in logs)" if is_in_logs(one) else f"{ends} ({percent})"
+    text = f"The {wording.interval_of(one)}{' for the change' * is_effect(one)} "
+    if one.get("wide", False):
+        ways = ["the units as one group"] * summed
+        ways += [f"estimand={one.attrs['estimand']!r}"] * bool(one.attrs.get("added"))
+        return f"{text}lies somewhere within {ends}; ask for {' with '.join(ways)} to narrow that."
+    if is_effect(one) and one["lower"] < 0 < one["upper"]:
+        ends += ", so there may be no effect, or the opposite one"
+    return f"{text}runs from {ends}."

@@ -1,6 +1,7 @@
 """What to beware of, and what to do about it, in sentences."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,39 @@ import xarray as xr
 from twsf_xr.intervals.features import OK
 from twsf_xr.models.checks import CHECKS
 from twsf_xr.report.records import recorded
-from twsf_xr.report.wording import counted, joined, named
+from twsf_xr.report.wording import capital, counted, joined, named, periods
 
 _MOST_REASONS = 5
+_FEW = 0.1
 _MEANINGS = {check.flag: check.failed for check in CHECKS.values()}
+
+
+class Aside(str):
+    """A caution that concerns too few targets to put the answer in doubt."""
+
+
+def trust(doubts: Sequence[str], record: str = "") -> str:
+    """Whether to rely on an answer, in one sentence. ``record`` is a clause on a test of it."""
+    text = "No check gives a reason to doubt it"
+    if serious := sum(not isinstance(doubt, Aside) for doubt in doubts):
+        text = f"Treat it with care, for the reason{'s' * (serious > 1)} below"
+    elif doubts:
+        text += " as a whole, though a few units have warnings"
+    return f"{text}; {record}." if record else f"{text}."
+
+
+def still_open(advice: str, result: xr.Dataset) -> str:
+    """Without the ways out that ``result`` has taken already."""
+    taken = [f"{name}={value!r}" for name, value in result.attrs.items() if isinstance(value, str)]
+    taken += [f"use {step}" for step in result.attrs.get("steps", "").split(", ") if step]
+    taken += ["`groups`"] * ("group" in result.coords)
+    sentences = []
+    for sentence in advice.removesuffix(".").split(". "):
+        ways = re.split(", or |, ", sentence) if ", or " in sentence else [sentence]
+        left = [way for way in ways if not any(option in way for option in taken)]
+        if left:
+            sentences.append(sentence if left == ways else capital(", or ".join(left)))
+    return " ".join(f"{sentence}." for sentence in sentences)
 
 
 def of_the_fit(result: xr.Dataset) -> list[str]:
@@ -27,9 +57,9 @@ def _stale(result: xr.Dataset) -> list[str]:
     times = recorded(result, "last_reported" if "last_reported" in result else "time_window")
     last = str(times[stale.argmax()]).rpartition(" to ")[2] if len(times) == len(stale) else ""
     return [
-        f"Most units have no outcome in the last {counted(stale.max(), 'period')} before "
-        f"{'the origin' if stale.min() == stale.max() else 'one origin'}, so the forecast has to "
-        "bridge that gap too. "
+        f"Most units have no outcome in the last {periods(stale.max(), result)} before "
+        f"{'the' if stale.min() == stale.max() else 'one'} forecast starts, so it has to bridge "
+        "that gap too. "
         + f"The last time that has outcomes is {last}. "
         * bool(last)
         + "The outcome column probably ends before the file does. To forecast from where it "
@@ -41,9 +71,9 @@ def _filled(result: xr.Dataset) -> list[str]:
     donors, own = (recorded(result, name) for name in ("donors_filled", "filled"))
     filled = []
     if most := int(np.nanmax(donors, initial=0)):
-        filled.append(f"{'up to ' * (len(donors) > 1)}{most:,} of the donors'")
+        filled.append(f"{'up to ' * (len(donors) > 1)}{most:,} of the adopters'")
     if most := int(np.nanmax(own, initial=0)):
-        filled.append(f"up to {most:,} of a target's own (see `filled`)")
+        filled.append(f"up to {most:,} of a unit's own")
     advice = "If a blank means zero in your data, write the zeros and run it again."
     return [f"Missing outcomes were filled in: {joined(filled)}. {advice}"] if filled else []
 
@@ -52,9 +82,8 @@ def _adopted_at_once(result: xr.Dataset) -> list[str]:
     if "held-out donors" not in recorded(result, "weighed_on").tolist():
         return []
     return [
-        "The donors adopted too nearly at once to tell time since adoption from the calendar, so "
-        "the models were weighed on held-out donors. If the effect builds up or wears off after "
-        "adoption, compare with model='launch'."
+        "The adopters launched too nearly at once to tell time since launch from the calendar. If "
+        "the effect builds up or wears off after a launch, compare with model='launch'."
     ]
 
 
@@ -78,15 +107,19 @@ def failures(
     return found
 
 
-def flags(rows: pd.DataFrame, label: str, noun: str) -> list[str]:
+def flags(rows: pd.DataFrame, label: str, noun: str, result: xr.Dataset) -> list[str]:
     """Each flag that is raised, whom it concerns, what it means and what to do."""
     raised = [text for text in rows["flags"].unique() if isinstance(text, str) and text]
     found = []
     for flag in dict.fromkeys([*_MEANINGS, *(f for text in raised for f in text.split(", "))]):
         if holders := [text for text in raised if flag in text.split(", ")]:
-            whom = _share(rows, rows["flags"].isin(holders), label, noun)
+            concerned = rows["flags"].isin(holders)
+            whom, kind = (
+                _share(rows, concerned, label, noun),
+                Aside if concerned.mean() < _FEW else str,
+            )
             meaning = _MEANINGS.get(flag, "Plot these with the panel before relying on them.")
-            found.append(f"{flag.capitalize()}, in {whom}. {meaning}")
+            found.append(kind(f"{flag.capitalize()}, in {whom}. {still_open(meaning, result)}"))
     return found
 
 

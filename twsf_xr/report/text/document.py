@@ -3,12 +3,12 @@
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import NamedTuple
 
 from twsf_xr.report.wording import printable
 
 MOST_ROWS = 24
+CAUTIONS, METHOD = "Before you rely on it", "How it was made"
 _COLUMNS = 100
 _GAP = "  "
 _NARROWEST_TEXT = 12
@@ -23,6 +23,8 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     caption: str
     columns: Sequence[Column]
+    rest: str = ""
+    """The call that gives the rows that are left out. The reader of a report cannot make it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,32 +35,35 @@ class Summary:
     paragraphs: Sequence[str]
     cautions: Sequence[str]
     tables: Sequence[Table]
+    method: Sequence[str] = ()
+    """How it was made, which comes last."""
+    opening: int = 1
+    """How many of the paragraphs are the answer."""
+    trust: str = ""
+    """Whether to rely on the answer, which it follows."""
 
     def __repr__(self) -> str:
-        blocks = [_wrapped(text, _COLUMNS) for text in (self.title, *self.paragraphs)]
+        *first, last = self.paragraphs[: self.opening]
+        texts = [self.title, *first, f"{last} {self.trust}", *self.paragraphs[self.opening :]]
+        blocks = [_wrapped(text, _COLUMNS) for text in texts if text]
         if self.cautions:
             bullets = [
                 ("  " if i else "- ") + line
                 for caution in self.cautions
                 for i, line in enumerate(_wrapped(caution, _COLUMNS - 2))
             ]
-            blocks.append(["Beware:", *bullets])
-        blocks += [[*_wrapped(t.caption, _COLUMNS), *_lines(t.columns)] for t in self.tables]
+            blocks.append([f"{CAUTIONS}:", *bullets])
+        for table in self.tables:
+            rest = [f"{table.rest} has every row."] * bool(table.rest)
+            blocks.append([*_wrapped(f"{table.caption}:", _COLUMNS), *_lines(table.columns), *rest])
+        if self.method:
+            blocks.append([f"{METHOD}:", *_wrapped(" ".join(self.method), _COLUMNS)])
         return "\n\n".join("\n".join(block) for block in blocks)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><strong>{_html(self.title)}</strong></p>"]
-        parts += [f"<p>{_html(text)}</p>" for text in self.paragraphs]
-        if self.cautions:
-            items = "".join(f"<li>{_html(text)}</li>" for text in self.cautions)
-            parts.append(
-                '<div style="border-left:3px solid #d55e00;padding-left:0.8em;margin:1em 0">'
-                f'<strong>Beware</strong><ul style="margin:0.3em 0">{items}</ul></div>'
-            )
-        parts += [_html_table(table) for table in self.tables]
-        # The classes keep MathJax from reading a label's dollar signs as a formula.
-        style = "max-width:60em;line-height:1.4;overflow-x:auto"
-        return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{"".join(parts)}</div>'
+        from twsf_xr.report.markup import in_a_notebook  # It imports this module.
+
+        return in_a_notebook(self)
 
 
 def _width(text: str) -> int:
@@ -102,24 +107,3 @@ def _lines(columns: Sequence[Column]) -> Iterator[str]:
                 padding = " " * (width - _width(text))
                 pieces.append(padding + text if column.numeric else text + padding)
             yield _GAP.join(pieces).rstrip()
-
-
-def _html(text: str) -> str:
-    return escape(printable(text))
-
-
-def _html_table(table: Table) -> str:
-    def cell(tag: str, text: str, column: Column) -> str:
-        align = "right;white-space:nowrap" if column.numeric else "left"
-        rule = ";border-bottom:1px solid #888" if tag == "th" else ""
-        style = f"padding:0.15em 0.7em;vertical-align:top;text-align:{align}{rule}"
-        return f'<{tag} style="{style}">{_html(text)}</{tag}>'
-
-    head = "".join(cell("th", column.heading, column) for column in table.columns)
-    cells = [[cell("td", text, column) for text in column.cells] for column in table.columns]
-    body = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
-    return (
-        f'<p style="margin:1em 0 0.3em"><em>{_html(table.caption)}</em></p>'
-        '<table style="border-collapse:collapse;font-variant-numeric:tabular-nums;margin-left:0">'
-        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-    )

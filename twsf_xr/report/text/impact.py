@@ -7,11 +7,12 @@ from scipy.special import bdtrc
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.layers import first_layers
+from twsf_xr.report.percentages import share
 from twsf_xr.report.results import BOUNDS, further_dims, loaded, narrowed
 from twsf_xr.report.text import answer, cautions, provenance
 from twsf_xr.report.text.document import Column, Summary, Table
 from twsf_xr.report.text.tables import estimate_columns, evenly, label_columns, table, text_column
-from twsf_xr.report.totals import adopter_means, share_of_base
+from twsf_xr.report.totals import adopter_means
 from twsf_xr.report.wording import counted, numbers, percents
 
 AVERAGES = ("average", "average_lower", "average_upper")
@@ -40,7 +41,9 @@ def summarise_impact(result: xr.Dataset) -> Summary:
             "with who is in it. To follow the same adopters throughout, shorten `horizon`."
         )
     rows = tidy(result, ["status", "flags"])
-    doubts += cautions.failures(rows, "unit", "adopter") + cautions.flags(rows, "unit", "adopter")
+    doubts += cautions.failures(rows, "unit", "adopter") + cautions.flags(
+        rows, "unit", "adopter", result
+    )
     doubts += cautions.of_the_fit(result)
     return Summary(
         wording.headline(result), paragraphs, doubts, [by_lead(result), _adopters(result)]
@@ -61,10 +64,10 @@ def _answer(result: xr.Dataset) -> str:
     count = int(result["n_adopters"].max())
     text = f"Across {counted(count, 'adopter')}" if count > 1 else "For the one adopter"
     text += f", {wording.policy_of(result)} is estimated to have {verb} "
-    text += f"{wording.outcome_of(result)} by {answer.amount(one, share_of_base(one).item())} per "
+    text += f"{wording.outcome_of(result)} by {answer.amount(one)} per "
     text += f"{'adopter and ' * (count > 1)}period, over up to "
     text += f"{counted(result.attrs['horizon'], 'period')} from adoption. "
-    text += answer.interval_sentence(one, wording.interval_of(result))
+    text += answer.interval_sentence(one)
     if result.sizes.get("unit", 1) < count:
         text += " The averages include the adopters that are not selected here."
     return text
@@ -104,7 +107,7 @@ def by_lead(result: xr.Dataset, hint: bool = True) -> Table:
 
 def _adopters(result: xr.Dataset) -> Table:
     means = adopter_means(result)
-    means = means.assign(relative=share_of_base(means), flags=result["flags"])
+    means = means.assign(relative=share(means), flags=result["flags"])
     every = tidy(means, [*BOUNDS, "relative", "periods", "flags"]).dropna(subset="estimate")
     rows = every.sort_values("estimate", ascending=False, kind="stable")
     rows = rows.iloc[evenly(len(rows), _MOST_ADOPTERS)]

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from twsf_xr.panel.calendar import show_times
+from twsf_xr.panel.calendar import Calendar, show_times
 from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
 from twsf_xr.panel.overview import Coverage, coverage_of, doubts_about
+from twsf_xr.report.periods import period_of_times
 from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
 from twsf_xr.report.wording import counted, joined, named, number, rough_percent, short
 
@@ -35,8 +36,15 @@ def panel_headline(panel: xr.DataArray) -> str:
     outcome = short(panel.name or "outcomes")
     if "outcome" in panel.coords:
         outcome = named(np.ravel(panel["outcome"]).tolist(), 3)
-    units, periods = counted(panel.sizes["unit"], "unit"), counted(panel.sizes["time"], "period")
+    units, periods = (
+        counted(panel.sizes["unit"], "unit"),
+        _periods(panel.sizes["time"], Calendar.of(panel)),
+    )
     return f"Panel of {outcome}: {units} over {periods}"
+
+
+def _periods(count: int, calendar: Calendar) -> str:
+    return counted(count, period_of_times(calendar.times.to_numpy(), calendar.zone))
 
 
 def _calendar(layout: Layout) -> str:
@@ -87,7 +95,7 @@ def _holes(layout: Layout, coverage: Coverage) -> list[str]:
         return []
     if after := len(coverage.by_time) - 1 - filled[-1]:
         cautions.append(
-            f"The outcomes end at {calendar.show(filled[-1])}, {counted(after, 'period')} before "
+            f"The outcomes end at {calendar.show(filled[-1])}, {_periods(after, calendar)} before "
             "the times do."
         )
     if len(empty := np.flatnonzero(coverage.by_time[: filled[-1]] == 0)):
@@ -118,4 +126,4 @@ def _adoptions(layout: Layout) -> Table:
         for heading, cells in zip(headings, zip(*rows, strict=True), strict=True)
         if heading != "arm" or len(layout.states) > 2
     ]
-    return Table("Adopters by date:", columns)
+    return Table("Adopters by date", columns)

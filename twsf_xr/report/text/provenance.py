@@ -8,11 +8,11 @@ import xarray as xr
 
 from twsf_xr.report.records import RECORDS, recorded, units_and_reasons
 from twsf_xr.report.results import states_of
-from twsf_xr.report.wording import extent, joined, named, number, short
+from twsf_xr.report.wording import extent, joined, named, number, short, state_name
 
 _MOST_ARMS = 5
 _MODELS = {"twsf": "TWSF", "launch": "the launch model"}
-_TESTS = {"launches": "earlier launches", "held-out donors": "held-out donors"}
+_TESTS = {"launches": "earlier launches", "held-out donors": "adopters that it had not seen"}
 Fits = dict[str, np.ndarray]
 
 
@@ -46,7 +46,8 @@ def _arm(state: str, result: xr.Dataset, prefix: str) -> str:
     }
     sets, most = pd.unique(fits["donors"]), fits["n_donors"].max()
     names = named(sorted({name for each in sets for name in each.split("; ")}), 6)
-    text = f"'{short(state)}' is learnt from {extent(fits['n_donors'])} donor{'s' * int(most > 1)}"
+    text = f"What {state_name(state)} does is learnt from {extent(fits['n_donors'])} "
+    text += f"adopter{'s' * int(most > 1)}"
     text += f": {names}." if len(sets) == 1 else f", which differ from fit to fit, among {names}."
     return text + _left_out(fits) + _model(fits, result) + _settings(fits, result)
 
@@ -89,14 +90,13 @@ def _settings(fits: Fits, result: xr.Dataset) -> str:
 
 
 def _controls(result: xr.Dataset) -> list[str]:
-    units, lags, rank = (recorded(result, f"control_{n}") for n in ("units", "lags", "rank"))
+    units = recorded(result, "control_units")
     if not (units > 0).any():
         return []
-    text = f"The untreated forecast is learnt from {extent(units[units > 0])} control"
-    text += "s" * int(np.nanmax(units) > 1)
-    if (lags > 0).any() and len(rank) == len(lags):
-        text += f" (lags {extent(lags[lags > 0])}, rank {extent(rank[lags > 0])})"
-    return [text + "."]
+    text = (
+        f"What happens without the policy is learnt from {extent(units[units > 0])} untreated unit"
+    )
+    return [text + "s" * int(np.nanmax(units) > 1) + "."]
 
 
 def adjustments(result: xr.Dataset) -> list[str]:

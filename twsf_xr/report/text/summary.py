@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from twsf_xr.report.percentages import with_logs
+from twsf_xr.report.periods import with_period
 from twsf_xr.report.results import kind_of, require_rows
 from twsf_xr.report.text.backtest import summarise_backtest
 from twsf_xr.report.text.diagnosis import summarise_diagnosis
@@ -25,15 +27,17 @@ _WRITERS = {
 }
 
 
-def summary(result: xr.Dataset | xr.DataArray) -> Summary:
-    """Say what a result is of, what it rests on, how sure it is and what to beware of.
+def summary(result: xr.Dataset | xr.DataArray, *, in_logs: bool | None = None) -> Summary:
+    """Give a result's answer, how sure it is, what to beware of and how it was made.
 
     Parameters
     ----------
     result
-        From ``forecast``, ``effect``, ``rank``, ``tune``, ``diagnose``, ``backtest`` or ``sweep``,
-        whole or selected. If it is lazy, what the summary needs is computed once, here. Or a
-        panel, to see its units, calendar, adopters, gaps and anything suspicious.
+        From any analysis, whole or selected. If it is lazy, what the summary needs is computed
+        once, here. Or a panel, to see its units, calendar, adopters, gaps and anything suspicious.
+    in_logs
+        Whether the outcome is already a natural logarithm. An effect is then given as the
+        percentage that it stands for, so that -0.04 is a fall of 3.9%.
 
     Returns
     -------
@@ -45,14 +49,18 @@ def summary(result: xr.Dataset | xr.DataArray) -> Summary:
     --------
     >>> import twsf_xr as tw
     >>> tw.example_panel().twsf.forecast(14).twsf.summary().title
-    "Forecast of sales under 'treated'"
+    'Forecast of sales with the policy'
     """
     if isinstance(result, xr.DataArray) and {"time", "state"} <= set(result.dims):
         return summarise_panel(result)
-    return _summarise_result(result)
+    ready = for_people(result, in_logs=in_logs)
+    return _WRITERS.get(ready.attrs["kind"], summarise_forecast)(ready)
 
 
-def _summarise_result(result: Any) -> Summary:
-    write = _WRITERS.get(kind_of(result), summarise_forecast)
+def for_people(
+    result: Any, panel: xr.DataArray | None = None, in_logs: bool | None = None
+) -> xr.Dataset:
+    """A checked result that knows what to call its periods, and whether it is in logs."""
+    kind_of(result)
     require_rows(result)
-    return write(result)
+    return with_logs(with_period(result, panel), in_logs)

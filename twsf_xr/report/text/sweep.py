@@ -40,6 +40,7 @@ def summarise_sweep(result: xr.Dataset) -> Summary:
         )
     rows = points.head(MOST_ROWS)
     columns = label_columns(rows, [*dims, "lead"], result)
+    columns = [c._replace(heading="period") if c.heading == "lead" else c for c in columns]
     for name in SWEEP_SCORES:
         held, error = rows[name], rows[f"{name}_se"]
         if name == "coverage":
@@ -51,6 +52,6 @@ def summarise_sweep(result: xr.Dataset) -> Summary:
         columns.append(Column("whole path", percents(rows["path_coverage"], ".1%")))
     notes = np.where(rows["rmse"].isna(), "no result", "some failed")
     columns.append(text_column("note", np.where(rows["status"] == OK, "", notes)))
-    caption = "Scores" + " at the last lead" * ("lead" in result.dims)
+    caption = "Scores" + " in the last period" * ("lead" in result.dims)
     listing = table(f"{caption}, each with its standard error", columns, len(points))
     return Summary("Simulation study", [text], doubts, [listing])

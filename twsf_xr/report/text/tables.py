@@ -34,9 +34,10 @@ def text_column(heading: str, texts: Iterable[object]) -> Column:
 
 def table(caption: str, columns: Sequence[Column], total: int = 0, rest: str = "") -> Table:
     """Without its empty columns, and saying so if it has fewer rows than ``total``."""
-    if (count := len(columns[0].cells)) < total:
-        caption += f" ({count} of {total:,} rows; to_frame({rest}) has them all)"
-    return Table(caption + ":", [column for column in columns if any(column.cells)] or columns)
+    count, columns = len(columns[0].cells), [c for c in columns if any(c.cells)] or columns
+    if count < total:
+        return Table(f"{caption} ({count:,} of {total:,} rows)", columns, f"to_frame({rest})")
+    return Table(caption, columns)
 
 
 def evenly(count: int, most: int = MOST_ROWS) -> np.ndarray:
