@@ -184,12 +184,10 @@ def _with_future(times: NDArray[Any], *both: DatedSpells) -> NDArray[Any]:
     """The times, and then each later date of a spell, and the moment after each later end."""
     _, starts, ends = _sorted(*both)
     ends = ends[ends >= times[-1]].astype(np.result_type(ends, times))
-    dated = times.dtype.kind == "M"
-    after = (
-        ends + np.timedelta64(1, np.datetime_data(ends.dtype))
-        if dated
-        else np.nextafter(ends, np.inf)
-    )
+    if times.dtype.kind == "M":
+        after = (ends.view(np.int64) + 1).view(ends.dtype)
+    else:
+        after = np.nextafter(ends, np.inf)
     return np.unique(np.concatenate([times, starts[starts > times[-1]], ends, after]))
 
 
