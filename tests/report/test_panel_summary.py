@@ -70,3 +70,16 @@ def test_a_view_can_be_chosen_and_drawn_on_given_axes():
     assert "Only outcome y is drawn" in ax.get_title("left")
     with pytest.raises(tw.TwsfError, match="'treatment', 'outcomes'"):
         tw.plot(panel, view="paths")
+
+
+def test_spells_are_counted_listed_and_drawn():
+    spells = {"Ayr": [(WEEKS[10], WEEKS[13]), (WEEKS[30], None)], "Leek": (WEEKS[10], WEEKS[15])}
+    panel = build(CLEAN, adoption=spells, reversals="keep")
+    summary = tw.summary(panel)
+    assert summary.paragraphs[2] == (
+        "Adopted: 2 units. Never treated: 8 units. The policy ran for 3 spells: 2 ended, after 4 "
+        "to 6 weeks, and 1 still runs. It started more than once in Ayr."
+    )
+    assert summary.tables[0].columns[1].cells == ("2022-04-04 to 2022-04-18", "still on")
+    cells = panel.twsf.plot().axes[0].collections[0].get_array()
+    assert cells.sum(axis=1).tolist() == [24, 6] + [0] * 8

@@ -66,7 +66,7 @@ class Delivery:
 
 
 @contextmanager
-def delivery(*read: str | None) -> Iterator[Delivery]:
+def delivery(*read: object) -> Iterator[Delivery]:
     """Check the output flags before the work, and put every file in place only after it.
 
     What the command will ``read`` is never replaced.
@@ -77,7 +77,7 @@ def delivery(*read: str | None) -> Iterator[Delivery]:
     if view is not None and "plot" not in paths:
         raise click.UsageError("--view chooses what --plot draws. Pass --plot too.")
     for flag, path in paths.items():
-        _check(flag, path, [Path(name) for name in read if name])
+        _check(flag, path, [Path(name) for name in read if isinstance(name, str)])
     with ExitStack() as stack:
         drafts = {flag: stack.enter_context(staged(p, overwrite)) for flag, p in paths.items()}
         client = stack.enter_context(connected(**typed(Section.CLUSTER)))

@@ -1,5 +1,6 @@
 """From what is typed after a flag to the value that the library takes."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -38,6 +39,24 @@ def window(text: str) -> slice:
     if not dots:
         raise click.BadParameter(f"{text!r} is not FIRST..LAST. Either end may be left out.")
     return slice(first.strip() or None, last.strip() or None)
+
+
+def adoption(_: object, __: object, texts: tuple[str, ...]) -> str | dict[str, Any] | None:
+    """A column or a file; or ``UNIT=TIME`` and ``UNIT=FIRST..LAST``, as a mapping."""
+    pairs = [[part.strip() for part in text.rpartition("=")] for text in texts]
+    timed = [bool(unit) and any(map(str.isdigit, time)) for unit, _, time in pairs]
+    if len(texts) < 2 and (not any(timed) or os.path.exists(texts[0])):
+        return next(iter(texts), None)
+    if not all(timed):
+        raise click.BadParameter("Give one column or file, or else UNIT=TIME each time.")
+    spells: dict[str, list[tuple[str | None, str | None]]] = {}
+    for unit, _, time in pairs:
+        first, _, last = time.partition("..")
+        spells.setdefault(unit, []).append((first.strip() or None, last.strip() or None))
+    return {
+        unit: own[0][0] if len(own) == 1 and own[0][1] is None else own
+        for unit, own in spells.items()
+    }
 
 
 def separator(text: str) -> str:

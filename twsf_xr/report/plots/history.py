@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from twsf_xr.api.twins import imputed_history
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Ints
-from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, Layout, layout_of
+from twsf_xr.panel.layout import CONTROL, DIMS, Layout, layout_of
 from twsf_xr.report.results import estimand_of, further_dims
 from twsf_xr.report.wording import under
 
@@ -22,7 +23,7 @@ class Record(NamedTuple):
 
     times: np.ndarray
     outcomes: Floats
-    adopted: int
+    treated: NDArray[np.bool_]
     arm: str
 
     def position(self, origin: Any) -> int:
@@ -51,9 +52,10 @@ class Record(NamedTuple):
             values = ahead[weights != 0] @ weights[weights != 0]
         else:
             values = running(ahead, estimand_of(result))[result["lead"].to_numpy() - 1]
-        if self.adopted >= start + len(known):
+        treated = self.treated[start : start + len(known)]
+        if not treated.any():
             return values, under(CONTROL)
-        return values, "partly " * (self.adopted > start) + under(self.arm)
+        return values, "partly " * (not treated.all()) + under(self.arm)
 
 
 def running(values: Floats, estimand: str) -> Floats:
@@ -94,14 +96,15 @@ def _located(panel: xr.DataArray, result: xr.Dataset) -> tuple[Layout, Ints, np.
 
 
 def summed(panel: xr.DataArray, result: xr.Dataset) -> Record:
-    """The total of the units of ``result``, at the times when all are untreated and heard."""
-    _, rows, times = _located(panel, result)
+    """The total of the units of ``result``, at the times when all are heard."""
+    layout, rows, times = _located(panel, result)
     # A mask, since picking many units out of a lazy panel would shuffle its chunks.
     member = xr.Variable("unit", np.isin(np.arange(panel.sizes["unit"]), rows))
     member = member.chunk(unit=panel.chunksizes["unit"]) if panel.chunks else member
-    untreated = panel.sel(state=CONTROL).variable.where(member, 0)
-    total = untreated.sum("unit", skipna=False).to_numpy()
-    return Record(times, np.where(np.isinf(total), np.nan, total), NEVER, CONTROL)
+    seen = panel.variable.sum("state", min_count=1).where(member, 0)
+    total = seen.sum("unit", skipna=False).to_numpy()
+    arm = _arm(layout, layout.arm[rows][np.argmin(layout.adopted[rows])])
+    return Record(times, np.where(np.isinf(total), np.nan, total), _treated(layout, rows), arm)
 
 
 def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
@@ -109,12 +112,25 @@ def records(panel: xr.DataArray, result: xr.Dataset) -> list[Record]:
     layout, rows, times = _located(panel, result)
     values = panel.isel(unit=rows).transpose("unit", "state", "time").to_numpy()
     found = []
-    for states, adopted, arm in zip(values, layout.adopted[rows], layout.arm[rows], strict=True):
-        treated = states[arm] if arm >= 0 else np.nan
-        outcomes = np.where(np.arange(len(times)) < adopted, states[layout.control], treated)
+    for states, row in zip(values, rows, strict=True):
+        on, arm = _treated(layout, row), layout.arm[row]
+        outcomes = np.where(on, states[arm] if arm >= 0 else np.nan, states[layout.control])
         outcomes = np.where(np.isinf(outcomes), np.nan, outcomes)
-        found.append(Record(times, outcomes, int(adopted), layout.states[arm] if arm >= 0 else "?"))
+        found.append(Record(times, outcomes, on, _arm(layout, arm)))
     return found
+
+
+def _arm(layout: Layout, position: int) -> str:
+    return layout.states[position] if position >= 0 else "?"
+
+
+def _treated(layout: Layout, rows: Ints) -> NDArray[np.bool_]:
+    """Whether any of these units has the policy, at each time."""
+    units, starts, stops = layout.spells
+    at, own = np.arange(len(layout.calendar.times)), np.isin(units, rows)
+    return np.sort(starts[own]).searchsorted(at, "right") > np.sort(stops[own]).searchsorted(
+        at, "right"
+    )
 
 
 def twins(panel: xr.DataArray, result: xr.Dataset) -> Floats | None:

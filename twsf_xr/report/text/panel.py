@@ -10,7 +10,7 @@ from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
 from twsf_xr.panel.overview import Coverage, coverage_of, doubts_about
 from twsf_xr.report.periods import period_of_times
 from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
-from twsf_xr.report.wording import counted, joined, named, number, rough_percent, short
+from twsf_xr.report.wording import counted, extent, joined, named, number, rough_percent, short
 
 _NEXT_TIMES = 2
 
@@ -64,11 +64,24 @@ def _adopters(layout: Layout) -> str:
     adopters = int((layout.adopted != NEVER).sum())
     if not adopters:
         return "No unit has adopted. If some have, say when with `treatment` or `adoption`."
-    text = f"Adopted: {counted(adopters, 'unit')}. Still untreated: "
-    text += f"{counted(len(layout.units) - adopters, 'unit')}."
+    rest = "Never treated" if layout.has_ends else "Still untreated"
+    text = f"Adopted: {counted(adopters, 'unit')}. {rest}: "
+    text += f"{counted(len(layout.units) - adopters, 'unit')}." + _spells(layout)
     if throughout := int((layout.adopted == 0).sum()):
         text += f" Treated from the start, with no untreated history: {throughout:,}."
     return text
+
+
+def _spells(layout: Layout) -> str:
+    if not layout.has_ends:
+        return ""
+    units, starts, stops = layout.spells
+    lengths, running = (stops - starts)[stops != NEVER], int((stops == NEVER).sum())
+    lasted = f"{extent(lengths).rpartition(' ')[0]} {_periods(lengths.max(), layout.calendar)}"
+    text = f" The policy ran for {counted(len(units), 'spell')}: {len(lengths):,} ended, after "
+    text += f"{lasted.strip()}, and {running or 'none'} still run{'s' * (running < 2)}."
+    again = layout.units[np.flatnonzero(np.bincount(units) > 1)]
+    return text + (f" It started more than once in {named(again, 3)}." if len(again) else "")
 
 
 def _outcomes(panel: xr.DataArray, layout: Layout, coverage: Coverage) -> str:
@@ -107,23 +120,29 @@ def _holes(layout: Layout, coverage: Coverage) -> list[str]:
 
 
 def _adoptions(layout: Layout) -> Table:
-    """A row for each time, or for each run of times if they are many, and each arm."""
-    adopters = np.flatnonzero(layout.adopted != NEVER)
-    starts, arms = layout.adopted[adopters], layout.arm[adopters]
-    times, rows = layout.calendar.times.to_numpy(), []
-    distinct = np.unique(starts)
+    """A row for each start of a spell, or for each run of starts if they are many, and each arm."""
+    (units, starts, stops), rows = layout.spells, []
+    distinct, arms = np.unique(starts), layout.arm[units]
+
+    def between(positions: np.ndarray) -> str:
+        ends = layout.calendar.times.to_numpy()[np.unique([positions.min(), positions.max()])]
+        return " to ".join(show_times(ends, layout.calendar.zone))
+
     for run in np.array_split(distinct, min(len(distinct), MOST_ROWS)):
         within = np.isin(starts, run)
         for arm in np.unique(arms[within]):
-            units = adopters[within & (arms == arm)]
-            ends = np.unique([layout.adopted[units].min(), layout.adopted[units].max()])
-            when = " to ".join(show_times(times[ends], layout.calendar.zone))
+            held = within & (arms == arm)
+            who, ended = layout.units[np.unique(units[held])], stops[held & (stops != NEVER)]
+            last = [between(ended - 1)] if len(ended) else []
+            last += ["still on"] * bool(len(ended) < held.sum())
             state = short(layout.states[arm]) if arm >= 0 else ""
-            rows.append((when, state, f"{len(units):,}", named(layout.units[units], 4)))
-    headings = ("first treated", "arm", "units", "which")
+            rows.append(
+                (between(starts[held]), ", or ".join(last), state, f"{len(who):,}", named(who, 4))
+            )
+    shown = {"first treated": True, "last treated": layout.has_ends, "arm": len(layout.states) > 2}
     columns = [
         Column(heading, cells, heading == "units")
-        for heading, cells in zip(headings, zip(*rows, strict=True), strict=True)
-        if heading != "arm" or len(layout.states) > 2
+        for heading, cells in zip((*shown, "units", "which"), zip(*rows, strict=True), strict=True)
+        if shown.get(heading, True)
     ]
-    return Table("Adopters by date", columns)
+    return Table("Spells by date" if layout.has_ends else "Adopters by date", columns)
