@@ -11,6 +11,7 @@ from planted import rollout
 import twsf_xr as tw
 
 WEEKS = pd.date_range("2022-01-07", periods=104, freq="7D")
+UNTOLD = "sales.csv --unit store --time week --outcome sales"
 RNG = np.random.default_rng(0)
 HEAT = xr.DataArray(RNG.integers(0, 30, 104), {"time": WEEKS}, name="heat")
 PRICE = xr.DataArray(
@@ -96,3 +97,34 @@ def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
 def test_bad_input_is_refused(command, said):
     name, _, flags = command.partition(" ")
     assert said in failure(f"{name} {READ} --horizon 4 {flags}")
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (
+            "--adoption 1=2023-01-06 --adoption '2 = 2023-02-03'",
+            {"adoption": {1: WEEKS[52], 2: WEEKS[56]}},
+        ),
+        (
+            "--adoption 1=2023-01-06..2023-01-20 --adoption 1=2023-02-03 --reversals keep",
+            {"adoption": {1: [(WEEKS[52], WEEKS[54]), (WEEKS[56], None)]}, "reversals": "keep"},
+        ),
+    ],
+)
+def test_adoptions_can_be_written_out(flags, options):
+    success(f"convert {UNTOLD} a.zarr {flags}")
+    expected = tw.read_panel("sales.csv", unit="store", time="week", outcome="sales", **options)
+    xr.testing.assert_equal(tw.open_panel("a.zarr").load(), expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--adoption 99=2023-01-06", "--adoption names units that are not in the data: '99'"),
+        ("--adoption 1=2023-01-06 --adoption promo", "UNIT=TIME each time"),
+        ("--adoption 1=2023-01-06..2023-01-20", "--reversals keep"),
+    ],
+)
+def test_bad_adoptions_are_refused(flags, said):
+    assert said in failure(f"check {UNTOLD} {flags}")

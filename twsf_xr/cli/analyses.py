@@ -40,8 +40,10 @@ def analysed(function: Callable[..., xr.Dataset], panel: xr.DataArray, lazily: b
         )
 
 
-def _command(function: Any, without: Collection[str] = (), slow: bool = False) -> Command:
-    def run(source: str, adoption: str | None, **_: Any) -> None:
+def _command(
+    function: Any, short: str, without: Collection[str] = (), slow: bool = False
+) -> Command:
+    def run(source: str, adoption: object, **_: Any) -> None:
         with delivery(source, adoption) as made:
             panel = load_panel(source)
             made.take(analysed(function, panel, slow or made.client is not None), panel)
@@ -49,15 +51,23 @@ def _command(function: Any, without: Collection[str] = (), slow: bool = False) -
     params = [click.Argument(["source"]), *flags_of(function, without), *READING, *OUTPUT, *CLUSTER]
     params += [IN_LOGS] * (function in (tw.forecast, tw.effect, tw.impact))
     purpose = function.__doc__.partition("\n")[0].replace("``", "")
-    return Command(function.__name__, params=params, callback=run, help=f"{purpose}\n\n{_SOURCE}")
+    return Command(
+        function.__name__,
+        params=params,
+        callback=run,
+        help=f"{purpose}\n\n{_SOURCE}",
+        short_help=short,
+    )
 
 
 COMMANDS = [
-    _command(tw.forecast),
-    _command(tw.effect),
-    _command(tw.impact),
-    _command(tw.power),
-    _command(tw.backtest, NOT_FOR_A_BACKTEST, slow=True),
-    _command(tw.diagnose, NOT_FOR_ONE_FIT),
-    _command(tw.tune, NOT_FOR_ONE_FIT),
+    _command(tw.forecast, "Forecast the untreated units' outcomes if they adopted."),
+    _command(tw.effect, "Forecast what adopting would change."),
+    _command(tw.impact, "Measure what a launch did."),
+    _command(tw.power, "Say how large a lift a test could show."),
+    _command(
+        tw.backtest, "Try forecasts on outcomes that are known.", NOT_FOR_A_BACKTEST, slow=True
+    ),
+    _command(tw.diagnose, "Check what a forecast assumes.", NOT_FOR_ONE_FIT),
+    _command(tw.tune, "Show the score and the weight of every model.", NOT_FOR_ONE_FIT),
 ]

@@ -29,8 +29,13 @@ READING = [
     _column("--time", "The times, unless each has a column. May be repeated.", multiple=True),
     _column("--outcome", "What to forecast. Repeat it for several.", multiple=True),
     _column("--treatment", "Flags such as 0 and 1, or the names of arms."),
-    _column(
-        "--adoption", "Or each unit's first treated time: a column, or a file of starts and ends."
+    Flag(
+        Section.COLUMNS,
+        "--adoption",
+        "COLUMN|FILE|UNIT=TIME",
+        "Or each unit's first treated time. Repeat UNIT=TIME, or UNIT=FIRST..LAST for a spell.",
+        multiple=True,
+        callback=values.adoption,
     ),
     _column("--arm", "What each adopter adopts."),
     _column("--ignore", "In a wide table, one with no outcomes. May be repeated.", multiple=True),

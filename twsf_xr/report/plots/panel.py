@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from twsf_xr.panel.layout import DIMS, Layout, layout_of
+from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.text.panel import panel_headline
 from twsf_xr.report.wording import short, shortened
@@ -19,7 +19,7 @@ from twsf_xr.report.wording import short, shortened
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_UNITS, _MOST_NAMED, _MOST_LINES = 300, 50, 60
+_MOST_UNITS, _MOST_NAMED, _MOST_LINES = 200, 50, 30
 _UNTREATED = "#d4d4d4"
 
 
@@ -45,11 +45,14 @@ class _Shown:
 def draw_panel(panel: xr.DataArray, views: Sequence[str]) -> canvas.Drawing:
     layout = layout_of(panel)
     order = np.lexsort((layout.arm, layout.adopted))
-    units = order[_evenly(len(order), _MOST_UNITS)]
+    # A few adopters among very many units would otherwise be lost.
+    adopters, others = np.split(order, [(layout.adopted != NEVER).sum()])
+    adopters = adopters[_evenly(len(adopters), max(_MOST_UNITS - len(others), _MOST_UNITS // 2))]
+    units = np.append(adopters, others[_evenly(len(others), _MOST_UNITS - len(adopters))])
     further = [dim for dim in panel.dims if dim not in DIMS]
     layer, notes = canvas.one_layer(panel.isel(unit=units).to_dataset(name="values"), further)
     if len(units) < len(order):
-        notes.append(f"{len(units)} of the units are drawn, spread over the order of adoption.")
+        notes.append(f"{len(units)} of the units are drawn, and {len(adopters)} of those adopt.")
     if "outcomes" in views and len(units) > _MOST_LINES:
         notes.append(f"The outcomes are those of {_MOST_LINES} units.")
     outcome = layer["outcome"].item() if "outcome" in layer.coords else panel.name or "outcome"

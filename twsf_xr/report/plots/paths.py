@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 MOST_CHARTS = 24
 _EXAMPLES = 12
 _MOST_ORIGINS = 8
-_MOST_HORIZONS = 26
+_MOST_HORIZONS = 14
 SIDES = tuple(
     tuple(side + end for end in ("", "_lower", "_upper"))
     for side in ("under_state", "under_reference")
