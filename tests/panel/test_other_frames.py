@@ -22,6 +22,7 @@ class ArrowStream:
     [
         polars.from_pandas,
         lambda df: polars.from_pandas(df).lazy().cast({"t": polars.Date, "u": polars.Categorical}),
+        lambda df: polars.from_pandas(df).cast({"y": polars.Int128, "d": polars.Int128}),
         pyarrow.table,
         ArrowStream,
         lambda df: dask.dataframe.from_pandas(df, npartitions=3),
@@ -42,3 +43,10 @@ def test_another_library_gives_the_same_panel(convert):
 def test_what_is_no_table_is_refused(given):
     with pytest.raises(TwsfError, match="takes a DataFrame"):
         build(given)
+
+
+def test_integers_beyond_64_bits_keep_their_digits():
+    huge = polars.Series([2**100, 2**100 + 1], dtype=polars.Int128)
+    panel = build(polars.LazyFrame({"u": huge, "t": 1, "y": huge, "d": 0}))
+    assert panel["unit"].values.tolist() == [str(2**100), str(2**100 + 1)]
+    assert panel[0, 0, 0] == 2.0**100

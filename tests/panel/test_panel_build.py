@@ -72,7 +72,7 @@ def test_several_outcomes_add_a_dimension():
         (edited(1, t=DAYS[0]), {}, "'a' has repeated rows at 2021-03-01 .* 0.0, 1.0"),
         (edited(2, t=DAYS[1], y=1), {}, "repeated rows at 2021-03-02 .* column 'd'"),
         (edited(7, y=np.inf), {}, "'b' has an infinite outcome at 2021-03-02"),
-        (edited(7, y="lots"), {}, "holds 'lots'"),
+        (edited(7, y="lots"), {}, "'lots' in row 7, column 'y'"),
         (edited(7, u=None), {}, "no unit in 1 row.*row 7"),
         (edited(7, t=" "), {}, "no time in 1 row"),
         (table()[:0], {}, "no rows"),

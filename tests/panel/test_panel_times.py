@@ -69,7 +69,7 @@ def test_ambiguity_names_the_argument_that_settles_it(labels, message, settled, 
     [
         (["13/01/2021", "01/14/2021"], "mixes"),
         (["2021-02-28", "2021-02-30"], "Cannot read '2021-02-30'"),
-        (["1", "2", "Total"], "Cannot read 'Total'"),
+        (["1", "2", "Later"], "Cannot read 'Later'"),
         (["Jan-21", "Jan-22"], "date_format"),
         ([1.5, 2.5], "whole numbers"),
         ([*pd.date_range("2021-01-04", periods=9, freq="7D"), "2021-01-12"], "no regular"),

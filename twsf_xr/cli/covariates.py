@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.tables import load_table
+from twsf_xr.io.files.load import load_table
 from twsf_xr.panel.calendar import held_times
 
 

@@ -1,4 +1,4 @@
-"""Build a panel from a long table or from an array."""
+"""Build a panel from a table or from an array."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -14,15 +14,16 @@ from twsf_xr.panel.assemble import assemble
 from twsf_xr.panel.axis import read_times, time_axis
 from twsf_xr.panel.calendar import held_times
 from twsf_xr.panel.frames import as_pandas, is_frame
-from twsf_xr.panel.grid import lay_out
-from twsf_xr.panel.keys import key_column, key_names
-from twsf_xr.panel.labels import by_unit, column, plain_labels
+from twsf_xr.panel.grid import Grid, lay_out
+from twsf_xr.panel.keys import key_names
+from twsf_xr.panel.labels import by_unit, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import (
     UNSTATED,
     Axes,
     Positions,
     Reversals,
+    Rollout,
     coded_states,
     cut_notice,
     no_rollout,
@@ -30,9 +31,11 @@ from twsf_xr.panel.rollout import (
     rollout_from_times,
     with_arms,
 )
+from twsf_xr.panel.stamps import doubt_of_dates
 from twsf_xr.panel.suspects.screen import suspicions
 from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
-from twsf_xr.panel.tables.schedule import schedule_of
+from twsf_xr.panel.tables.schedule import schedule_of, without_arms_of
+from twsf_xr.panel.tables.shapes import Records, as_list, records_of
 from twsf_xr.panel.tables.table import Table
 from twsf_xr.panel.times import TimeStyle
 from twsf_xr.panel.zones import show_times
@@ -44,9 +47,9 @@ Layers: TypeAlias = list[NDArray[np.float64]]
 def from_frame(
     df: Any,
     *,
-    unit: Hashable | Sequence[Hashable],
-    time: Hashable | Sequence[Hashable],
-    outcome: Hashable | Sequence[Hashable],
+    unit: Hashable | Sequence[Hashable] = None,
+    time: Hashable | Sequence[Hashable] = None,
+    outcome: Hashable | Sequence[Hashable] = None,
     treatment: Hashable | None = None,
     adoption: "PerUnit | pd.DataFrame | None" = None,
     arm: "PerUnit | None" = None,
@@ -55,12 +58,15 @@ def from_frame(
     repair: Kinds = (),
     keep: Kinds = (),
     never: object = None,
+    ignore: Hashable | Sequence[Hashable] = (),
+    decimal: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
     date_format: str | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     allow_gaps: bool = False,
 ) -> xr.DataArray:
-    """Build a panel from a table with one row per unit and time, in any order.
+    """Build a panel from a data frame, long or wide, with its rows in any order.
 
     Parameters
     ----------
@@ -69,9 +75,11 @@ def from_frame(
         Levels of its index count as columns.
     unit, time
         The columns of labels. Times are dates or whole numbers, or text that spells them. Either
-        may be a list, such as ``["state", "county"]`` or ``["year", "month"]``.
+        may be a list, such as ``["state", "county"]`` or ``["year", "month"]``. For a table with a
+        column per time, give only ``unit``; with a column per unit, only ``time``.
     outcome
-        The column of outcomes. A list of columns adds an ``outcome`` dimension.
+        The column of outcomes. A list of columns adds an ``outcome`` dimension. In a wide table it
+        picks among headings such as Rate_1980 and Pop_1980, or else only names the panel.
     treatment
         A column of flags (0/1, yes/no, true/false), or of arm labels with "control" for none.
     adoption
@@ -94,6 +102,12 @@ def from_frame(
         "totals", "spellings", "renames", "times", "zeros", "extremes", "incomplete", or "all".
     never
         A value of ``adoption`` that means never. Beside dates or years, 0 does already.
+    ignore
+        Columns of a wide table that hold no outcomes.
+    decimal
+        The decimal mark of outcomes in text, "." or ",".
+    missing
+        Further values that stand for an unknown outcome, such as "-" or -999.
     date_format
         How times in text are written, for ``strptime`` with %q for a quarter and %h for a half
         year, if that cannot be told. Or "excel" for a spreadsheet's serial numbers, "weeks" for
@@ -122,55 +136,91 @@ def from_frame(
     TwsfWarning
         Of suspicious data that is in neither ``repair`` nor ``keep``.
     """
-    if treatment is not None and adoption is not None:
-        raise TwsfError("`treatment` and `adoption` say the same thing. Give only one of them.")
-    _check_reversals(reversals, get_args(Reversals))
-    verdicts = Verdicts.of(repair, keep)
     several = isinstance(outcome, list | tuple | pd.Index)
-    names: list[Any] = list(outcome) if several else [outcome]  # type: ignore[arg-type]
-    df = as_pandas(df, [*key_names(unit), *key_names(time), *names, treatment, adoption, arm])
-    outcomes = [column(df, name, "outcome") for name in names]
-    units, times = key_column(df, unit, "unit"), key_column(df, time, "time")
-    if not names or len({units.name, times.name, *names}) < len(names) + 2:
-        raise TwsfError("`unit`, `time` and each `outcome` must name a different column.")
-    if not len(df):
-        raise TwsfError("The table has no rows. Check how it was read or filtered.")
-
-    style = TimeStyle(date_format, dayfirst, timezone)
-    grid, layers = lay_out(units, times, outcomes, style, verdicts, allow_gaps=allow_gaps)
-    axes = grid.axes
+    keys = [*key_names(unit), *key_names(time)]
+    marks = {} if treatment is None else {"treatment": treatment}
+    marks |= {
+        k: name for k, name in (("adoption", adoption), ("arm", arm)) if isinstance(name, str)
+    }
+    wanted = [*keys, *(as_list(outcome) or [None]), *marks.values()]
+    if not all(isinstance(name, Hashable) for name in wanted):
+        raise TwsfError(
+            "`unit`, `time`, `outcome` and `treatment` take names, not columns' values."
+        )
+    frame = as_pandas(df, [*wanted, *as_list(ignore)])
+    frame = _one_row_of_headings(frame, [*wanted, unit, time])
+    schedule = None
     if is_frame(adoption):
-        adoption, arm = scheduled(adoption, arm, axes.units, key_names(unit), reversals)
+        schedule = Table.of(as_pandas(adoption), "`adoption`", [*key_names(unit), "unit"])
+        marks = without_arms_of(schedule, marks)
+    records = records_of(
+        Table.of(frame, "the data frame", [*keys, unit, time]),
+        unit,
+        time,
+        outcome,
+        marks,
+        ignore=ignore,
+        decimal=decimal,
+        missing=missing,
+        date_format=date_format,
+    )
+    if schedule is not None:
+        adoption, arm = schedule_of(
+            schedule, records.units.labels, key_names(unit), None, arm, spells=reversals == "keep"
+        )
+    style = TimeStyle(date_format, dayfirst, timezone)
+    return from_records(
+        records,
+        adoption,
+        arm,
+        style,
+        Verdicts.of(repair, keep),
+        several=several,
+        cumulative=cumulative,
+        reversals=reversals,
+        never=never,
+        allow_gaps=allow_gaps,
+    )
 
-    def per_unit(given: object, argument: str) -> tuple[Positions, pd.Series]:
-        if isinstance(given, str):
-            return grid.owners, column(df, given, argument).iloc[grid.rows]
-        return by_unit(given, axes.units, argument)
 
-    if treatment is not None:
-        flags, what = column(df, treatment, "treatment"), f"column {treatment!r}"
-        codes, states = coded_states(flags.iloc[grid.rows], f"`treatment` ({what})", flags=True)
-        held = grid.spread(codes.astype(np.int8), UNSTATED, flags)
-        seen = np.any([~np.isnan(layer) for layer in layers], axis=0)
-        rollout = rollout_from_states(axes, held, seen, states, what, reversals)
-    elif adoption is not None:
-        rollout = rollout_from_times(axes, *per_unit(adoption, "adoption"), never, reversals)
-    elif arm is not None:
-        raise TwsfError("`arm` says what units adopt, but not when. Give `adoption` too.")
-    else:
-        rollout = no_rollout(axes)
-    if arm is not None:
-        rollout = with_arms(rollout, axes, *per_unit(arm, "arm"))
-    check_size(len(df), axes.units, len(axes.times), len(rollout.states) * len(names))
+def from_records(
+    records: Records,
+    adoption: object,
+    arm: object,
+    style: TimeStyle,
+    verdicts: Verdicts,
+    *,
+    several: bool,
+    cumulative: bool,
+    reversals: Reversals,
+    never: object,
+    allow_gaps: bool,
+) -> xr.DataArray:
+    """The panel of a table's records, which are emptied to make room for it."""
+    _check_reversals(reversals, get_args(Reversals))
+    names, marks = [outcome.name for outcome in records.outcomes], records.marks
+    if "treatment" in marks and adoption is not None:
+        raise TwsfError("`treatment` and `adoption` say the same thing. Give only one of them.")
+    rows = len(records.outcomes[0])
+    grid, layers = lay_out(records, style, verdicts, allow_gaps=allow_gaps)
+    axes = grid.axes
 
-    attrs = _cut(layers, axes, rollout.ends) | ({"kept": sorted(verdicts.keep)} if keep else {})
+    rollout = _rollout(grid, layers, marks, adoption, arm, reversals, never)
+    del grid
+    check_size(rows, axes.units, len(axes.times), len(rollout.states) * len(names))
+
+    attrs = _cut(layers, axes, rollout.ends) | (
+        {"kept": sorted(verdicts.keep)} if verdicts.keep else {}
+    )
     _screen(names, layers, axes, verdicts, ["extremes"])
     if cumulative:
         layers, axes = _changes(layers), replace(axes, times=axes.times[1:])
     _screen(names, layers, axes, verdicts, ["zeros", "incomplete"])
     if rollout.unknown is not None:
-        _blank_unknown(layers, axes, rollout.unknown[:, -len(axes.times) :], treatment)
-    array = xr.DataArray(layers[0], dims=("unit", "time"), name=str(outcome))
+        _blank_unknown(
+            layers, axes, rollout.unknown[:, -len(axes.times) :], marks["treatment"].name
+        )
+    array = xr.DataArray(layers[0], dims=("unit", "time"), name=str(names[0]))
     if several:
         labels = {"outcome": np.array([str(name) for name in names], object)}
         array = xr.DataArray(np.stack(layers, -1), labels, ("unit", "time", "outcome"), "outcomes")
@@ -242,7 +292,10 @@ def from_array(
         return by_unit(given, units, argument)
 
     if is_frame(adoption):
-        adoption, arm = scheduled(adoption, arm, units, ["unit"], reversals)
+        schedule = Table.of(as_pandas(adoption), "`adoption`", ["unit"])
+        adoption, arm = schedule_of(
+            schedule, units, ["unit"], None, arm, spells=reversals == "keep"
+        )
     rollout = rollout_from_times(
         axes, *per_unit({} if adoption is None else adoption, "adoption"), never, reversals
     )
@@ -251,16 +304,56 @@ def from_array(
     observed = da.transpose("unit", "time", ...)
     if not np.array_equal(slots, np.arange(len(times))):
         observed = observed.assign_coords(time=slots).reindex(time=np.arange(len(times)))
+    searched = not observed.chunks and not allow_gaps
+    if searched and (doubt := doubt_of_dates(units, times, observed.to_numpy(), style.zone)):
+        warn_caller(f"{doubt} If they are different periods, pass allow_gaps=True.")
     return assemble(_named(observed), axes, rollout)
 
 
-def scheduled(
-    frame: Any, arm: Any, known: pd.Series | pd.Index, keys: list[Any], reversals: Reversals
-) -> tuple[pd.Series, Any]:
-    """The ``adoption`` and ``arm`` that a data frame of adoption times or of spells stands for."""
-    table = Table.of(as_pandas(frame, ()), "`adoption`")
-    adoption, arms = schedule_of(table, known, keys, None, arm, spells=reversals == "keep")
-    return adoption, arm if arms is None else arms
+def _rollout(
+    grid: Grid,
+    layers: Layers,
+    marks: dict[str, pd.Series],
+    adoption: object,
+    arm: object,
+    reversals: Reversals,
+    never: object,
+) -> Rollout:
+    axes = grid.axes
+
+    def per_unit(given: object, argument: str) -> tuple[Positions, pd.Series]:
+        if argument in marks:
+            return grid.owners, marks[argument].iloc[grid.rows]
+        return by_unit(given, axes.units, argument)
+
+    if (flags := marks.get("treatment")) is not None:
+        what = f"column {flags.name!r}"
+        codes, states = coded_states(flags.iloc[grid.rows], f"`treatment` ({what})", flags=True)
+        held = grid.spread(codes, UNSTATED, flags)
+        seen = np.any([~np.isnan(layer) for layer in layers], axis=0)
+        rollout = rollout_from_states(axes, held, seen, states, what, reversals)
+    elif adoption is not None:
+        rollout = rollout_from_times(axes, *per_unit(adoption, "adoption"), never, reversals)
+    elif arm is not None:
+        raise TwsfError("`arm` says what units adopt, but not when. Give `adoption` too.")
+    else:
+        rollout = no_rollout(axes)
+    return rollout if arm is None else with_arms(rollout, axes, *per_unit(arm, "arm"))
+
+
+def _one_row_of_headings(frame: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """Pivoting without `values` leaves the outcomes' names above the units or the times."""
+    columns = frame.columns
+    if columns.nlevels != 2 or any(isinstance(name, tuple) for name in names):
+        return frame
+    tops = columns.get_level_values(0)[columns.get_level_values(1) != ""].unique()
+    chosen = tops if len(tops) == 1 else [top for top in tops if top in names]
+    if not len(tops) or sum((name, "") in columns for name in names) > 2:  # a long table
+        return frame
+    if len(chosen) != 1:
+        raise TwsfError(f"The headings have two levels. Name one of {listed(tops)} as `outcome`.")
+    kept = [(top, low) for top, low in columns if low == "" or top == chosen[0]]
+    return frame[kept].set_axis([top if low == "" else low for top, low in kept], axis=1)
 
 
 def _check_reversals(reversals: object, choices: tuple[str, ...]) -> None:

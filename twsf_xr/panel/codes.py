@@ -126,14 +126,21 @@ def _start_again_each_year(numbers: NDArray[np.float64]) -> bool:
 
 
 def split_years(texts: list[str], *, sure: bool) -> NDArray[np.float64] | None:
-    """The years in which 2005/06 and its like start, unless they may be months."""
-    found = [re.fullmatch(r"(?:FY ?)?(\d{4}) ?[-–/] ?(\d\d|\d{4})", text) for text in texts]
+    """The years in which 2005/06, 2005-2009 and their like start, unless they may be months."""
+    found = [re.fullmatch(r"(?:FY ?)?(\d{4}) ?(?:[-–/]|to) ?(\d\d|\d{4})", text) for text in texts]
     spans = [(int(match[1]), int(match[2])) for match in found if match]
-    if len(spans) < len(texts) or any((end - start) % 100 != 1 for start, end in spans):
+    lengths = {(end - start) % 100 for start, end in spans}
+    if len(spans) < len(texts) or not (lengths == {1} or _follow_on(spans, lengths)):
         return None
     if sure or any(not 1 <= end <= 12 for _, end in spans):
         return np.array([start for start, _ in spans], float)
     return None
+
+
+def _follow_on(spans: list[tuple[int, int]], lengths: set[int]) -> bool:
+    """Whether these are runs of several years, each as long as the others."""
+    in_full = all(end > start for start, end in spans)
+    return in_full or (len(lengths) == 1 and len(spans) > 1 and max(lengths) <= 10)
 
 
 def _gaps(times: NDArray[Any]) -> int:

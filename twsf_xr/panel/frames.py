@@ -15,13 +15,13 @@ def is_frame(given: object) -> bool:
     return hasattr(type(given), "columns")
 
 
-def as_pandas(table: Any, wanted: Iterable[object]) -> pd.DataFrame:
+def as_pandas(table: Any, wanted: Iterable[object] = ()) -> pd.DataFrame:
     """Only the ``wanted`` columns are computed, if the table has them all."""
     if isinstance(table, pd.DataFrame):
         return table
-    names = list(dict.fromkeys(name for name in wanted if isinstance(name, str)))
+    names = list(dict.fromkeys(wanted))
 
-    def among(columns: Iterable[str]) -> list[str]:
+    def among(columns: Iterable[str]) -> list[Any]:
         return names if names and set(names) <= set(columns) else list(columns)
 
     if is_dask_collection(table) and hasattr(table, "columns"):
@@ -37,4 +37,10 @@ def as_pandas(table: Any, wanted: Iterable[object]) -> pd.DataFrame:
     if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
         return arrow.table(table).to_pandas()
     frame = frame.select(among(frame.collect_schema().names()))
-    return (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_pandas()
+    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    # Arrow has no integers of 128 bits. Those that 64 cannot hold keep every digit as text.
+    for name, kind in frame.schema.items():
+        if kind in (nw.Int128, nw.UInt128):
+            fits = (frame[name].cast(nw.Float64).abs().max() or 0) < 2**63
+            frame = frame.with_columns(frame[name].cast(nw.Int64 if fits else nw.String))
+    return frame.to_pandas()

@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import TwsfError, listed, warn_caller
 from twsf_xr.panel.assemble import check_finite
 from twsf_xr.panel.axis import read_times, time_axis
 from twsf_xr.panel.frequency import off_calendar
-from twsf_xr.panel.labels import coded, plain_labels
+from twsf_xr.panel.labels import Coded, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
+from twsf_xr.panel.stamps import redating
 from twsf_xr.panel.suspects.duplicates import suspect_renames, suspect_spellings
 from twsf_xr.panel.suspects.totals import plain_totals, repeated_totals, suspect_totals
 from twsf_xr.panel.suspects.verdicts import Suspicion, Verdicts, others
+from twsf_xr.panel.tables.shapes import Records
 from twsf_xr.panel.times import TimeStyle
 from twsf_xr.panel.zones import show_times, to_wall_clock
+
+_BATCH = 2**18
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Grid:
     axes: Axes
     labels: pd.Index
     """The units as the table has them, in the order of ``axes``."""
-    rows: Positions | slice
+    rows: NDArray[np.bool_] | slice
     """The rows in use."""
     owners: Positions
     slots: Positions
@@ -36,28 +40,34 @@ class Grid:
     def spread(self, values: NDArray[Any], absent: float, source: pd.Series) -> NDArray[Any]:
         """Over (unit, time), from a value for each row in use. Repeated rows must agree."""
         axes = self.axes
-        cells = self.owners * len(axes.times) + self.slots
-        grid = np.full(len(axes.units) * len(axes.times), absent, values.dtype)
-        grid[cells] = values
-        kept = grid[cells]
-        clash = (kept != values) & ~(np.isnan(kept) & np.isnan(values))
-        if clash.any():
-            cell = cells[clash].min()
-            unit, time = divmod(cell, len(axes.times))
+        grid = np.full((len(axes.units), len(axes.times)), absent, values.dtype)
+        grid[self.owners, self.slots] = values
+        for rows in (slice(top, top + _BATCH) for top in range(0, len(values), _BATCH)):
+            kept = grid[self.owners[rows], self.slots[rows]]
+            clash = (kept != values[rows]) & ~(np.isnan(kept) & np.isnan(values[rows]))
+            if not clash.any():
+                continue
+            unit, time = self.owners[rows][clash.argmax()], self.slots[rows][clash.argmax()]
+            both = source.iloc[self.rows][(self.owners == unit) & (self.slots == time)]
             raise TwsfError(
                 f"{axes.unit(unit)} has repeated rows at {axes.time(time)} that disagree in column "
-                f"{source.name!r}: {listed(source.iloc[self.rows][cells == cell].unique())}. If "
+                f"{source.name!r}: {listed(both.unique())}. If "
                 "another column tells them apart, add it to `unit` or `time`. If not, keep one "
                 "row for each unit and time, or sum them first."
             )
-        return grid.reshape(len(axes.units), len(axes.times))
+        return grid
 
     def relabelled(self, owners: Positions, kept: NDArray[np.bool_]) -> "Grid":
         """With only the ``kept`` rows, each belonging to that position among the present units."""
-        codes, left = pd.factorize(owners[kept])
+        owners, left = owners[kept], np.zeros(len(self.labels), bool)
+        left[owners] = True
         ranks, units, labels = _sorted_units(self.labels[left])
-        rows = np.flatnonzero(kept) if isinstance(self.rows, slice) else self.rows[kept]
-        return Grid(replace(self.axes, units=units), labels, rows, ranks[codes], self.slots[kept])
+        rows = kept
+        if not isinstance(self.rows, slice):
+            rows = self.rows.copy()
+            rows[self.rows] = kept
+        owners = ranks[np.cumsum(left) - 1][owners]
+        return Grid(replace(self.axes, units=units), labels, rows, owners, self.slots[kept])
 
     def without(self, units: Positions) -> "Grid":
         dropped = 0 < len(units) < len(self.labels)
@@ -73,19 +83,19 @@ class Grid:
 
 
 def lay_out(
-    units: pd.Series,
-    times: pd.Series,
-    outcomes: list[pd.Series],
+    records: Records,
     style: TimeStyle,
     verdicts: Verdicts,
     *,
     allow_gaps: bool,
 ) -> tuple[Grid, list[NDArray[np.float64]]]:
-    """The grid, and each outcome over it."""
-    numbers = [_numbers(outcome) for outcome in outcomes]
+    """The grid, and each outcome over it. The records give up their keys and their outcomes."""
+    outcomes, records.outcomes = records.outcomes, []
+    numbers = [outcome.to_numpy() for outcome in outcomes]
     filled = np.any([~np.isnan(values) for values in numbers], axis=0)
-    grid = _grid(units, times, filled, style, verdicts, allow_gaps)
-    check_size(len(units), grid.axes.units, len(grid.axes.times), 2 * len(outcomes))
+    grid = _grid(records.units, records.times, filled, style, verdicts, allow_gaps)
+    del records.units, records.times
+    check_size(len(filled), grid.axes.units, len(grid.axes.times), 2 * len(outcomes))
 
     if "totals" not in verdicts.keep:
         grid = grid.without(repeated_totals(grid.axes.units, grid.owners, grid.slots))
@@ -120,35 +130,50 @@ def _doubtful_totals(observed: list[NDArray[Any]], axes: Axes, verdicts: Verdict
 
 
 def _grid(
-    units: pd.Series,
-    times: pd.Series,
+    units: Coded,
+    times: Coded,
     filled: NDArray[np.bool_],
     style: TimeStyle,
     verdicts: Verdicts,
     allow_gaps: bool,
 ) -> Grid:
-    unit_codes, unit_labels = coded(units, "unit")
-    time_codes, time_labels = coded(times, "time")
-    parsed, style = read_times(time_labels, style, "`time`", allow_gaps=allow_gaps)
-    distinct, places = np.unique(parsed, return_inverse=True)
-    places = places[time_codes]
-    used, strays = np.ones(len(distinct), bool), None
+    ranks, sorted_units, labels = _sorted_units(units.labels)
+    owners = ranks[units.codes]
+    parsed, style = read_times(times.labels, style, "`time`", allow_gaps=allow_gaps)
+    distinct, found = np.unique(parsed, return_inverse=True)
+    places = found.astype(np.int32)[times.codes]
+    rows, moved = np.ones(len(filled), bool), None
+    if "times" not in verdicts.keep and (not allow_gaps or "times" in verdicts.repair):
+        some = slice(None) if filled.all() else filled
+        moved = redating(sorted_units, distinct, owners[some], places[some], style.zone)
+    if moved:
+        if "times" not in verdicts.repair:
+            warn_caller(
+                f"{moved.fault} Each is moved to the usual date in that way. Pass repair='times' "
+                "to confirm that, or keep='times' if they are different periods. If they belong "
+                "one period earlier or later, correct them."
+            )
+        distinct, lined_up = np.unique(moved.meant, return_inverse=True)
+        # A wide table has empty cells at the dates that a unit does not use.
+        rows = filled | (
+            (moved.meant == moved.given)[places] & ~sorted_units.isin(moved.units)[owners]
+        )
+        places = lined_up.astype(np.int32)[places]
+    used, has_outcome, strays = np.zeros(len(distinct), bool), np.zeros(len(distinct), bool), None
+    used[places[rows]] = has_outcome[places[filled]] = True
     if "times" not in verdicts.keep:
-        has_outcome = np.bincount(places[filled], minlength=len(distinct)) > 0
         off = off_calendar(distinct, has_outcome, style.zone)
         if "times" in verdicts.repair or not (off & has_outcome).any():
-            used = ~off
+            used &= ~off
         elif not allow_gaps:
             strays = _stray_times(distinct[off & has_outcome], style.zone)
-    axis, slots = time_axis(distinct[used], style, "`time`", allow_gaps=allow_gaps)
+    axis, found = time_axis(distinct[used], style, "`time`", allow_gaps=allow_gaps)
     if strays:
         verdicts.repairs(strays)
-    ranks, sorted_units, labels = _sorted_units(unit_labels)
-    slots = slots[np.cumsum(used) - 1]
-    grid = Grid(
-        Axes(sorted_units, axis, style), labels, slice(None), ranks[unit_codes], slots[places]
-    )
-    return grid if used.all() else grid.relabelled(grid.owners, used[places])
+    slots = found[np.cumsum(used) - 1].astype(np.int32)[places]
+    grid = Grid(Axes(sorted_units, axis, style, moved), labels, slice(None), owners, slots)
+    rows &= used[places]
+    return grid if rows.all() else grid.relabelled(owners, rows)
 
 
 def _stray_times(times: NDArray[Any], zone: str | None) -> Suspicion:
@@ -167,19 +192,4 @@ def _sorted_units(labels: pd.Index) -> tuple[Positions, pd.Index, pd.Index]:
     ranks, units = pd.factorize(plain_labels(labels).to_numpy(), sort=True)
     given = np.empty(len(units), np.intp)
     given[ranks] = np.arange(len(ranks))
-    return ranks, pd.Index(units, dtype=units.dtype), labels[given]
-
-
-def _numbers(values: pd.Series) -> NDArray[np.float64]:
-    if values.dtype.kind in "fiub":
-        return values.to_numpy(float, na_value=np.nan)
-    objects = values.astype(object)
-    numbers = pd.to_numeric(objects, errors="coerce")
-    unread = (numbers.isna() & objects.notna()) | (numbers.dtype.kind == "c")
-    if unread.any():
-        raise TwsfError(
-            f"Outcomes must be numbers, but column {values.name!r} holds "
-            f"{listed(objects[unread].unique(), 3)}. Convert it, with NaN for what is unknown, or "
-            "let read_panel read the file."
-        )
-    return numbers.to_numpy(float, na_value=np.nan)
+    return ranks.astype(np.int32), pd.Index(units, dtype=units.dtype), labels[given]

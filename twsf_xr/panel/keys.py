@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.labels import JOINT, column, factorized, label_text
+from twsf_xr.panel.labels import JOINT, categorical, factorized, label_text
 from twsf_xr.panel.spellings import PARTS
 
 _ROLES = PARTS | {
@@ -46,15 +46,8 @@ def key_names(given: Any, columns: Container[Any] = ()) -> list[Any]:
     return list(given) if several and given else [given]
 
 
-def key_column(table: pd.DataFrame, given: Any, argument: str) -> pd.Series:
-    parts = [column(table, name, argument) for name in key_names(given, table.columns)]
-    return joined(parts, argument)
-
-
 def joined(parts: Sequence[pd.Series], argument: str) -> pd.Series:
     """Each row's label, or None if a part of it is empty. ``argument`` is "unit" or "time"."""
-    if len(parts) == 1:
-        return parts[0]
     codes, texts = [], []
     for part in parts:
         found, labels = factorized(part, f"`{argument}`")
@@ -65,10 +58,11 @@ def joined(parts: Sequence[pd.Series], argument: str) -> pd.Series:
     rows = np.zeros(len(parts[0]), np.int64)
     for found, known in zip(codes, texts, strict=True):
         rows = pd.factorize(rows * (len(known) + 1) + found + 1)[0]
-    firsts = np.unique(rows, return_index=True)[1]
+    firsts = np.empty(rows.max(initial=-1) + 1, np.intp)
+    firsts[rows] = np.arange(len(rows))
     cells = [np.array([*t, ""], object)[c[firsts]] for c, t in zip(codes, texts, strict=True)]
     labels = [write(key) if all(key) else None for key in zip(*cells, strict=True)]
-    return pd.Series(np.array(labels, object)[rows], parts[0].index, object, JOINT.join(names))
+    return categorical(np.array(labels, object), rows, parts[0].index, JOINT.join(names))
 
 
 def _time_writer(names: list[str], texts: list[list[str]]) -> Callable[[Sequence[str]], str]:

@@ -1,9 +1,9 @@
-"""Find columns by name, and units by label."""
+"""Number the labels in a column, and find units by label."""
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,39 +18,39 @@ JOINT = " / "
 _SPELLING = re.compile(r"[\u0300-\u036f]|[\s.,;:'’`\"*_()-]+(?!\d)(?<!-$)|(?<!\d)[\s.,_]+")
 
 
-def column(table: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
-    """The column, or level of the index, that ``argument`` names."""
-    if not isinstance(name, Hashable):
-        raise TwsfError(f"`{argument}` must name one column; it is a {type(name).__name__}.")
-    if name in table.columns:
-        if isinstance(found := table[name], pd.DataFrame):
-            raise TwsfError(f"More than one column is named {name!r}. Rename or drop the others.")
-        return found
-    if name is not None and name in table.index.names:
-        return pd.Series(table.index.get_level_values(name), name=name)
-    raise no_such_column(name, argument, list(table.columns))
+class Coded(NamedTuple):
+    codes: NDArray[np.int32]
+    """Each row's place among ``labels``, or -1 if it has none."""
+    labels: pd.Index
 
 
-def no_such_column(name: object, argument: str, names: list[Any]) -> TwsfError:
-    return TwsfError(
-        f"There is no column {name!r} for `{argument}`. The columns are {listed(names, 12)}."
-        + suggestion(name, names)
-    )
-
-
-def factorized(values: pd.Series, what: str) -> tuple[NDArray[np.intp], pd.Index]:
-    """Each value's place among the distinct values, or -1 if it is missing; and those values."""
+def factorized(values: pd.Series, what: str) -> Coded:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, labels = values.array.codes, values.array.categories
+        used = np.zeros(len(labels) + 1, bool)
+        used[codes] = True
+        places = np.append(np.cumsum(used[:-1]) - 1, -1).astype(np.int32)
+        return Coded(places[codes], labels[used[:-1]])
     try:
-        return pd.factorize(values)
-    except TypeError as error:
+        codes, labels = pd.factorize(values)
+    except (TypeError, NotImplementedError) as error:
         raise TwsfError(f"{what} holds lists or the like. Give one value in each place.") from error
+    return Coded(codes.astype(np.int32), labels)
 
 
-def coded(values: pd.Series, argument: str) -> tuple[NDArray[np.intp], pd.Index]:
-    """Each row's place among the distinct labels, and those labels. None may be missing."""
+def categorical(labels: NDArray[Any], codes: NDArray[Any], index: Any, name: Any) -> pd.Series:
+    """``labels[codes]`` in a byte or two for each row. Labels may repeat, or be None."""
+    places, distinct = pd.factorize(labels)
+    places = places.astype(np.min_scalar_type(-len(distinct) - 1))
+    distinct = pd.Index(distinct, dtype=object, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(places[codes], distinct), index, name=name)
+
+
+def coded(values: pd.Series, argument: str) -> Coded:
+    """Of a column of units or of times, in which no label may be missing."""
     codes, labels = factorized(values, f"`{argument}`")
     missing = codes < 0
-    if labels.dtype.kind == "O":
+    if labels.dtype.kind in "OU":
         blank = [isinstance(label, str) and not label.strip() for label in labels.tolist()]
         missing |= np.array([*blank, True])[codes]
     if missing.any():
@@ -58,7 +58,7 @@ def coded(values: pd.Series, argument: str) -> tuple[NDArray[np.intp], pd.Index]
             f"Column {values.name!r} has no {argument} in {missing.sum():,} row(s), first in row "
             f"{listed(values.index[missing][:1])}. Fill in the label, or drop the row."
         )
-    return codes, labels
+    return Coded(codes, labels)
 
 
 def plain_labels(labels: pd.Index) -> pd.Index:

@@ -1,6 +1,7 @@
-"""Refuse, before it is allocated, a dense panel that no table of this size could mean."""
+"""Refuse, before it is allocated, what a table cannot mean or the memory cannot hold."""
 
 import pandas as pd
+import psutil
 
 from twsf_xr.errors import TwsfError, listed
 
@@ -9,6 +10,31 @@ MOST_VALUES = 2**30
 _HARMLESS_CELLS = 1_000_000
 _MOST_CELLS_PER_ROW = 50
 _FEW_UNITS = 20
+_HARMLESS_BYTES = 2**27
+BYTES_PER_VALUE = 50
+"""The most that one outcome takes on its way from a table into a panel."""
+
+
+def check_memory(needed: float, name: str) -> None:
+    """Refuse to go on reading ``name`` if that takes more bytes than this process may have."""
+    if needed < _HARMLESS_BYTES:
+        return
+    from distributed.system import memory_limit  # knows a container's limit
+
+    process = psutil.Process()
+    room = memory_limit() - process.memory_info().rss
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room = min(room, cap - process.memory_info().vms)
+    if needed > room:
+        raise TwsfError(
+            f"Reading {name} takes about {needed / 2**30:,.1f} GiB of memory, which is over the "
+            f"limit: this process has room for {max(room, 0) / 2**30:,.1f} GiB. Split it by time "
+            "and append the parts to a store, or pass a dask array to from_array."
+        )
+
+
+def check_values(count: int, name: str) -> None:
+    check_memory(count * BYTES_PER_VALUE, name)
 
 
 def check_size(rows: int, units: pd.Index, periods: int, values_per_cell: int) -> None:
@@ -26,3 +52,4 @@ def check_size(rows: int, units: pd.Index, periods: int, values_per_cell: int) -
             f"{len(units):,} units over {periods:,} periods need {values / 2**27:,.1f} GiB, and "
             f"the limit for a table is {MOST_VALUES // 2**27} GiB. Pass a dask array to from_array."
         )
+    check_memory(12 * values, f"{len(units):,} units over {periods:,} periods")

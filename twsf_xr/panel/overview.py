@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from twsf_xr.panel.layout import DIMS, Layout
 from twsf_xr.panel.rollout import Axes, cut_notice
+from twsf_xr.panel.stamps import doubt_of_dates
 from twsf_xr.panel.suspects.screen import suspicions
 from twsf_xr.panel.suspects.verdicts import KINDS
 from twsf_xr.panel.times import TimeStyle
@@ -58,4 +59,6 @@ def doubts_about(panel: xr.DataArray, layout: Layout) -> list[str]:
     axes = Axes(units, layout.calendar.times.to_numpy(), TimeStyle(zone=layout.calendar.zone))
     kinds = [kind for kind in KINDS if kind not in panel.attrs.get("kept", ())]
     found = suspicions(list(zip(names, layers, strict=True)), axes, kinds)
+    if dates := doubt_of_dates(units, axes.times, observed, axes.style.zone):
+        doubts += [dates] * ("times" in kinds)
     return doubts + [str(suspicion) for _, suspicion in found]

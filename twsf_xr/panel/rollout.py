@@ -15,12 +15,13 @@ from twsf_xr.panel.labels import factorized, label_text
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.limits import MOST_ARMS
 from twsf_xr.panel.spells import DatedSpells, Spells, no_times
+from twsf_xr.panel.stamps import Redating
 from twsf_xr.panel.times import TimeStyle, parse_times
 from twsf_xr.panel.zones import show_times, to_utc, to_wall_clock
 
 TREATED = "treated"
 UNSTATED = -1
-Positions = NDArray[np.intp]
+Positions = NDArray[np.signedinteger[Any]]
 Reversals = Literal["refuse", "cut", "keep"]
 
 # With the words that spreadsheets in other languages write for FALSE and TRUE.
@@ -39,9 +40,14 @@ class Axes:
     units: pd.Index
     times: NDArray[Any]
     style: TimeStyle
+    redating: Redating | None = None
 
     def unit(self, position: Any) -> str:
         return f"Unit {listed([self.units[position]])}"
+
+    def redated(self, units: NDArray[Any], times: NDArray[Any]) -> NDArray[Any]:
+        """Times of the units at these positions, moved as their outcomes were."""
+        return self.redating.of(self.units[units], times) if self.redating else times
 
     def time(self, position: Any) -> str:
         return show_times(self.times[position], self.style.zone)[0]
@@ -66,7 +72,9 @@ def no_rollout(axes: Axes) -> Rollout:
     return Rollout(no_times(axes.times, len(axes.units)), np.zeros(len(axes.units), np.intp))
 
 
-def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Positions, tuple[str, ...]]:
+def coded_states(
+    values: pd.Series, what: str, *, flags: bool
+) -> tuple[NDArray[Any], tuple[str, ...]]:
     """Each value's position among the states that the values name, or ``UNSTATED``."""
     codes, labels = factorized(values, what)
     if flags:
@@ -100,7 +108,7 @@ def coded_states(values: pd.Series, what: str, *, flags: bool) -> tuple[Position
         raise _not_states(labels, what)
     states = (CONTROL, *arms)
     positions = [states.index(name) if name else UNSTATED for name in names]
-    return np.array([*positions, UNSTATED])[codes], states
+    return np.array([*positions, UNSTATED], np.int8)[codes], states
 
 
 def _check_not_shares(labels: pd.Index, what: str) -> None:
@@ -165,7 +173,7 @@ def rollout_from_states(
         )
     if strays.any():
         # A state holds until another is known.
-        known = np.maximum.accumulate(np.where(held >= 0, steps, 0), axis=1)
+        known = np.maximum.accumulate(np.where(held >= 0, steps.astype(np.int32), 0), axis=1)
         spells = Spells.where(np.take_along_axis(treated, known, axis=1))
         rollout = replace(rollout, spells=spells.dated(axes.times))
     return replace(rollout, unknown=unstated) if unstated.any() else rollout
@@ -183,8 +191,9 @@ def rollout_from_times(
     axes: Axes, owners: Positions, values: pd.Series, never: object, reversals: Reversals
 ) -> Rollout:
     """From times or spells, each belonging to the unit at that position of ``owners``."""
-    mixed = pd.api.types.infer_dtype(values).startswith("mixed")
-    if mixed and any(isinstance(value, tuple | list) for value in values):
+    kinds = values.array.categories if values.dtype == "category" else values
+    mixed = pd.api.types.infer_dtype(kinds).startswith("mixed")
+    if mixed and any(isinstance(value, tuple | list) for value in kinds):
         return _rollout_from_spells(axes, _spells(axes, owners, values, never), reversals)
     codes, labels = factorized(values, "`adoption`")
     times = _adoption_times(labels, axes, never)
@@ -195,9 +204,11 @@ def rollout_from_times(
     ]
     # An empty cell says nothing, so that a time need be written on only one of a unit's rows.
     blank = [isinstance(label, str) and not label.strip() for label in labels]
-    ranks = np.where(blank, UNSTATED, np.where(ranks < 0, len(distinct), ranks)).astype(np.intp)
-    chosen = _one_per_unit(axes, owners, np.append(ranks, UNSTATED)[codes], shown, "adoption time")
+    ranks = np.where(blank, UNSTATED, np.where(ranks < 0, len(distinct), ranks))
+    ranks = np.append(ranks, UNSTATED).astype(np.int32)
+    chosen = _one_per_unit(axes, owners, ranks[codes], shown, "adoption time")
     adopted = np.append(distinct, no_times(axes.times, 1))[chosen]
+    adopted = axes.redated(np.arange(len(adopted)), adopted)
     return Rollout(adopted, (~pd.isna(adopted)).astype(np.intp))
 
 
@@ -266,7 +277,8 @@ def _spells(axes: Axes, owners: Positions, values: pd.Series, never: object) -> 
             f"treated time, or {axes.time(0)} if it was running by then."
         )
     table = table.dropna(subset="start").drop_duplicates().sort_values(["unit", "start"])
-    return DatedSpells(*(table[name].to_numpy() for name in table))
+    unit, start, end = (table[name].to_numpy() for name in table)
+    return DatedSpells(unit, axes.redated(unit, start), axes.redated(unit, end))
 
 
 def _last_times(labels: pd.Index, firsts: NDArray[Any], axes: Axes) -> NDArray[Any]:
@@ -301,14 +313,14 @@ def with_arms(rollout: Rollout, axes: Axes, owners: Positions, values: pd.Series
             f"{axes.unit(lacking.argmax())} adopts, but `arm` gives it no arm. Give every adopter "
             "one, other than 'control'."
         )
-    return replace(rollout, arm=np.where(adopts, arm, 0), states=states)
+    return replace(rollout, arm=np.where(adopts, arm, 0).astype(np.intp), states=states)
 
 
 def _one_per_unit(
     axes: Axes, owners: Positions, codes: Positions, shown: list[str], noun: str
 ) -> Positions:
     owners, codes = owners[codes != UNSTATED], codes[codes != UNSTATED]
-    chosen = np.full(len(axes.units), UNSTATED)
+    chosen = np.full(len(axes.units), UNSTATED, codes.dtype)
     chosen[owners] = codes
     if (clash := chosen[owners] != codes).any():
         unit, code = owners[clash.argmax()], codes[clash.argmax()]

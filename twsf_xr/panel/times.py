@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.panel.codes import by_format, code_texts, from_decimal_years, from_serial, split_years
 from twsf_xr.panel.labels import label_text
+from twsf_xr.panel.ranges import Range, range_of, ranges_of
 from twsf_xr.panel.spellings import in_iso, shape_of, year_and_week
 from twsf_xr.panel.weeks import Years, check_distinct_weeks, check_iso_weeks, weeks_in_turn
 from twsf_xr.panel.zones import to_utc, to_wall_clock, zone_name
@@ -30,6 +31,8 @@ class TimeStyle:
     zone: str | None = None
     decimal_years: bool = False
     week_years: Years = ()
+    ranges: bool = True
+    """Whether a range of dates may stand for the period that it covers."""
 
 
 def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[Any], TimeStyle]:
@@ -40,8 +43,10 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
         labels = pd.Index(labels.tolist(), tupleize_cols=False)
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
+    if isinstance(labels, pd.IntervalIndex):
+        labels = labels.left
     if labels.dtype.kind == "M":
-        return _held(pd.DatetimeIndex(labels), style, what)
+        return _held(pd.DatetimeIndex(labels), replace(style, ranges=False), what)
     if style.date_format == "excel":
         labels = pd.Index([from_serial(label) for label in labels], dtype=object)
     if labels.dtype.kind in "iuf" and style.date_format is None:
@@ -50,8 +55,14 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
     if style.date_format == "weeks":
         iso, years = weeks_in_turn(texts, style.week_years, what)
         return _from_iso(iso, texts, replace(style, week_years=years), what)
-    if style.date_format not in (None, "excel", "number"):
-        iso = _by_format(labels, texts, str(style.date_format), what)
+    own = None if style.date_format in (None, "excel", "number") else style.date_format
+    ranges = ranges_of(texts, own) if style.ranges else []
+    if any(ranges):
+        whole = [found or Range(text, text) for found, text in zip(ranges, texts, strict=True)]
+        return _starts(whole, texts, style, what)
+    style = replace(style, ranges=False)
+    if own:
+        iso = _by_format(labels, texts, own, what)
         return _from_iso(iso, texts, style, what)
     if (numbers := as_numbers(texts)) is not None:
         return _from_numbers(numbers, style, what)
@@ -61,6 +72,22 @@ def parse_times(labels: pd.Index, style: TimeStyle, what: str) -> tuple[NDArray[
         check_iso_weeks(texts, what)
     iso, dayfirst = in_iso(texts, style.dayfirst, what)
     return _from_iso(iso, texts, replace(style, dayfirst=dayfirst), what)
+
+
+def _starts(
+    ranges: list[Range], texts: list[str], style: TimeStyle, what: str
+) -> tuple[NDArray[Any], TimeStyle]:
+    """Both ends are read, since either may show whether the day comes first."""
+    starts, ends, borrowed = zip(*ranges, strict=True)
+    times, style = parse_times(pd.Index(starts + ends), replace(style, ranges=False), what)
+    first, last = times.reshape(2, -1).copy()
+    if (early := np.array(borrowed) & (first > last)).any():  # 30 Dec - 5 Jan 2014
+        first[early] = pd.DatetimeIndex(first[early]) - pd.DateOffset(years=1)
+    if (backward := first > last).any():
+        raise TwsfError(
+            f"{texts[backward.argmax()]!r} in {what} ends before it starts. Correct it."
+        )
+    return first, replace(style, ranges=True)
 
 
 def are_weeks(texts: list[str]) -> bool:
@@ -127,6 +154,11 @@ def _from_iso(
             raise TwsfError(
                 f"{far[0][:10]} in {what} is too far off for pandas to hold. Is it mistyped? "
                 "Correct or remove it."
+            )
+        if range_of(unread[0]):
+            raise TwsfError(
+                f"{unread[0]!r} in {what} is a range. For a spell, give its start and end apart, "
+                "and pass reversals='keep'."
             )
         numbered = [found for text in texts if (found := year_and_week(text))]
         weeks = len(numbered) == len(texts) and 13 < max(week for _, week in numbered) <= 53

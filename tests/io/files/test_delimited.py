@@ -44,13 +44,25 @@ SAVED = {
     "day first": TABLE.to_csv(index=False, date_format="%d/%m/%Y"),
     "month first": TABLE.to_csv(index=False, date_format="%m/%d/%y"),
     "pasted together": CSV + CSV,
+    "notes over two lines": TABLE.assign(note='one\n"two"').to_csv(index=False),
     "row numbers": TABLE.to_csv(),
 }
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_a_file_as_people_save_it_gives_the_same_panel(way, save):
-    xr.testing.assert_identical(read_panel(save(SAVED[way]), **LONG), PANEL)
+def test_a_file_as_people_save_it_gives_the_same_panel(way, save, monkeypatch):
+    path = save(SAVED[way])
+    xr.testing.assert_identical(read_panel(path, **LONG), PANEL)
+    monkeypatch.setattr("twsf_xr.io.files.delimited._BLOCK", 1)
+    xr.testing.assert_identical(read_panel(path, **LONG), PANEL)
+    monkeypatch.setattr("twsf_xr.io.files.delimited.find_spec", lambda name: None)
+    xr.testing.assert_identical(read_panel(path, **LONG), PANEL)
+
+
+def test_a_quote_left_open_in_a_column_of_notes_loses_no_rows(save):
+    text = TABLE.assign(note="x").to_csv(index=False, lineterminator="\n")
+    with pytest.raises(TwsfError, match="starting at row 2"):
+        read_panel(save(text.replace(",x\n", ',"x\n', 1)), **LONG)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import gzip
+import pickle
 import sys
 import zipfile
 
@@ -60,7 +61,7 @@ def test_sheets(tmp_path):
         WIDE.to_excel(book, sheet_name="wide")
         pd.Series(OPENED, name="opened").rename_axis("store").to_excel(book, sheet_name="plan")
     xr.testing.assert_identical(read_panel(path, **LONG), PANEL)
-    with pytest.raises(TwsfError, match="Pass `sheet`, one of 'notes', 'long'"):
+    with pytest.raises(TwsfError, match="pass `sheet`, one of 'notes', 'long'"):
         read_panel(path, unit="store")
     wide = read_panel(path, unit="store", sheet=2, adoption=path, adoption_sheet="Plan")
     xr.testing.assert_equal(wide, PANEL)
@@ -127,8 +128,7 @@ def test_a_folder_without_parquet_is_refused(save):
         (bytes(12) + b"\xc2\xea\x81\x60", "SAS.*read_sas"),
         (gzip.compress(b"X\n\0\0\0\3"), "R data.*write.csv"),
         (b"\x89HDF\r\n", "NetCDF.*from_array"),
-        (b"SQLite format 3\0", "SQLite"),
-        (b"%PDF-1.7", "PDF"),
+        (pickle.dumps(TABLE), "is not text"),
         (TABLE.to_json(orient="records", date_format="iso").encode(), "JSON.*read_json"),
         (TABLE.to_html().encode(), "HTML"),
     ],
@@ -140,10 +140,15 @@ def test_a_type_that_is_not_read_is_named(content, message, save):
 
 
 @pytest.mark.parametrize(
-    ("member", "message"), [("mimetype", "OpenDocument"), ("xl/workbook.bin", "xlsb")]
+    ("member", "message"),
+    [
+        ("mimetype", "OpenDocument.*save it as .xlsx"),
+        ("[Content_Types].xml", "xlsb.*save it as"),
+        ("sales.zarr/zarr.json", "zipped zarr store.*open_panel"),
+    ],
 )
-def test_another_kind_of_workbook_is_named(member, message, tmp_path):
+def test_another_kind_of_zip_is_named(member, message, tmp_path):
     with zipfile.ZipFile(tmp_path / "book", "w") as archive:
         archive.writestr(member, "application/vnd.oasis.opendocument.spreadsheet")
-    with pytest.raises(TwsfError, match=f"{message}.*save it as .xlsx"):
+    with pytest.raises(TwsfError, match=message):
         read_panel(tmp_path / "book", **NAMES)

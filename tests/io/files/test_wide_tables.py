@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 import xarray as xr
 from sample_files import (
@@ -7,11 +8,13 @@ from sample_files import (
     NAMES,
     OPENED,
     PANEL,
+    TABLE,
     WIDE,
 )
 
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.read import read_panel
+from twsf_xr.panel.build import from_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -28,8 +31,27 @@ def test_wide_tables(save):
         (WIDE, NAMES | {"adoption": OPENED}),
         (WIDE.T, NAMES | {"adoption": OPENED}),
     ]:
-        panel = read_panel(save(table.to_csv()), **{"outcome": "sales"} | arguments)
-        xr.testing.assert_identical(panel, PANEL)
+        path, arguments = save(table.to_csv()), {"outcome": "sales"} | arguments
+        xr.testing.assert_identical(read_panel(path, **arguments), PANEL)
+        xr.testing.assert_identical(from_frame(table, **arguments), PANEL)
+        in_polars = polars.read_csv(path, schema_overrides={"store": polars.String})
+        xr.testing.assert_identical(from_frame(in_polars.lazy(), **arguments), PANEL)
+
+
+def test_wide_data_frames_as_pandas_makes_them():
+    pivoted = TABLE.pivot(index="date", columns="store")
+    for frame, arguments in [
+        (WIDE.T.rename_axis(None), {}),
+        (WIDE.T.to_period("D").rename_axis(None), {"time": "date"}),
+        (WIDE.rename_axis(None), {"unit": "store"}),
+        (pivoted, {"time": "date"}),
+        (pivoted.reset_index(), {"time": "date"}),
+    ]:
+        xr.testing.assert_equal(
+            from_frame(frame, **arguments, outcome="sales", adoption=OPENED), PANEL
+        )
+    with pytest.raises(TwsfError, match="one of 'sales', 'promo' as `outcome`"):
+        from_frame(pivoted, time="date")
 
 
 def test_a_unit_called_total_is_kept_unless_it_is_the_sum(save):

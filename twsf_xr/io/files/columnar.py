@@ -1,34 +1,40 @@
 """Parquet and Feather, as one file or as a folder of parts."""
 
 import os
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.unpack import check_bytes
+from twsf_xr.io.files.unpack import STORE_MARKS, check_bytes
+from twsf_xr.panel.limits import check_values
 
 PARQUET, FEATHER = b"PAR1", b"ARROW1"
+_BYTES_PER_CELL = 4
 
 
 def holds_parquet(folder: str | Path) -> bool:
     """Whether the folder, if it is no zarr store, has Parquet files in it or below it."""
-    is_store = any(os.path.exists(os.path.join(folder, name)) for name in ("zarr.json", ".zgroup"))
+    is_store = any(os.path.exists(os.path.join(folder, name)) for name in STORE_MARKS)
     return not is_store and any(_parts(folder))
 
 
 def columnar_file(content: bytes, path: Path) -> pd.DataFrame:
     arrow = require("pyarrow", "parquet", "Reading Parquet or Feather")
-    if content.startswith(FEATHER):
-        return _frame(arrow.ipc.open_file(arrow.BufferReader(content)).read_all())
-    file = require("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(
-        arrow.BufferReader(content)
-    )
-    check_bytes(_unpacked_size(file.metadata), path)
-    return _frame(file.read())
+    buffer = arrow.py_buffer(content)
+    if content.startswith(PARQUET):
+        return _frame(*_parquet_tables(arrow, [buffer], path))
+    sizes = np.array(list(_feather_sizes(arrow, buffer)), float).reshape(-1, 2)
+    check_bytes(sizes[:, 1].sum(), path)
+    check_values(sizes[:, 0].sum(), path.name)
+    options = arrow.ipc.IpcReadOptions(use_threads=False)
+    return _frame(_with_categories(arrow, arrow.ipc.open_file(buffer, options=options).read_all()))
 
 
 def parquet_folder(folder: Path) -> pd.DataFrame:
@@ -39,24 +45,17 @@ def parquet_folder(folder: Path) -> pd.DataFrame:
             "pandas.concat and use from_frame. A store is opened with open_panel."
         )
     arrow = require("pyarrow", "parquet", "Reading Parquet")
-    datasets = require("pyarrow.dataset", "parquet", "Reading Parquet")
-    files = list(_parts(folder))
-    levels = [level for file in files for level in file.relative_to(folder).parent.parts]
-    keys = dict.fromkeys((name.partition("=")[0] for name in levels if "=" in name), arrow.string())
-    parts = list(datasets.dataset(files).get_fragments())
-    check_bytes(sum(_unpacked_size(part.metadata) for part in parts), folder)
+    files, tables = list(_parts(folder)), []
+    for file, table in zip(files, _parquet_tables(arrow, files, folder), strict=True):
+        for level in file.relative_to(folder).parent.parts:
+            key, equals, value = map(unquote, level.partition("="))
+            if equals and key not in table.column_names:
+                label = arrow.array(["" if value == "__HIVE_DEFAULT_PARTITION__" else value])
+                codes = np.zeros(len(table), np.int32)
+                table = table.append_column(key, arrow.DictionaryArray.from_arrays(codes, label))
+        tables.append(table)
     # One part may hold whole numbers, or nothing, where another holds fractions.
-    held = arrow.unify_schemas([p.physical_schema for p in parts], promote_options="permissive")
-    keys = arrow.schema({name: kind for name, kind in keys.items() if name not in held.names})
-    whole = datasets.dataset(
-        files,
-        arrow.unify_schemas([held, keys]),
-        partitioning=datasets.partitioning(keys, flavor="hive"),
-        partition_base_dir=str(folder),
-    )
-    table = whole.to_table()
-    cells = _frame(table.drop_columns(keys.names))
-    return cells.assign(**{name: table[name].to_numpy() for name in keys.names})
+    return _frame(arrow.concat_tables(tables, promote_options="permissive"))
 
 
 def _parts(folder: str | Path) -> Iterator[Path]:
@@ -69,13 +68,96 @@ def _parts(folder: str | Path) -> Iterator[Path]:
                     yield path
 
 
-def _unpacked_size(metadata: Any) -> int:
+def _parquet_tables(arrow: Any, files: list[Any], path: Path) -> Iterator[Any]:
     """Parquet packs repeats so well that the size on disk says little."""
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    return sum(max(g.total_byte_size, 4 * g.num_rows * g.num_columns) for g in groups)
+    parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
+    described = [parquet.read_metadata(file) for file in files]
+    size, prefixed = 0, set()
+    for metadata in described:
+        for group in map(metadata.row_group, range(metadata.num_row_groups)):
+            for i in range(group.num_columns):
+                chunk, width = group.column(i), metadata.schema.column(i).length or 0
+                cells = chunk.num_values * max(_BYTES_PER_CELL, width)
+                size += max(chunk.total_uncompressed_size, cells)
+                if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
+                    prefixed.add(chunk.path_in_schema)
+    check_bytes(size, path)
+    check_values(sum(metadata.num_rows for metadata in described), path.name)
+    size = 0
+    for file, metadata in zip(files, described, strict=True):
+        # Text that is saved once is held once. Text saved as its changes can only be watched.
+        texts = [c.path for c in metadata.schema if c.physical_type == "BYTE_ARRAY"]
+        once = [name for name in texts if name not in prefixed]
+        rows = 2**20 if once == texts else 2**8
+        with parquet.ParquetFile(file, metadata=metadata, read_dictionary=once) as reader:
+            batches = []
+            for batch in reader.iter_batches(rows, use_threads=False):
+                check_bytes(size := size + batch.nbytes * (once != texts), path)
+                batches.append(batch)
+            table = arrow.Table.from_batches(batches, reader.schema_arrow)
+        yield _with_categories(arrow, table)
+
+
+def _feather_sizes(arrow: Any, file: Any) -> Iterator[tuple[int, int]]:
+    """The rows and the unpacked bytes of each batch, which pyarrow tells only by unpacking it.
+
+    The fields are numbered as in File.fbs and Message.fbs of the Arrow format.
+    """
+
+    def pointed(data: Any, at: int) -> int:
+        return at + int(struct.unpack_from("<I", data, at)[0])
+
+    def field(data: Any, table: int, number: int) -> int:
+        """Where the field is, or 0 if it is absent."""
+        index = table - struct.unpack_from("<i", data, table)[0]
+        listed = 4 + 2 * number < struct.unpack_from("<H", data, index)[0]
+        offset = struct.unpack_from("<H", data, index + 4 + 2 * number)[0] if listed else 0
+        return int(offset and table + offset)
+
+    def longs(data: Any, table: int, number: int, width: int) -> list[list[int]]:
+        if not (at := field(data, table, number)):
+            return []
+        count = struct.unpack_from("<I", data, at := pointed(data, at))[0]
+        return list(np.frombuffer(data, "<i8", count * width, at + 4).reshape(-1, width).tolist())
+
+    footer = pointed(file, len(file) - 10 - struct.unpack_from("<i", file, len(file) - 10)[0])
+    for number, is_dictionary in ((2, True), (3, False)):
+        for offset, _, _ in longs(file, footer, number, 3):
+            message = arrow.ipc.read_message(file[offset:])
+            data = message.metadata
+            batch = pointed(data, field(data, pointed(data, 0), 2))
+            batch = pointed(data, field(data, batch, 1)) if is_dictionary else batch
+            size, packed = 0, field(data, batch, 3)
+            for start, length in longs(data, batch, 2, 2):
+                # A packed buffer begins with its unpacked length.
+                stated = (
+                    struct.unpack_from("<q", message.body, start)[0] if packed and length else 0
+                )
+                size += max(length, stated)
+            lengths = [length for length, _ in longs(data, batch, 1, 2)]
+            yield max(lengths, default=0), max(size, _BYTES_PER_CELL * sum(lengths))
+
+
+def _with_categories(arrow: Any, table: Any) -> Any:
+    for i, column in enumerate(table.columns):
+        if column.type in (arrow.string(), arrow.large_string(), arrow.string_view()):
+            table = table.set_column(i, table.column_names[i], column.dictionary_encode())
+        if arrow.types.is_dictionary((column := table.column(i)).type):
+            kind = column.type.value_type
+            kind = arrow.string() if kind in (arrow.large_string(), arrow.string_view()) else kind
+            column = column.cast(arrow.dictionary(arrow.int32(), kind))
+            table = table.set_column(i, table.column_names[i], column)
+    return table
 
 
 def _frame(table: Any) -> pd.DataFrame:
-    cells = table.to_pandas()
-    named = [level for level in cells.index.names if level is not None and level not in cells]
-    return cells.reset_index(named) if named else cells
+    """pandas notes which columns were its index. One with no name only numbers the rows."""
+    notes = table.schema.pandas_metadata or {}
+    cells = table.to_pandas(ignore_metadata=True, use_threads=False, split_blocks=True)
+    for level in notes.get("index_columns", []):
+        if isinstance(level, str) and level.startswith("__index_level_"):
+            cells = cells.drop(columns=level) if cells[level].dtype.kind == "i" else cells
+            cells = cells.rename(columns={level: ""})
+        elif isinstance(level, dict) and level["name"] not in (None, *cells):
+            cells[level["name"]] = level["start"] + level["step"] * np.arange(len(cells))
+    return cells

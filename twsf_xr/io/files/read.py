@@ -2,26 +2,25 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from functools import partial
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twsf_xr.errors import TwsfError
-from twsf_xr.io.files.shapes import records_of
-from twsf_xr.io.files.tables import load_table
-from twsf_xr.panel.build import from_frame, scheduled
-from twsf_xr.panel.codes import refuse_codes
-from twsf_xr.panel.frames import is_frame
-from twsf_xr.panel.labels import label_text
+from twsf_xr.io.files.load import load_table
+from twsf_xr.panel.build import from_records
+from twsf_xr.panel.frames import as_pandas, is_frame
 from twsf_xr.panel.rollout import Reversals
-from twsf_xr.panel.suspects.verdicts import Kinds
-from twsf_xr.panel.tables.cells import MISSING_WORDS, each_distinct, name_key, numbers, tidy
-from twsf_xr.panel.tables.schedule import schedule_of
+from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
+from twsf_xr.panel.tables.schedule import schedule_of, without_arms_of
+from twsf_xr.panel.tables.shapes import as_list, records_of
+from twsf_xr.panel.tables.table import Table
+from twsf_xr.panel.times import TimeStyle
 
 __all__ = ["read_panel"]
 
@@ -106,82 +105,83 @@ def read_panel(
     TwsfError
         If the file is unreadable or ambiguous, or holds no valid panel.
     """
-    _check_arguments(path, header, decimal)
-    units, times, outcomes = _as_list(unit), _as_list(time), _as_list(outcome)
-    per_unit: dict[str, Any] = {"adoption": adoption, "arm": arm}
-    named = [name for name in per_unit.values() if isinstance(name, str)]
-    table = load_table(
-        Path(path).expanduser(),
-        [*units, *times, *outcomes, treatment, *named],
-        encoding=encoding,
-        sep=sep,
-        header=None if header is None else header - 1,
-        sheet=sheet,
-    )
-    if table.cells.empty:
-        raise TwsfError(f"{table.name} has no rows below its header. Check how it was exported.")
-    others = {table.position(name, "ignore") for name in _as_list(ignore)}
-    for argument, parts in (("unit", units), ("time", times)):
-        others |= {table.position(part, argument) for part in parts if len(parts) > 1}
-    table, unit = table.with_key(units, "unit")
-    table, time = table.with_key(times, "time")
-    others |= {found for name in [*named, treatment] if (found := table.find(name)) is not None}
-    read = partial(numbers, decimal=decimal, sep=table.sep, missing=_as_list(missing))
-    records = records_of(table, unit, time, outcomes, others, read, date_format)
-    if date_format is None:
-        _check_not_coded_dates(records.times)
-
-    if isinstance(adoption, os.PathLike) or (
-        isinstance(adoption, str) and table.find(adoption) is None and _is_path(adoption)
-    ):
-        schedule = load_table(
-            Path(adoption).expanduser(),
-            [*units, adoption_column],
+    _check_arguments(path, header)
+    verdicts, units = Verdicts.of(repair, keep), as_list(unit)
+    given = {"treatment": treatment, "adoption": adoption, "arm": arm}
+    marks = {argument: name for argument, name in given.items() if isinstance(name, str)}
+    with _within_memory(path):
+        table = load_table(
+            Path(path).expanduser(),
+            [*units, *as_list(time), *as_list(ignore), *filter(_is_heading, marks.values())],
+            outcomes=tuple(as_list(outcome)),
             encoding=encoding,
-            sheet=adoption_sheet,
-            sheet_argument="adoption_sheet",
+            sep=sep,
+            header=header,
+            sheet=sheet,
+            arguments=("encoding", "sep", "header", "sheet"),
         )
-        per_unit["adoption"], arms = schedule_of(
-            schedule, records.units, units, adoption_column, arm, spells=reversals == "keep"
+        schedule = None
+        if isinstance(adoption, os.PathLike) or (
+            isinstance(adoption, str) and table.find(adoption) is None and _is_path(adoption)
+        ):
+            marks.pop("adoption", None)
+            schedule = load_table(
+                Path(adoption).expanduser(),
+                [*units, adoption_column],
+                encoding=encoding,
+                sheet=adoption_sheet,
+                arguments=("encoding", "adoption_sheet"),
+            )
+        elif is_frame(adoption) and adoption_sheet is None:
+            schedule = Table.of(as_pandas(adoption), "`adoption`", [*units, "unit"])
+        elif adoption_column is not None or adoption_sheet is not None:
+            raise TwsfError(
+                "`adoption_column` and `adoption_sheet` need a file's path as `adoption`."
+            )
+        records = records_of(
+            table,
+            units or None,
+            as_list(time) or None,
+            outcome,
+            marks if schedule is None else without_arms_of(schedule, marks),
+            ignore=ignore,
+            decimal=decimal,
+            missing=missing,
+            date_format=date_format,
         )
-        per_unit["arm"] = arm if arms is None else arms
-    elif adoption_column is not None or adoption_sheet is not None:
-        raise TwsfError("`adoption_column` and `adoption_sheet` need a file's path as `adoption`.")
-    elif is_frame(adoption):
-        per_unit["adoption"], per_unit["arm"] = scheduled(
-            adoption, arm, records.units, units, reversals
+        del table
+        if arrow := sys.modules.get("pyarrow"):
+            arrow.default_memory_pool().release_unused()  # or NumPy cannot use it
+        if schedule is not None:
+            known, spells = records.units.labels, reversals == "keep"
+            adoption, arm = schedule_of(schedule, known, units, adoption_column, arm, spells=spells)
+        return from_records(
+            records,
+            adoption,
+            arm,
+            TimeStyle(date_format, dayfirst, timezone),
+            verdicts,
+            several=pd.api.types.is_list_like(outcome),
+            cumulative=cumulative,
+            reversals=reversals,
+            never=never,
+            allow_gaps=allow_gaps,
         )
-    if records.wide and treatment is not None:
-        raise TwsfError("A wide table has no room for `treatment` flags. Give `adoption` instead.")
-
-    outcomes = outcomes or ["value"]
-    unit, time = unit or "unit", time or "time"
-    columns = {unit: records.units.array, time: records.times.array}
-    columns |= dict(zip(outcomes, records.outcomes, strict=True))
-    for argument, given in {"treatment": treatment, **per_unit}.items():
-        if isinstance(given, str) and given not in columns:
-            cells = each_distinct(table.column(given, argument), _state_or_time)
-            columns[given] = cells.loc[records.units.index].array
-    return from_frame(
-        pd.DataFrame(columns, records.units.index),
-        unit=unit,
-        time=time,
-        outcome=outcomes[0] if outcome is None or isinstance(outcome, str) else outcomes,
-        treatment=treatment,
-        **per_unit,
-        cumulative=cumulative,
-        reversals=reversals,
-        repair=repair,
-        keep=keep,
-        never=never,
-        date_format=date_format,
-        dayfirst=dayfirst,
-        timezone=timezone,
-        allow_gaps=allow_gaps,
-    )
 
 
-def _check_arguments(path: object, header: object, decimal: object) -> None:
+@contextmanager
+def _within_memory(path: object) -> Iterator[None]:
+    """The limits are checked first, but a file can understate its size."""
+    try:
+        yield
+    except MemoryError as error:
+        raise TwsfError(
+            f"Reading {path} takes more memory than the limit of this process. Split it by time "
+            "and append the parts to a store, or pass a dask array to from_array."
+        ) from error
+
+
+def _check_arguments(path: object, header: object) -> None:
     if not isinstance(path, str | os.PathLike):
         raise TwsfError(
             f"read_panel takes the path of a file, not a {type(path).__name__}. For a DataFrame, "
@@ -189,33 +189,12 @@ def _check_arguments(path: object, header: object, decimal: object) -> None:
         )
     if header is not None and (not isinstance(header, int) or header < 1):
         raise TwsfError(f"`header` is the number of a row, counted from 1, not {header!r}.")
-    if decimal not in (None, ".", ","):
-        raise TwsfError(f"`decimal` must be '.' or ',', not {decimal!r}.")
 
 
-def _as_list(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if pd.api.types.is_list_like(given) else [given]
+def _is_heading(text: str) -> bool:
+    return not os.path.isfile(text)
 
 
 def _is_path(text: str) -> bool:
     looks_like_one = re.search(r"[/\\]|\.(csv|tsv|txt|xlsx?|dta|parquet|gz|zip)$", text.lower())
     return bool(looks_like_one) or os.path.isfile(text)
-
-
-def _state_or_time(cell: object) -> object:
-    """A cell of the treatment, adoption or arm column. There, "none" says something."""
-    key = name_key(cell)
-    if key in MISSING_WORDS and key != "none":
-        return None
-    return key[0] if re.fullmatch(r"[01],0+", key) else tidy(cell)
-
-
-def _check_not_coded_dates(times: pd.Series) -> None:
-    if times.dtype.kind == "M":
-        return
-    labels = pd.Series([label_text(label) for label in times.dropna().unique()], dtype=object)
-    values = pd.to_numeric(labels, errors="coerce").to_numpy(float)
-    if len(values) and (values == values.round()).all():
-        refuse_codes(np.unique(values), "`time`", typed=True)

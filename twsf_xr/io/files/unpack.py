@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.io.files.foreign import refuse_foreign, refuse_foreign_archive
+from twsf_xr.io.files.foreign import refuse_foreign
+from twsf_xr.panel.limits import check_memory
 
 MOST_BYTES = 2**31
+STORE_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_MEMORY_PER_BYTE = 3
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _HEAD, _BLOCK = 512, 2**24
 
@@ -21,17 +24,18 @@ def unpacked(path: Path) -> bytes:
     """The content of ``path``. A workbook, though it is a zip archive, is left whole."""
     try:
         with path.open("rb") as file:
-            stream = file if file.seekable() else _drained(file, path)
+            stream: IO[bytes] = file if file.seekable() else _drained(file, path)
             check_bytes(stream.seek(0, 2), path)
             for signature, opener in _OPENERS.items():
                 if _head(stream, path).startswith(signature):
                     stream = opener(stream)
                     # Seeking unpacks without keeping, so nothing too large is ever held.
-                    check_bytes(stream.seek(MOST_BYTES + 1), path)
+                    while (size := stream.tell()) < stream.seek(size + _BLOCK):
+                        check_bytes(stream.tell(), path)
             if _head(stream, path).startswith(b"PK\x03\x04"):
                 stream = _only_member(stream, path)
             _head(stream, path)
-            return stream.read()
+            return _drained(stream, path).getvalue() if stream is not file else file.read()
     except (
         OSError,
         EOFError,
@@ -44,12 +48,13 @@ def unpacked(path: Path) -> bytes:
         raise TwsfError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
 
 
-def check_bytes(count: int, path: Path) -> None:
+def check_bytes(count: float, path: Path) -> None:
     if count > MOST_BYTES:
         raise TwsfError(
             f"{path.name} holds more than {MOST_BYTES / 2**30:g} GiB, the limit for one file. "
             "Split it by time and append the parts to a store, or use from_array."
         )
+    check_memory(_MEMORY_PER_BYTE * count, path.name)
 
 
 def _head(stream: IO[bytes], path: Path) -> bytes:
@@ -60,7 +65,7 @@ def _head(stream: IO[bytes], path: Path) -> bytes:
     return head
 
 
-def _drained(pipe: IO[bytes], path: Path) -> IO[bytes]:
+def _drained(pipe: IO[bytes], path: Path) -> BytesIO:
     content = BytesIO()
     while block := pipe.read(_BLOCK):
         content.write(block)
@@ -71,9 +76,18 @@ def _drained(pipe: IO[bytes], path: Path) -> IO[bytes]:
 def _only_member(stream: IO[bytes], path: Path) -> IO[bytes]:
     archive = zipfile.ZipFile(stream)
     names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-    refuse_foreign_archive(names, path.name)
+    if any(name.rpartition("/")[2] in STORE_MARKS for name in names):
+        raise TwsfError(
+            f"{path.name} is a zipped zarr store, and not a table. Unzip it. Then open the folder "
+            "with open_panel, or name it on the command line."
+        )
     check_bytes(sum(member.file_size for member in archive.infolist()), path)
     if "[Content_Types].xml" in names:
+        if not any(name.endswith("workbook.xml") for name in names):
+            raise TwsfError(
+                f"{path.name} is an Office file that is not read directly, such as .xlsb or .docx. "
+                "Open it, and save it as .xlsx or CSV."
+            )
         return stream
     if len(names) != 1:
         raise TwsfError(

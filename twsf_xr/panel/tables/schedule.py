@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.tables.cells import each_distinct, name_key, tidy
+from twsf_xr.panel.tables.cells import each_distinct, is_error, name_key, tidy
 from twsf_xr.panel.tables.table import Table
 
 _TIME_LIKE = re.compile(r"\d{4}|\d[-/.]\d|^\W*\d|\d\d\W*$")
@@ -19,13 +20,13 @@ _END = re.compile(
 
 def schedule_of(
     table: Table,
-    known: pd.Series | pd.Index,
+    known: pd.Index,
     keys: Sequence[str],
     adoption: str | None,
     arm: object,
     *,
     spells: bool,
-) -> tuple[pd.Series, pd.Series | None]:
+) -> tuple[pd.Series, Any]:
     """Adoption times or (start, end) pairs by unit; and arms, if ``arm`` is one of the columns.
 
     If ``keys`` name no columns, the units are in the one with most of the ``known`` labels.
@@ -37,7 +38,7 @@ def schedule_of(
     cells = table.cells
     arms = table.find(arm) if isinstance(arm, str) else None
     if (units := table.find(unit)) is None:
-        names = set(map(name_key, known.unique()))
+        names = set(map(name_key, known))
         shared = [len(names.intersection(map(name_key, column))) for _, column in cells.items()]
         units = shared.index(max(shared))
     times = [i for i in range(cells.shape[1]) if i not in (arms, units, *parts)]
@@ -65,19 +66,29 @@ def schedule_of(
             f"{table.name} seems to have no header: it begins with the time {heading}. Add a "
             "first row that names its columns."
         )
-    labels = each_distinct(cells.iloc[:, units], tidy)
+    labels = table.labels(units, tidy, needed=True)
     if labels.hasnans:
         raise TwsfError(
             f"Row {labels.isna().idxmax()} of {table.name} names no unit. Fill it in, or remove it."
         )
 
     def by_unit(column: int) -> pd.Series:
-        return each_distinct(cells.iloc[:, column], tidy).set_axis(pd.Index(labels))
+        values = table.labels(column, _entry, needed=False)
+        return pd.Series(values.to_numpy(object), pd.Index(labels.tolist(), tupleize_cols=False))
 
     starts = by_unit(times[0])
     if ends:
         starts = pd.Series(list(zip(starts, by_unit(ends[0]), strict=True)), starts.index)
-    return starts, None if arms is None else by_unit(arms)
+    return starts, arm if arms is None else by_unit(arms)
+
+
+def without_arms_of(schedule: Table, marks: dict[str, Any]) -> dict[str, Any]:
+    """The columns that are left to look for in the main table."""
+    return {k: name for k, name in marks.items() if k != "arm" or schedule.find(name) is None}
+
+
+def _entry(cell: object) -> object:
+    return None if is_error(cell) else tidy(cell)
 
 
 def _is_end(heading: object) -> bool:
@@ -86,4 +97,4 @@ def _is_end(heading: object) -> bool:
 
 def _holds_times(column: pd.Series) -> bool:
     cells = each_distinct(column, tidy).dropna().unique()
-    return any(_TIME_LIKE.search(str(cell)) for cell in cells)
+    return any(_TIME_LIKE.search(str(cell)) or is_error(cell) for cell in cells)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from twsf_xr.errors import TwsfError, listed, suggestion
 from twsf_xr.panel.codes import by_format
+from twsf_xr.panel.ranges import range_of
 from twsf_xr.panel.spellings import shape_of
 from twsf_xr.panel.tables.cells import is_total, name_key
 from twsf_xr.panel.tables.table import Table
@@ -59,7 +60,9 @@ def _split(heading: object, date_format: str | None) -> tuple[str, object]:
 
     def is_time(part: str) -> bool:
         by_own = date_format and by_format(part, date_format)
-        return bool(_NUMBER.fullmatch(part) or shape_of(part) or by_own)
+        return bool(
+            _NUMBER.fullmatch(part) or shape_of(part) or by_own or range_of(part, date_format)
+        )
 
     starts = [token.start() for token in re.finditer(r"\d+|[^\W\d_]+", text)][1:]
     # The 2 of co2_1980 is no month.
