@@ -35,6 +35,9 @@ def during(first, last=None):
         (CLEAN.index % 7 == 3, -99, "extremes", "has -99"),
         (BATH & during(40, 49), 9999, "extremes", "has 9,999"),
         (BATH & during(45), CLEAN.y * 100, "extremes", "'Bath' has"),
+        (BATH & during(49), CLEAN.y * 0.28, "extremes", "'Bath' ends with"),
+        (BATH & during(49), CLEAN.y * 1.5, "extremes", "at 2022-12-12, though it had moved"),
+        (CLEAN.u.isin(SHOPS[:2]) & during(49), CLEAN.y / 2, "extremes", "1 more unit"),
         (during(49), CLEAN.y * 2 / 7, "incomplete", "last period, 2022-12-12, seems incomplete"),
         (during(49), CLEAN.y * 5 / 7, "incomplete", "last period"),
         (during(47, 49), 0, "incomplete", "last 3 periods"),
@@ -62,6 +65,10 @@ def ordinary_outcomes():
     yield (CLEAN.y * 0.8**week).round()
     yield (CLEAN.y / 300 * 1.3**week).round()
     yield CLEAN.y.mask(BATH, 0)
+    yield CLEAN.y.mask(week == 49, CLEAN.y * 2)
+    yield CLEAN.y.mask(BATH & (week % 10 == 9), CLEAN.y * 2)
+    yield CLEAN.y.mask(BATH & (week == 49), CLEAN.y * 1.2)
+    yield CLEAN.y.where(BATH, rng.lognormal(5, 1, 500)).mask(BATH & (week == 49), CLEAN.y / 2)
     yield CLEAN.d
     yield 0 * week
 
@@ -70,6 +77,19 @@ def ordinary_outcomes():
 @pytest.mark.parametrize("values", list(ordinary_outcomes()))
 def test_ordinary_outcomes_are_left_alone(values):
     assert build(CLEAN.assign(y=values), repair="all").count() == 500
+
+
+@pytest.mark.parametrize("shift", [0, -1000], ids=["positive", "negative"])
+def test_a_wrong_last_value_is_named_in_a_unit_that_stops_early(shift):
+    df = CLEAN.assign(y=(CLEAN.y + shift) * np.where(BATH & during(40), 3, 1))
+    message = warned(df[~(BATH & (during(39) | during(41, 49)))])[1]
+    assert "'Bath' ends with" in message and "2022-10-10" in message
+
+
+def test_a_code_and_a_wrong_last_value_are_both_repaired():
+    df = CLEAN.assign(y=CLEAN.y.mask(CLEAN.index == 3, -900).mask(BATH & during(49), 40))
+    assert "-900" in (message := warned(df)[1]) and "'Bath' ends with 40" in message
+    assert build(df, repair="extremes").count() == 498
 
 
 def test_running_totals_are_judged_by_their_changes():

@@ -45,11 +45,11 @@ def test_a_total_that_is_called_one_is_left_out(df):
         (with_sums({"Europe": SHOPS}), "'Europe'"),
         (
             with_sums({"North": SHOPS[:4], "South": SHOPS[4:], "UK": SHOPS}),
-            "'North', 'South', 'UK'",
+            "'UK', 'South', 'North'",
         ),
         (
             with_sums({"North": SHOPS[:4], "South": SHOPS[4:], "Total": SHOPS}),
-            "'North', 'South', 'Total'",
+            "'Total', 'South', 'North'",
         ),
         (with_sums({"Total": SHOPS}, scale=1.3), "'Total'"),
     ],

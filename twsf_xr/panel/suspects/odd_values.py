@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from twsf_xr.panel.rollout import Axes
+from twsf_xr.panel.rollout import Axes, Positions
 from twsf_xr.panel.suspects.verdicts import Suspicion, others
 
 Floats = NDArray[np.float64]
@@ -19,9 +19,81 @@ _CODES += [digit * (10**digits - 1) / 9 for digits in range(3, 10) for digit in 
 _FAR, _ABSURD = 5, 8
 _STEADY, _MOST_SPELLS = 0.25, 2
 _SAMPLED_UNITS, _RECENT = 2000, 7
+# A last step is a leap if it is this share of the level, and so many times the unit's recent steps.
+_LEAP, _LEAP_OVER_USUAL, _LEAP_OVER_LARGE, _STEPS_COMPARED = 0.25, 7, 3, 60
 
 
 def suspect_extremes(observed: Floats, axes: Axes) -> Suspicion | None:
+    """Single values that are far from the rest of their unit's."""
+    wild, ends = _wild_values(observed, axes), _wrong_ends(observed, axes)
+    if not (wild and ends):
+        return wild or ends
+    if np.isin(ends.where[0], wild.where[0]).all():
+        fault = wild.fault
+    else:
+        fault = f"{wild.fault} {ends.fault}"
+    return Suspicion("extremes", fault, tuple(np.concatenate([wild.where, ends.where], axis=1)))
+
+
+def _wrong_ends(observed: Floats, axes: Axes) -> Suspicion | None:
+    """A smooth unit's last value leaps as it never has, while the other units carry on."""
+    seen, rows, ends = ~np.isnan(observed), np.arange(len(observed)), []
+    for _ in range(2):
+        ends.append(seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1))
+        seen[rows, ends[-1]] = False
+    (end, previous), (last, before) = ends, (observed[rows, times] for times in ends)
+    leaps = np.abs(last - before) > _LEAP * np.fmax(np.abs(last), np.abs(before))
+    # A fall to zero is another kind of fault, and over a long gap anything may happen.
+    rows = rows[leaps & (last != 0) & (previous < end) & (end <= previous + _RECENT)]
+    if not len(rows):
+        return None
+    sample = observed[:: -(-len(observed) // _SAMPLED_UNITS)]
+    logs = np.log(sample, out=np.full(sample.shape, np.nan), where=sample > 0)
+    steps = np.diff(logs, prepend=np.nan)
+    common = np.nan_to_num(_quantiles(steps.T, 0.5)[0][:, 0]) * (np.isfinite(steps).sum(axis=0) > 2)
+    # Where other units often leap, one that has been steady so far may well do so too.
+    often = np.exp(_quantiles(np.abs(steps - common)[:, :-1].reshape(1, -1), 0.97)[0].item())
+    with np.errstate(divide="ignore"):
+        rises = last[rows] / before[rows]
+    rows = rows[~((1 / often < rises) & (rises < often))]
+    rows = rows[_is_unheard_of(observed, rows, end[rows], previous[rows], common)]
+    # What many units do at once is the calendar's, or a shock.
+    alike = np.bincount(end[rows], minlength=len(common))
+    alone = alike <= np.maximum(0.2 * (~np.isnan(observed)).sum(axis=0), 1)
+    if not len(rows := rows[(alone & (np.abs(common) < _LEAP / 2))[end[rows]]]):
+        return None
+    row = rows[0]
+    return Suspicion(
+        "extremes",
+        f"{axes.unit(row)} ends with {_number(last[row])} at {axes.time(end[row])}, though it had "
+        f"moved smoothly to {_number(before[row])} just before. That last value looks like a slip "
+        "or a partial count." + others(len(rows), "unit"),
+        (rows, end[rows]),
+    )
+
+
+def _is_unheard_of(
+    observed: Floats, rows: Positions, end: Positions, previous: Positions, common: Floats
+) -> NDArray[np.bool_]:
+    """Whether each row's step from ``previous`` to ``end`` dwarfs its recent ones.
+
+    They are taken in logs where that can be, and then also less the ``common`` steps of all units.
+    """
+    times = previous[:, None] + np.arange(-min(_STEPS_COMPARED, len(common) - 1), 1)
+    values = np.where(times < 0, np.nan, observed[rows[:, None], times.clip(0)])
+    values = np.c_[values, observed[rows, end]]
+    sparse = (values == 0).sum(axis=1) > 1
+    positive = ~(values <= 0).any(axis=1, keepdims=True)
+    steps = np.diff(np.log(values, out=values, where=positive))
+    leap, steps = np.abs(steps[:, -1:]) / np.sqrt(end - previous)[:, None], steps[:, :-1]
+    found = np.zeros_like(positive)
+    for own in (steps, steps - positive * common[times[:, 1:].clip(0)]):
+        usual, large = _quantiles(np.abs(own), 0.75, 0.97)
+        found |= (leap > _LEAP_OVER_USUAL * usual) & (leap > _LEAP_OVER_LARGE * large)
+    return found[:, 0] & ~sparse & ((np.abs(steps) > 0).sum(axis=1) >= _LEAST_HISTORY)
+
+
+def _wild_values(observed: Floats, axes: Axes) -> Suspicion | None:
     """Codes such as -999, stray negatives, and values far beyond all of a steady unit's others."""
     lowest, highest = np.fmin.reduce(observed, axis=1), np.fmax.reduce(observed, axis=1)
     negatives = observed[observed < 0]

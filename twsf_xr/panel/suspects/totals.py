@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from twsf_xr.errors import listed
 from twsf_xr.panel.rollout import Axes, Positions
+from twsf_xr.panel.suspects.sums import sums_among, without_gaps
 from twsf_xr.panel.suspects.verdicts import Suspicion
 
 Floats = NDArray[np.float64]
@@ -17,11 +18,32 @@ _TOTALS = (
 )
 TOTAL_WORDS = frozenset({*_TOTALS.split(), "totals", "subtotals"})
 _WHOLE_WORDS = TOTAL_WORDS | {"all", "overall", "ensemble"}
+_WORLD_WORDS = {
+    "world",
+    "wld",
+    "global",
+    "national",
+    "welt",
+    "monde",
+    "mundo",
+    "mondo",
+    "世界",
+    "全国",
+}
 _AVERAGE_WORDS = frozenset({"average", "avg", "mean", "durchschnitt", "moyenne", "promedio"})
+# How international tables name their groups of countries.
+_GROUP = re.compile(
+    r"\b(income|countries|members|world|dividend|situations|small states|euro area|european union"
+    r"|ida|ibrd|oecd|asia|europe|oceania|americas|(north|south|latin) america|middle east"
+    r"|sub-saharan)\b|^africa\b",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"[^\W_]+")
 # A total is rounded apart from its parts. One that is not called so must agree more closely.
 _NAMED_ERROR, _UNNAMED_ERROR = 0.01, 0.002
-_LEAST_PARTS, _LEAST_TIMES, _MOST_UNITS_FOR_SUBTOTALS = 3, 6, 100
+# By how much the units may pass their whole before some are taken to count twice.
+_EXCESS = 0.05
+_LEAST_PARTS, _LEAST_TIMES, _MOST_UNITS_FOR_AN_AVERAGE = 3, 6, 100
 
 
 def plain_totals(observed: Floats, units: pd.Index) -> Positions:
@@ -52,21 +74,48 @@ def suspect_totals(observed: Floats, axes: Axes) -> Suspicion | None:
     """Units that seem to be sums, though their names or their values leave room for doubt."""
     if len(observed) <= _LEAST_PARTS:
         return None
-    whole, sizes = np.nansum(observed, axis=0), np.nansum(np.abs(observed), axis=1)
+    sizes = np.nansum(np.abs(observed), axis=1)
     largest = sizes.argmax()
-    rest = whole - np.nan_to_num(observed[largest])
-    varies = len(np.unique(rest[~np.isnan(observed[largest])])) >= _LEAST_TIMES
-    found = _subtotals(observed, sizes)
-    # One that is called a total may also count units that the file leaves out.
-    called = sizes[largest] > 0.48 * sizes.sum() and len(_called(axes.units[[largest]])[0])
-    if called or (varies and _agree(observed[[largest]], rest, _UNNAMED_ERROR)[0]):
-        found = np.union1d(found, [largest])
+    whole = _is_whole(observed, sizes, str(axes.units[largest]))
+    found = np.union1d(sums_among(observed, whole), [largest] * whole).astype(np.intp)
     if not len(found):
         return _suspect_average(observed, axes)
+    whole_size = np.nansum(observed[largest])
+    shares = np.nansum(observed[:, ~np.isnan(observed[largest])], axis=1) / (whole_size or np.inf)
+    if largest in found and np.delete(shares, found).sum() > 1 + _EXCESS:
+        groups = np.flatnonzero([bool(_GROUP.search(str(unit))) for unit in axes.units.tolist()])
+        if np.delete(shares, np.union1d(found, groups)).sum() > 1 - 2 * _EXCESS:
+            found = np.union1d(found, groups)
+    found = found[np.argsort(-sizes[found], kind="stable")]
     named = f"{axes.unit(found[0])} seems to be a total: the sum"
     if len(found) > 1:
-        named = f"The units {listed(axes.units[found])} seem to be totals: sums"
-    return Suspicion("totals", f"{named} of other units, which would count twice.", found)
+        named = f"The units {listed(axes.units[found], 12)} seem to be totals: sums"
+    fault = f"{named} of other units, which would count twice."
+    if whole and (excess := np.delete(shares, found).sum()) > 1 + _EXCESS:
+        fault += (
+            f" The other units still add up to {excess:.1f} times {listed([axes.units[largest]])}, "
+            "so more of them may be totals. Take any such out of the table yourself."
+        )
+    return Suspicion("totals", fault, found)
+
+
+def _is_whole(observed: Floats, sizes: Floats, label: str) -> bool:
+    """Whether the largest unit, which has this label, is the total of all."""
+    largest, words = sizes.argmax(), _WORD.findall(label.lower())
+    # One that is called a total may also count units that the file leaves out, or has twice.
+    called = (_WHOLE_WORDS | _WORLD_WORDS).intersection(words) and _AVERAGE_WORDS.isdisjoint(words)
+    if called and sizes[largest] > 0.48 * sizes.sum():
+        return True
+    if len(words) == 1 and called and sizes[largest] > 1.05 * np.partition(sizes, -2)[-2]:
+        return True
+    if sizes[largest] < 0.2 * sizes.sum():
+        return False
+    rests = (filled.sum(axis=0) - filled[largest] for filled in without_gaps(observed))
+    return any(
+        len(np.unique(rest[~np.isnan(observed[largest])])) >= _LEAST_TIMES
+        and _agree(observed[[largest]], rest, _UNNAMED_ERROR)[0]
+        for rest in rests
+    )
 
 
 def repeated_totals(units: pd.Index, owners: Positions, slots: Positions) -> Positions:
@@ -80,7 +129,7 @@ def repeated_totals(units: pd.Index, owners: Positions, slots: Positions) -> Pos
 
 def _suspect_average(observed: Floats, axes: Axes) -> Suspicion | None:
     """The mean of the others is the mean of all, and keeps to it as no ordinary unit does."""
-    if not _LEAST_PARTS < len(observed) <= _MOST_UNITS_FOR_SUBTOTALS:
+    if not _LEAST_PARTS < len(observed) <= _MOST_UNITS_FOR_AN_AVERAGE:
         return None
     values = observed[:, np.isfinite(observed).all(axis=0)]
     if values.shape[1] < 2 * _LEAST_TIMES:
@@ -118,22 +167,3 @@ def _agree(rows: Floats, expected: Floats, error: float) -> NDArray[np.bool_]:
     known = ~np.isnan(rows) & ((rows != 0) | (expected != 0))
     close = known & np.isclose(rows, expected, rtol=error, atol=0)
     return np.asarray(close.sum(axis=1) > 0.75 * known.sum(axis=1))
-
-
-def _subtotals(observed: Floats, sizes: Floats) -> Positions:
-    """Regressed on the smaller units, the sum of some has weights of 0 and 1 and leaves nothing."""
-    found: list[int] = []
-    if len(observed) <= _MOST_UNITS_FOR_SUBTOTALS:
-        values = observed[:, np.isfinite(observed).all(axis=0)]
-        parts: list[int] = []
-        for unit in np.argsort(sizes):
-            row = values[unit]
-            if len(parts) > 1 and len(np.unique(row)) >= max(len(parts), 2 * _LEAST_TIMES):
-                chosen = np.linalg.lstsq(values[parts].T, row)[0] > 0.5
-                left = np.abs(row - chosen @ values[parts])
-                exact = left.mean() < 0.05 * np.abs(np.diff(row)).mean()
-                if chosen.sum() > 1 and exact and left.max() < _UNNAMED_ERROR * np.abs(row).mean():
-                    found.append(unit)
-                    continue
-            parts.append(unit)
-    return np.array(sorted(found), np.intp)
