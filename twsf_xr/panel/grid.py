@@ -15,8 +15,8 @@ from twsf_xr.panel.labels import Coded, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
 from twsf_xr.panel.stamps import redating
+from twsf_xr.panel.suspects.aggregates import plain_totals, repeated_totals, suspect_totals
 from twsf_xr.panel.suspects.duplicates import suspect_renames, suspect_spellings
-from twsf_xr.panel.suspects.totals import plain_totals, repeated_totals, suspect_totals
 from twsf_xr.panel.suspects.verdicts import Suspicion, Verdicts, others
 from twsf_xr.panel.tables.shapes import Records
 from twsf_xr.panel.times import TimeStyle

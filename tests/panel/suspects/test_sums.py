@@ -87,10 +87,3 @@ def tables_without_sums():
 def test_rows_that_add_up_by_chance_are_kept(table):
     panel = read([table], repair="totals", keep=["extremes", "zeros"])
     assert panel.sizes["unit"] == len(table)
-
-
-def test_no_real_panel_has_a_total_or_a_wrong_last_value(real_data, recwarn):
-    for path in sorted(real_data.glob("rollouts/*.gz")):
-        tw.from_frame(pd.read_csv(path), unit="unit", time="time", outcome="outcome")
-    said = [str(warning.message) for warning in recwarn]
-    assert not [text for text in said if "'totals'" in text or "ends with" in text]

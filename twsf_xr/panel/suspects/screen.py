@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twsf_xr.panel.rollout import Axes
+from twsf_xr.panel.suspects.aggregates import suspect_totals
 from twsf_xr.panel.suspects.odd_values import suspect_extremes, suspect_incomplete, suspect_zeros
-from twsf_xr.panel.suspects.totals import suspect_totals
 from twsf_xr.panel.suspects.verdicts import Suspicion
 
 _CHECKS = {

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from twsf_xr.panel.labels import categorical, factorized, label_text
-from twsf_xr.panel.suspects.totals import TOTAL_WORDS
+from twsf_xr.panel.suspects.aggregates import TOTAL_WORDS
 
 _MISSING = r"na n/a n.a. nan null none <na> \n . .. ... :"
 MISSING_WORDS = frozenset({"", *_MISSING.split()})
