@@ -64,6 +64,34 @@ def untreated_series() -> dict[str, tuple[Series, int]]:
     return {"Walmart": (Series.of(sales), 8), "Cigarettes": (Series.of(packs), 3)}
 
 
+def complete_series() -> dict[str, tuple[Series, int]]:
+    """Seven real series with no launch and no gap, each with the length of a usual test."""
+    planted, claims = untreated_series(), rollout("benefits_end_claims")
+    markets = pd.read_csv(DATA / "panels" / "geolift_test_data.csv", parse_dates=["date"])
+    markets = markets.pivot(index="date", columns="location", values="Y")
+    income = pd.read_stata(DATA / "panels" / "repgermany.dta").astype({"year": int})
+    income = income.pivot(index="year", columns="country", values="gdp")
+    packs = pd.read_csv(DATA / "panels" / "california_prop99.csv", sep=";")
+    packs = packs.pivot(index="Year", columns="State", values="PacksPerCapita")
+    stations, avocados = (
+        pd.read_csv(DATA / "series" / f"{name}.csv.gz", index_col="time", parse_dates=True)
+        for name in ("chicago_stations", "avocado_sales")
+    )
+    sales = planted["Walmart"][0]
+    tables = {
+        "GeoLift": (markets[:90], 15),
+        "Walmart": (pd.DataFrame(sales.outcomes.T, sales.times), 8),
+        "Cigarettes": (packs.drop(columns="California"), 5),
+        "GDP": (income.drop(columns="West Germany"), 5),
+        "Claims": (pd.DataFrame(claims.outcomes.T, claims.times)[: claims.starts.min()], 4),
+        "Stations": (stations, 14),
+        "Avocados": (avocados, 6),
+    }
+    return {
+        name: (Series.of(t.loc[:, (t > 0).all()]), leads) for name, (t, leads) in tables.items()
+    }
+
+
 def shop_sales(rng: np.random.Generator, units: int, periods: int) -> np.ndarray:
     """Daily sales with a weekly season, a path that all share, drift and noise."""
     days = np.arange(periods)

@@ -13,6 +13,8 @@ NAMES = (
     "rollouts",
     "planted",
     "launches",
+    "measuring",
+    "designs",
     "simulations",
     "decisions",
     "speed",

@@ -3,6 +3,7 @@
 from twsf_xr import accessor as _accessor  # noqa: F401
 from twsf_xr._version import __version__
 from twsf_xr.api.backtest import backtest
+from twsf_xr.api.design import design
 from twsf_xr.api.diagnose import diagnose
 from twsf_xr.api.effect import effect
 from twsf_xr.api.forecast import forecast
@@ -29,6 +30,7 @@ __all__ = [
     "__version__",
     "append_panel",
     "backtest",
+    "design",
     "diagnose",
     "effect",
     "example_panel",

@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from twsf_xr.api.backtest import backtest
+from twsf_xr.api.design import design
 from twsf_xr.api.diagnose import diagnose
 from twsf_xr.api.effect import effect
 from twsf_xr.api.forecast import forecast
@@ -50,6 +51,7 @@ class PanelAccessor(_Accessor):
     diagnose = _method(diagnose)
     impact = _method(impact)
     power = _method(power)
+    design = _method(design)
     summary = _method(summary)
     plot = _method(plot)
 

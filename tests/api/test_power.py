@@ -75,7 +75,7 @@ def test_it_agrees_with_how_often_impact_detects_the_lift(units, lift):
     assert abs(np.mean(promised) - np.mean(found)) < (0.15 if lift else 0.08)
 
 
-@pytest.mark.parametrize("lift", [[], "much", [0.1, 0.1], np.nan, [[0.1]], None], ids=str)
+@pytest.mark.parametrize("lift", [[], "much", [0.1, 0.1], np.nan, [[0.1]]], ids=str)
 def test_a_lift_that_makes_no_sense_is_refused(panel, lift):
     with pytest.raises(tw.TwsfError, match="`lift` must be a share"):
         panel.twsf.power(8, lift=lift)

@@ -10,9 +10,10 @@ import pytest
 from helpers import PAPER, assert_same, small_panel
 
 import twsf_xr as tw
+from twsf_xr.api.signature import in_order
 
 FORECASTING = ["forecast", "effect", "tune", "backtest", "diagnose"]
-ANALYSES = [*FORECASTING, "impact", "power"]
+ANALYSES = [*FORECASTING, "impact", "power", "design"]
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -71,9 +72,18 @@ def test_pairs_and_mappings_can_be_read_from_json():
 def test_a_mistaken_call_names_the_function():
     with pytest.raises(TypeError, match=r"^forecast\(\).*'horizon'"):
         tw.forecast(small_panel())
-    with pytest.raises(TypeError, match=r"^power\(\).*'lift'"):
-        small_panel().twsf.power(3)
+    with pytest.raises(TypeError, match=r"^design\(\).*'size'"):
+        small_panel().twsf.design(3)
 
 
 def test_the_package_says_that_it_is_typed():
     assert (resources.files("twsf_xr") / "py.typed").is_file()
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_signature_is_in_step_with_the_class_that_describes_it(name):
+    function = getattr(tw, name)
+    written, declared = (inspect.signature(f).parameters for f in (function, function.arguments))
+    assert dict(written) == dict(declared)
+    assert all(type(written[n].default) is type(declared[n].default) for n in written)
+    assert list(written) == [field.name for field in in_order(function.arguments)]

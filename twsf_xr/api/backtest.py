@@ -1,19 +1,30 @@
 """``backtest``: forecasts from earlier origins, against what then happened."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from twsf_xr.api.backtest_scores import with_scores
-from twsf_xr.api.signature import analysis
+from twsf_xr.api.signature import described
 from twsf_xr.engine.forecasts import Forecasting
 from twsf_xr.engine.trial import FIELDS, FORECASTERS, run_trial, stack_trials
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL, layout_of
-from twsf_xr.prepare.arguments import BacktestArguments
+from twsf_xr.prepare.arguments import (
+    AUTO,
+    RECURSIVE,
+    BacktestArguments,
+    Groups,
+    Labels,
+    RankOption,
+    Step,
+    Window,
+)
 from twsf_xr.prepare.settings import count_of, refuse_idle, settings_of
 from twsf_xr.prepare.targets import is_many, one_origin, select
 from twsf_xr.prepare.trials import plan_trials
@@ -21,8 +32,50 @@ from twsf_xr.prepare.trials import plan_trials
 NOT_FOR_A_BACKTEST = ("groups", "aggregate", "covariance")
 
 
-@analysis(BacktestArguments)
-def backtest(given: BacktestArguments) -> xr.Dataset:
+@described(BacktestArguments)
+def backtest(
+    panel: xr.DataArray,
+    horizon: int,
+    *,
+    targets: Labels | None = None,
+    estimand: Literal["path", "cumulative", "mean"] | ArrayLike = "path",
+    level: float = 0.9,
+    interval: Literal["confidence", "prediction"] = "prediction",
+    origin: Any = None,
+    schedule: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    state: str | Sequence[str] = "treated",
+    groups: Groups | None = None,
+    aggregate: Literal["total", "mean"] = "total",
+    simultaneous: bool = False,
+    covariance: bool = False,
+    n_origins: int = 3,
+    model: str = AUTO,
+    donors: Labels | None = None,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = AUTO,
+    bounds: Literal["auto"] | Sequence[float | None] | None = AUTO,
+    baseline: Any = None,
+    method: Literal["recursive", "direct"] = RECURSIVE,
+    inference: Literal["calibrated", "plugin"] = "calibrated",
+    lags: int | Literal["auto"] = "auto",
+    unit_rank: RankOption = "auto",
+    time_rank: RankOption = "auto",
+    windows: Literal["auto", "page", "overlapping"] = "auto",
+    pre: Window = None,
+    post: Window = None,
+    control_lags: int | Literal["auto"] = "auto",
+    control_rank: RankOption = "auto",
+    own_spans: Step = "auto",
+    fill_gaps: Step = "auto",
+    centring: Step = "auto",
+    scaling: Step = "auto",
+    borrowing: Step = "auto",
+    damping: Step = "auto",
+    averaging: Step = "auto",
+    anchoring: Step = "auto",
+) -> xr.Dataset:
     """Forecast treated outcomes that are known, from what was known before them.
 
     Each later adopter is forecast from the eve of its adoption. Each donor in turn is also the
@@ -39,6 +92,7 @@ def backtest(given: BacktestArguments) -> xr.Dataset:
         each ``forecaster`` its ``mae``, ``rmse`` and ``bias``. The forecaster ``"twsf"`` is the
         forecast itself, whichever model made it.
     """
+    given = BacktestArguments(**locals())
     refuse_idle("backtest", given, *NOT_FOR_A_BACKTEST)
     layout, settings, origin = layout_of(given.panel), settings_of(given), given.origin
     if is_many(given.state) or given.state == CONTROL or isinstance(origin, Mapping):

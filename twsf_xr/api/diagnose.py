@@ -1,16 +1,29 @@
 """``diagnose``: what a forecast rests on, and whether its assumptions look true."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from twsf_xr.api.signature import analysis
+from twsf_xr.api.signature import described
 from twsf_xr.engine.forecasts import plan_one_fit
 from twsf_xr.engine.inspect import diagnosis
 from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, NUMBER, PATH, SCALE_RECORD, Field
 from twsf_xr.errors import TwsfError
 from twsf_xr.models.checks import CHECKS
-from twsf_xr.prepare.arguments import DiagnoseArguments
+from twsf_xr.prepare.arguments import (
+    AUTO,
+    RECURSIVE,
+    DiagnoseArguments,
+    Groups,
+    Labels,
+    RankOption,
+    Step,
+    Window,
+)
 from twsf_xr.prepare.targets import select
 
 MOST_CELLS = 1 << 27
@@ -36,8 +49,49 @@ _FIELDS = {
 }
 
 
-@analysis(DiagnoseArguments)
-def diagnose(given: DiagnoseArguments) -> xr.Dataset:
+@described(DiagnoseArguments)
+def diagnose(
+    panel: xr.DataArray,
+    horizon: int = 1,
+    *,
+    targets: Labels | None = None,
+    estimand: Literal["path", "cumulative", "mean"] | ArrayLike = "path",
+    level: float = 0.9,
+    interval: Literal["confidence", "prediction"] = "confidence",
+    origin: Any = None,
+    schedule: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    state: str | Sequence[str] = "treated",
+    groups: Groups | None = None,
+    aggregate: Literal["total", "mean"] = "total",
+    simultaneous: bool = False,
+    covariance: bool = False,
+    model: str = AUTO,
+    donors: Labels | None = None,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = AUTO,
+    bounds: Literal["auto"] | Sequence[float | None] | None = AUTO,
+    baseline: Any = None,
+    method: Literal["recursive", "direct"] = RECURSIVE,
+    inference: Literal["calibrated", "plugin"] = "calibrated",
+    lags: int | Literal["auto"] = "auto",
+    unit_rank: RankOption = "auto",
+    time_rank: RankOption = "auto",
+    windows: Literal["auto", "page", "overlapping"] = "auto",
+    pre: Window = None,
+    post: Window = None,
+    control_lags: int | Literal["auto"] = "auto",
+    control_rank: RankOption = "auto",
+    own_spans: Step = "auto",
+    fill_gaps: Step = "auto",
+    centring: Step = "auto",
+    scaling: Step = "auto",
+    borrowing: Step = "auto",
+    damping: Step = "auto",
+    averaging: Step = "auto",
+    anchoring: Step = "auto",
+) -> xr.Dataset:
     """Show what a forecast rests on, and check its assumptions.
 
     It takes one origin and one arm, and no groups or bands.
@@ -54,6 +108,10 @@ def diagnose(given: DiagnoseArguments) -> xr.Dataset:
         norms of the dual weights as ``unit_leverage`` and ``time_leverage``; and the three plug-in
         ``variance_terms``. What a model does not have is NaN.
     """
+    return _diagnose(DiagnoseArguments(**locals()))
+
+
+def _diagnose(given: DiagnoseArguments) -> xr.Dataset:
     call, case = plan_one_fit("diagnose", given)
     job, layout, estimand, (arm,) = call.job, call.layout, call.settings.estimand, case.arms
     targets, spans = select(layout, given).targets, call.planner.target_spans(case)
@@ -75,10 +133,10 @@ def diagnose(given: DiagnoseArguments) -> xr.Dataset:
             f"diagnose keeps every target's weights and fit, which for {len(targets):,} targets "
             "is too much. Name some in `targets`; the `flags` of a forecast cover them all."
         )
-    blocks, described = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta)
+    blocks, asked = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta)
     for layer, (fit,) in call.fits([case], call.context(strict=True, warns=False)).items():
         own = job.runner.gather(layer, layout.control, np.sort(targets), spans)
-        blocks[layer] = job.runner.call(diagnosis, *described, fit, own, *job.regressors(targets))
+        blocks[layer] = job.runner.call(diagnosis, *asked, fit, own, *job.regressors(targets))
     job.runner.seal()
     coords = {
         "unit": layout.units[targets],

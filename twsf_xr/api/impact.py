@@ -1,119 +1,249 @@
 """``impact``: what adopting did."""
 
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Literal
+
 import numpy as np
 import xarray as xr
 
 from twsf_xr._version import __version__
-from twsf_xr.api.signature import analysis
+from twsf_xr.api.signature import described
+from twsf_xr.engine import measuring
 from twsf_xr.engine.forecasts import refuse_all_missing
-from twsf_xr.engine.hindsight import measure_impact, plan_comparing
 from twsf_xr.engine.job import Job
-from twsf_xr.engine.variables import NUMBER, OF_EACH_TARGET, PATH, TEXT, Field, interval_fields
-from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.engine.runner import Layer
+from twsf_xr.engine.variables import (
+    COUNT,
+    NUMBER,
+    OF_EACH_TARGET,
+    PATH,
+    TEXT,
+    Field,
+    interval_fields,
+)
+from twsf_xr.errors import InfeasibleError, TwsfError
 from twsf_xr.numerics.arrays import Ints
-from twsf_xr.panel.layout import CONTROL, Layout, layout_of
-from twsf_xr.prepare.arguments import ImpactArguments
+from twsf_xr.panel.layout import CONTROL, NEVER, layout_of
+from twsf_xr.prepare.arguments import Groups, ImpactArguments, Labels
 from twsf_xr.prepare.cases import contrasts_of
+from twsf_xr.prepare.exposure import Exposure
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.settings import check_choices, estimand_of
-from twsf_xr.prepare.targets import is_many, one_origin, unit_positions
+from twsf_xr.prepare.names import Names
+from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
+from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, choose_exposed
+from twsf_xr.prepare.targets import Membership, is_many, one_origin
 
-_ENDS = ("", "_lower", "_upper")
-_FIELDS = {
-    **{
-        n: Field(("unit", *f.dims), f.blank)
-        for n, f in (interval_fields(True) | OF_EACH_TARGET).items()
-    },
-    **{f"average{end}": PATH for end in (*_ENDS, "_std_error", "_reference")},
+
+def _ends(name: str, field: Field, *more: str) -> dict[str, Field]:
+    return dict.fromkeys((name + end for end in ("", "_lower", "_upper", *more)), field)
+
+
+_OF_EACH = interval_fields(True) | OF_EACH_TARGET | {"active": Field(("lead",), False)}
+_OF_EACH |= _ends("unit_total", NUMBER, "_std_error", "_reference")
+_OF_ALL = {
+    **_ends("total", NUMBER, "_std_error", "_reference"),
+    **_ends("overall_relative", NUMBER),
+    **_ends("overall", NUMBER, "_reference"),
+    **dict.fromkeys(("p_value", "placebo_p_value"), NUMBER),
+    **_ends("carryover", NUMBER, "_reference"),
+    **_ends("average", PATH, "_std_error", "_reference"),
     "n_adopters": Field(("lead",), 0),
-    **{f"placebo{end}": Field(("placebo_lead",), np.nan) for end in _ENDS},
-    **{f"overall{end}": NUMBER for end in (*_ENDS, "_reference")},
+    **_ends("running_total", PATH),
+    **_ends("placebo", Field(("placebo_lead",), np.nan), "_reference"),
+    "leading_control": Field(("leading",), ""),
+    "leading_weight": Field(("leading",), np.nan),
+    **dict.fromkeys(("n_controls", "controls_filled"), COUNT),
     "dof": NUMBER,
-    "transform": TEXT,
+    **dict.fromkeys(("transform", "interval_status"), TEXT),
 }
+_OF_NEIGHBOURS = _ends("spillover", NUMBER, "_reference") | _ends("net_total", NUMBER)
 
 
-@analysis(ImpactArguments)
-def impact(given: ImpactArguments) -> xr.Dataset:
-    """Measure what adopting did, for each adopter and on average by time since adoption.
+@described(ImpactArguments)
+def impact(
+    panel: xr.DataArray,
+    horizon: int,
+    *,
+    targets: Labels | None = None,
+    level: float = 0.9,
+    origin: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    neighbours: Any = None,
+    washout: int | None = None,
+    estimand: Literal["path", "cumulative", "mean"] = "path",
+    state: str = "treated",
+    groups: Groups | Literal["cohort"] | None = None,
+    cost: float | None = None,
+    weights: bool = False,
+    spell: int = 1,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = "auto",
+) -> xr.Dataset:
+    """Measure what adopting did, in all, for each adopter, and by time since adoption.
 
-    Each adopter is compared with a twin made of the units that had not yet adopted.
+    Each adopter is compared with a twin made of the units that were free of the policy.
 
     Returns
     -------
     xarray.Dataset
-        Each adopter's effect over (unit, lead), in ``effect``'s form. Lead 1 is its first treated
-        period, ``under_state`` is what was seen, and a lead that was not seen is NaN. Over
-        ``lead``: the ``average`` of ``n_adopters``, with ``average_lower`` and ``average_upper``.
-        Over ``placebo_lead``: the same average as ``placebo``, for launches pretended a horizon
-        earlier, which should be near zero. ``overall`` is the mean over all adopters and leads.
+        ``total`` is the effect summed over all adopters and leads, ``overall_relative`` is that
+        over the twins' total, and ``overall`` is the mean effect while the policy was ``active``.
+        ``carryover`` is the mean after a spell has ended. Each has a ``_lower`` and an ``_upper``
+        end, or ``interval_status`` says why not. ``p_value`` tests for no overall effect, and
+        ``placebo_p_value`` that the adopters followed their twins before the launch.
+
+        Over (unit, lead), each adopter's effect, in ``effect``'s form. Lead 1 is its first treated
+        period, ``under_state`` is what was seen, and a lead that was not seen is NaN.
+        ``unit_total`` sums the leads. Over ``lead``, the ``average`` of ``n_adopters`` and the
+        ``running_total``. Over ``placebo_lead``, the same average as ``placebo``, for launches
+        pretended a horizon earlier. ``leading_control`` and ``leading_weight`` say which of the
+        ``n_controls`` the twins lean on.
 
     Examples
     --------
     >>> import twsf_xr as tw
     >>> found = tw.example_panel().twsf.impact(14)
-    >>> bool(found.overall_lower > 0)
+    >>> bool(found.total_lower > 0)
     True
     """
-    layout = layout_of(given.panel)
+    given, layout = ImpactArguments(**locals()), layout_of(panel)
     check_choices(given)
-    if is_many(given.state) or given.state == CONTROL or is_many(given.origin):
+    if is_many(state) or state == CONTROL or is_many(origin):
         raise TwsfError("impact takes one arm as `state`, and one `origin`.")
-    ((state,),) = contrasts_of(layout, given.state, None)
-    origin = one_origin(layout, given.origin)
-    comparing = plan_comparing(layout, given, origin)
-    horizon, units = comparing.settings.horizon, _adopters(layout, given, state, origin)
-    launches, estimand = layout.adopted[units], estimand_of(given.estimand, horizon)
-    attrs = {"horizon": horizon, "estimand": estimand.kind, "level": comparing.level}
+    ((arm,),) = contrasts_of(layout, state, None)
+    last, horizon = one_origin(layout, origin), horizon_of(horizon)
+    plan, exposure = plan_pool(layout, given, last, horizon)
+    adopters = choose_adopters(layout, given, exposure, arm, layout.calendar.show(last))
+    exposed = choose_exposed(exposure, adopters.subjects)
+    if neighbours is not None:
+        _require_a_control(plan, exposure, adopters.subjects)
+    membership = adopters.membership
+    question = measuring.Question(
+        estimand_of(estimand, horizon),
+        plan.level,
+        _cost(cost),
+        plan.units[plan.allowed] if switch_of("weights", weights) else None,
+        0 if membership is None else len(membership.names),
+        bool((adopters.subjects.stop != NEVER).any()),
+    )
+    attrs: dict[str, Any] = {"horizon": horizon, "estimand": estimand, "level": plan.level}
+    attrs |= {"spell": int(spell)} if layout.has_ends else {}
     attrs |= {"interval": "confidence", "band": "pointwise", "twsf_version": __version__}
-    job = Job(
-        given.panel,
-        layout,
-        attrs,
-        known_ahead(layout, given.holidays, given.covariates, origin + 1),
-    )
+    attrs |= describe_exposure(given, layout, exposure) | ({"cost": question.cost} if cost else {})
+    attrs |= {} if membership is None else {"aggregate": "total"}
+    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
 
-    whole = 0, origin + 1
-    needs = [
-        (layout.control, comparing.units, whole),
-        (layout.control, units, whole),
-        (state, units, (int(launches.min()), origin + 1)),
-    ]
-    blocks = {
-        layer: job.runner.call(measure_impact, comparing, units, launches, state, estimand, read)
-        for layer, read in job.read(needs).items()
+    launches = np.union1d(adopters.subjects.launch, exposed.launch)
+    fits = {
+        layer: job.runner.call(
+            measuring.fit_twins, plan, np.unique(exposure.spells.start), launches, horizon, read
+        )
+        for layer, read in job.read([(layout.control, plan.units, (0, plan.end))]).items()
     }
+    job.runner.wait_for(list(fits.values()))
+    of_each: dict[Layer, Any] = {}
+    of_all, names = {}, Names.of_units(layout, plan.units)
+    for layer, fit in fits.items():
+        parts = _parts(job, layer, arm, plan.end, adopters.subjects, membership)
+        own = len(parts)
+        parts += _parts(job, layer, arm, plan.end, exposed, None)
+        blocks = [job.runner.call(measuring.measure_part, question, fit, part) for part in parts]
+        of_each |= {(*layer, j): block for j, block in enumerate(blocks[:own])}
+        sums = job.runner.many([job.runner.call(measuring.sums_of, block) for block in blocks])
+        of_all[layer] = job.runner.call(measuring.summarise, question, fit, names, sums)
     job.runner.seal()
-    leads = np.arange(1, horizon + 1)
-    coords = {
-        "unit": layout.units[units],
-        "lead": leads,
-        "placebo_lead": leads - horizon - 1,
-        "origin": job.times(("unit",), np.maximum(launches - 1, 0)),
-        "time": job.times(("unit", "lead"), np.add.outer(launches - 1, leads)),
-    }
-    variables = job.variables(
-        blocks, _FIELDS, {}, {"unit": len(units), "lead": horizon, "placebo_lead": horizon}
-    )
-    result = job.dataset("impact", variables, coords, state=given.state, reference=CONTROL)
+
+    fields = _OF_ALL | (_ends("return_on_cost", NUMBER) if cost else {})
+    fields |= {} if neighbours is None else _OF_NEIGHBOURS | {"n_exposed": COUNT}
+    result = _labelled(job, question, adopters, of_each, of_all, fields)
+    result = result.assign_attrs(state=state, reference=CONTROL)
     if not job.runner.lazy:
         refuse_all_missing(result, "measured")
     return result
 
 
-def _adopters(layout: Layout, given: ImpactArguments, state: int, origin: int) -> Ints:
-    adopted, when = (layout.arm == state) & (layout.adopted <= origin), layout.calendar.show(origin)
-    if given.targets is None:
-        if not adopted.any():
-            raise InfeasibleError(
-                f"No unit has adopted {given.state!r} by {when}, so there is no impact to measure. "
-                "Before a launch, use power or effect."
-            )
-        return np.flatnonzero(adopted)
-    units = unit_positions(layout, given.targets, "targets")
-    if not adopted[units].all():
-        raise TwsfError(
-            f"The targets {listed(layout.units[units[~adopted[units]]])} have not adopted "
-            f"{given.state!r} by {when}. Leave them out, or use effect for what adopting would do."
+def _parts(
+    job: Job, layer: Layer, arm: int, end: int, subjects: Subjects, membership: Membership | None
+) -> list[Any]:
+    runner, parts = job.runner, []
+    for chunk, run in runner.runs(subjects.units).items():
+        own = subjects.part(run)
+        untreated = runner.view(layer, job.layout.control, chunk, [(0, end)])
+        treated = None
+        if not own.exposed:
+            treated = runner.view(layer, arm, chunk, [(int(own.launch.min()), end)])
+        groups = None if membership is None else membership.within(run)
+        regressors = job.regressors(own.units)
+        parts.append(runner.inline(measuring.Part, own, groups, untreated, treated, *regressors))
+    return parts
+
+
+def _labelled(
+    job: Job,
+    question: measuring.Question,
+    adopters: Adopters,
+    of_each: dict[Layer, Any],
+    of_all: dict[Layer, Any],
+    fields: dict[str, Field],
+) -> xr.Dataset:
+    (subjects, order, membership), layout = adopters, job.layout
+    leads, each = np.arange(1, question.estimand.horizon + 1), dict(_OF_EACH)
+    coords: dict[str, Any] = {"lead": leads, "placebo_lead": leads - len(leads) - 1}
+    coords["leading"] = np.arange(1, measuring.LEADING_CONTROLS + 1)
+    if question.controls is not None:
+        coords["control"] = layout.units[question.controls].rename("control")
+        each["weight"] = Field(("control",), np.nan)
+    sizes = {dim: len(labels) for dim, labels in coords.items()}
+    if membership is None:
+        rows, launch = "unit", subjects.launch[order]
+        chunks = tuple(run.stop - run.start for run in job.runner.runs(subjects.units).values())
+        variables = job.variables(of_each, each, {rows: chunks}, sizes)
+        if (np.diff(order) < 0).any():
+            variables = {name: v.isel(unit=order) for name, v in variables.items()}
+        if len(chunks) > 1:  # zarr needs even chunks
+            variables = {name: v.chunk({rows: max(chunks)}) for name, v in variables.items()}
+        coords[rows] = layout.units[subjects.units[order]]
+    else:
+        rows, launch = "group", _common_launch(membership, subjects.launch)
+        each["n_members"] = Field(("lead",), 0)
+        blocks = {(*layer, 0): block for layer, block in of_all.items()}
+        variables = job.variables(blocks, each, {rows: (len(launch),)}, sizes)
+        coords[rows] = membership.names
+    dated = launch != NEVER
+    coords["origin"] = job.times((rows,), np.maximum(launch * dated - 1, 0))
+    coords["time"] = job.times((rows, "lead"), np.add.outer(launch * dated - 1, leads))
+    if not dated.all():
+        coords |= {
+            name: coords[name].where(xr.Variable(rows, dated)) for name in ("origin", "time")
+        }
+    return job.dataset("impact", variables | job.variables(of_all, fields, {}, sizes), coords)
+
+
+def _common_launch(membership: Membership, launches: Ints) -> Ints:
+    """Of each group, or ``NEVER`` where its members launched at different times."""
+    first, last = np.full(len(membership.names), NEVER), np.zeros(len(membership.names), int)
+    np.minimum.at(first, membership.groups, launches[membership.members])
+    np.maximum.at(last, membership.groups, launches[membership.members])
+    return np.where(first == last, first, NEVER)
+
+
+def _require_a_control(plan: PoolPlan, exposure: Exposure, adopters: Subjects) -> None:
+    allowed = plan.units[plan.allowed]
+    if not any(exposure.clean_at(at)[allowed].any() for at in np.unique(adopters.launch).tolist()):
+        raise InfeasibleError(
+            "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. "
+            "Keep only the pairs that are close enough to matter, or add units from further away."
         )
-    return units
+
+
+def _cost(cost: object) -> float | None:
+    if cost is None:
+        return None
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < np.inf:
+        raise TwsfError(
+            f"`cost` must be one positive number: what the launch cost in all. It is {cost!r}."
+        )
+    return float(cost)

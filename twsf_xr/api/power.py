@@ -1,23 +1,33 @@
 """``power``: how large a lift a test could show."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
 import numpy as np
 import xarray as xr
+from scipy.sparse import eye_array
 
 from twsf_xr._version import __version__
-from twsf_xr.api.signature import analysis
+from twsf_xr.api.signature import described
 from twsf_xr.engine.apply import Form
+from twsf_xr.engine.fit import Fit
 from twsf_xr.engine.forecasts import refuse_all_missing, row_labels
-from twsf_xr.engine.hindsight import fit_power, plan_comparing
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.variables import NUMBER, TEXT, Field
-from twsf_xr.errors import TwsfError
+from twsf_xr.errors import InfeasibleError, TwsfError
+from twsf_xr.intervals.power import PowerForecaster
+from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
-from twsf_xr.prepare.arguments import PowerArguments
-from twsf_xr.prepare.cases import allowed_controls
-from twsf_xr.prepare.targets import is_many, select
+from twsf_xr.prepare.arguments import Groups, Labels, PowerArguments
+from twsf_xr.prepare.evidence import Outcomes
+from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.settings import horizon_of, lifts_of
+from twsf_xr.prepare.targets import is_many, one_origin, select
 
+_USUAL_LIFTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _FIELDS = {
     "power": Field(("lift",), np.nan),
     "detectable": NUMBER,
@@ -26,12 +36,27 @@ _FIELDS = {
 }
 
 
-@analysis(PowerArguments)
-def power(given: PowerArguments) -> xr.Dataset:
+@described(PowerArguments)
+def power(
+    panel: xr.DataArray,
+    horizon: int,
+    *,
+    targets: Labels | None = None,
+    level: float = 0.9,
+    origin: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    neighbours: Any = None,
+    washout: int | None = None,
+    lift: float | Sequence[float] | None = None,
+    groups: Groups | None = None,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = "auto",
+) -> xr.Dataset:
     """Say how often ``impact`` would detect a lift, if a unit or group launched after the origin.
 
-    It needs no adopter, so it can choose the test markets. To detect is for the interval of the
-    horizon's total to exclude zero.
+    It needs no adopter. To detect is for the interval of the horizon's total to exclude zero. It
+    judges groups that you have in mind; to search for the best, use ``design``.
 
     Returns
     -------
@@ -47,49 +72,43 @@ def power(given: PowerArguments) -> xr.Dataset:
     >>> bool((found.power.sel(lift=0.1) > 0.9).all())
     True
     """
-    layout, lifts = layout_of(given.panel), _lifts(given.lift)
-    if is_many(given.origin):
+    given, layout = PowerArguments(**locals()), layout_of(panel)
+    lifts, horizon = lifts_of(_USUAL_LIFTS if lift is None else lift), horizon_of(horizon)
+    if is_many(origin) or isinstance(origin, Mapping):
         raise TwsfError("power takes one `origin`. Give a single time, or leave it out.")
+    plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), horizon)
     chosen = select(layout, given)
-    origin = int(chosen.origins[0])
-    comparing = plan_comparing(layout, given, origin)
-    attrs = {
-        "horizon": comparing.settings.horizon,
-        "level": comparing.level,
-        "twsf_version": __version__,
-    }
+    attrs = {"horizon": horizon, "level": plan.level, "twsf_version": __version__}
+    attrs |= describe_exposure(given, layout, exposure)
     attrs |= {} if chosen.membership is None else {"aggregate": "total"}
-    job = Job(given.panel, layout, attrs, None)
-    count = int((allowed_controls(layout, given.controls, -1) & (layout.adopted > origin)).sum())
+    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
+    barring = eye_array(len(layout.units), dtype=bool, format="csc")
+    barring = (barring if exposure.graph is None else barring + exposure.graph)[:, plan.units]
+    strict = len(job.runner.layers) == 1
     fits = {
-        layer: [
-            job.runner.call(fit_power, comparing, lifts, count, len(job.runner.layers) == 1, read)
-        ]
-        for layer, read in job.read([(layout.control, comparing.units, (0, origin + 1))]).items()
+        layer: [job.runner.call(_fit, plan, horizon, lifts, barring.tocsc(), strict, read)]
+        for layer, read in job.read([(layout.control, plan.units, (0, plan.end))]).items()
     }
-    spans = [[(max(origin + 1 - (comparing.settings.memory or 0), 0), origin + 1)]]
-    form = Form(_FIELDS, 1, len(lifts))
-    variables = over_targets(job, chosen, fits, spans, form, {"dof": NUMBER}, {"lift": len(lifts)})
-    coords = row_labels(layout, chosen) | {"lift": lifts, "origin": job.times((), origin)}
+    form, spans, sizes = Form(_FIELDS, 1, len(lifts)), [[(0, plan.end)]], {"lift": len(lifts)}
+    variables = over_targets(job, chosen, fits, spans, form, {"dof": NUMBER}, sizes)
+    coords = row_labels(layout, chosen) | {"lift": lifts, "origin": job.times((), last)}
     result = job.dataset("power", variables, coords)
     if not job.runner.lazy:
         refuse_all_missing(result, "judged")
     return result
 
 
-def _lifts(given: object) -> Floats:
+def _fit(
+    plan: PoolPlan, horizon: int, lifts: Floats, barring: Any, strict: bool, read: Outcomes
+) -> Fit:
+    """``barring`` says which of the plan's units each launch would take from the controls."""
     try:
-        lifts = np.atleast_1d(np.array(given, float))
-    except (TypeError, ValueError):
-        lifts = np.array([np.nan])
-    if (
-        lifts.ndim > 1
-        or not lifts.size
-        or not np.isfinite(lifts).all()
-        or len(set(lifts)) < len(lifts)
-    ):
-        raise TwsfError(
-            "`lift` must be a share, such as 0.05 for 5%, or a list of different ones; "
-            f"it is {given!r}."
-        )
-    return lifts
+        units, pool, responses, _ = plan.draw(read)
+        prospect = Prospect(pool, horizon, plan.seasons, plan.transform, plan.level)
+    except InfeasibleError as error:
+        if strict:
+            raise
+        return Fit(plan.end - 1, fault=str(error))
+    barring = barring[:, plan.units.searchsorted(units[prospect.now.window.controls])].tocsr()
+    forecaster = PowerForecaster(prospect, lifts, responses, barring)
+    return Fit(plan.end - 1, forecaster, {"dof": prospect.chances.dof})

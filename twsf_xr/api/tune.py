@@ -1,17 +1,30 @@
 """``tune``: the validation behind ``"auto"``, laid open."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from twsf_xr.api.signature import analysis
+from twsf_xr.api.signature import described
 from twsf_xr.engine.forecasts import plan_one_fit
 from twsf_xr.engine.inspect import tuning
 from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, SCALE_RECORD, Field
 from twsf_xr.models.blend import MEMBERS
 from twsf_xr.models.rules.candidates import Candidate
 from twsf_xr.models.untreated import smoothers
-from twsf_xr.prepare.arguments import Arguments
+from twsf_xr.prepare.arguments import (
+    AUTO,
+    RECURSIVE,
+    Arguments,
+    Groups,
+    Labels,
+    RankOption,
+    Step,
+    Window,
+)
 from twsf_xr.prepare.targets import select, unit_positions
 
 _SCORES = {
@@ -24,8 +37,49 @@ _FIELDS = {name: Field((dim,), np.nan) for dim, names in _SCORES.items() for nam
 _FIELDS |= ARM_RECORD | MODEL_RECORD | SCALE_RECORD
 
 
-@analysis(Arguments)
-def tune(given: Arguments) -> xr.Dataset:
+@described(Arguments)
+def tune(
+    panel: xr.DataArray,
+    horizon: int,
+    *,
+    targets: Labels | None = None,
+    estimand: Literal["path", "cumulative", "mean"] | ArrayLike = "path",
+    level: float = 0.9,
+    interval: Literal["confidence", "prediction"] = "confidence",
+    origin: Any = None,
+    schedule: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    state: str | Sequence[str] = "treated",
+    groups: Groups | None = None,
+    aggregate: Literal["total", "mean"] = "total",
+    simultaneous: bool = False,
+    covariance: bool = False,
+    model: str = AUTO,
+    donors: Labels | None = None,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = AUTO,
+    bounds: Literal["auto"] | Sequence[float | None] | None = AUTO,
+    baseline: Any = None,
+    method: Literal["recursive", "direct"] = RECURSIVE,
+    inference: Literal["calibrated", "plugin"] = "calibrated",
+    lags: int | Literal["auto"] = "auto",
+    unit_rank: RankOption = "auto",
+    time_rank: RankOption = "auto",
+    windows: Literal["auto", "page", "overlapping"] = "auto",
+    pre: Window = None,
+    post: Window = None,
+    control_lags: int | Literal["auto"] = "auto",
+    control_rank: RankOption = "auto",
+    own_spans: Step = "auto",
+    fill_gaps: Step = "auto",
+    centring: Step = "auto",
+    scaling: Step = "auto",
+    borrowing: Step = "auto",
+    damping: Step = "auto",
+    averaging: Step = "auto",
+    anchoring: Step = "auto",
+) -> xr.Dataset:
     """Score every candidate that ``forecast`` weighs, and say what it chooses.
 
     It takes one origin and one arm, and no groups or bands. A setting that is given is held fixed.
@@ -42,6 +96,7 @@ def tune(given: Arguments) -> xr.Dataset:
         ``unit_weight``. ``lags``, ``unit_rank``, ``time_rank`` and ``windows`` are those with the
         most weight. What a model does not have is NaN.
     """
+    given = Arguments(**locals())
     call, case = plan_one_fit("tune", given, validate=True)
     job, (arm,) = call.job, case.arms
     # They change nothing, but a wrong label or date is still a mistake.
@@ -57,11 +112,11 @@ def tune(given: Arguments) -> xr.Dataset:
             if rank is None
             else np.array([rank], object if isinstance(rank, str) else None)
         )
-    windows, lags, centred, _ = zip(*grid, strict=True)
+    forms, lengths, centred, _ = zip(*grid, strict=True)
     coords = {
         "candidate": np.arange(len(grid)),
-        "candidate_windows": ("candidate", np.array(windows, object)),
-        "candidate_lags": ("candidate", np.array(lags)),
+        "candidate_windows": ("candidate", np.array(forms, object)),
+        "candidate_lags": ("candidate", np.array(lengths)),
         "centred": ("candidate", np.array(centred)),
         "unit_candidate": pd.Index(ranks),
         "member": pd.Index(MEMBERS, dtype=object),

@@ -133,7 +133,14 @@ def _measure(fit: Fit, chunk: Chunk, rows: Ints, i: int) -> Iterator[tuple[Ints,
             design = design_of(shared, None if own is None else own[batch])
         read = partial(chunk.slab.take, units[batch])
         features = fit.forecaster.measure(
-            Batch(read, delays, design, other_controls, part.membership is not None)
+            Batch(
+                read,
+                delays,
+                design,
+                other_controls,
+                part.membership is not None,
+                units=units[batch],
+            )
         )
         if by_paper and not fit.forecaster.explodes and any(explodes(f.flags) for f in features):  # type: ignore[attr-defined]
             warn(EXPLOSION)

@@ -89,11 +89,7 @@ def split_targets(
     membership, parts = chosen.membership, []
     numbers = {chunk: number for number, chunk in enumerate(controls)}
     for chunk, run in job.runner.runs(targets).items():
-        entries, times = None, None if launches is None else launches[run]
-        if membership is not None:
-            inside = (membership.members >= run.start) & (membership.members < run.stop)
-            members = membership.members[inside] - run.start
-            entries = membership.groups[inside], members, membership.weights[inside]
+        times = None if launches is None else launches[run]
         parts.append(
             Part(
                 chunk=chunk,
@@ -101,7 +97,7 @@ def split_targets(
                 units=Units.of(targets[run], job.layout.adopted),
                 own_origin=None if own is None else chosen.origins[own[run]],
                 launches=int(times[0]) if times is not None and not np.ptp(times) else times,
-                membership=entries,
+                membership=None if membership is None else membership.within(run),
                 controls=controls.get(chunk, Units()),
                 number=numbers.get(chunk, len(controls)),
             )

@@ -85,7 +85,7 @@ class Job:
             chunks = leading | {dim: (sizes[dim],) for dim in field.dims if dim in sizes}
             data = runner.array(blocks, name, list(chunks.values()), field.dtype)
             encoding = _encoding(field) if runner.lazy else None
-            variables[name] = xr.Variable(tuple(chunks), data, encoding=encoding, fastpath=True)
+            variables[name] = _variable(tuple(chunks), data, encoding)
         return variables
 
     def dataset(
@@ -149,6 +149,15 @@ def _outcomes(
 ) -> Outcomes:
     by_state = dict(zip(states, slabs, strict=True))
     return Outcomes(by_state, control, shared, None if own is None else (units, own))
+
+
+def _variable(dims: tuple[str, ...], data: Any, encoding: dict[str, Any] | None) -> xr.Variable:
+    if not isinstance(data, np.ndarray) or data.dtype != object:
+        return xr.Variable(dims, data, encoding=encoding)
+    # Given text, xarray has pandas scan and convert it.
+    variable = xr.Variable(dims, np.empty(data.shape, object))
+    variable.data[...] = data
+    return variable
 
 
 def _encoding(field: Field) -> dict[str, Any]:

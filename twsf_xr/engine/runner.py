@@ -48,6 +48,14 @@ class Runner:
             calls = progress_bar(calls, desc=doing, unit="fit", delay=2, leave=False)
         return [self.call(function, *args) for args in calls]
 
+    def shares(self, work: list[Any]) -> list[list[Any]]:
+        """Pieces of work for one step each: all together, or apart for workers to take."""
+        return [[piece] for piece in work] if self.lazy else [work]
+
+    def now(self, results: Sequence[Any]) -> list[Any]:
+        """The values of these results, for a caller that cannot label anything without them."""
+        return list(results)
+
     def many(self, results: Sequence[Any]) -> Any:
         """Several results as one argument."""
         return list(results)
@@ -104,6 +112,9 @@ class LazyRunner(Runner):
         self._tasks[key] = Task(key, _on_one_thread, function, *args)
         return TaskRef(key)
 
+    def now(self, results: Sequence[Any]) -> list[Any]:
+        return self._delayed(self.call(list, self.many(results))).compute()
+
     def many(self, results: Sequence[Any]) -> Any:
         return List(*results) if len(results) != 1 else List([results[0]])
 
@@ -141,9 +152,7 @@ class LazyRunner(Runner):
     def wait_for(self, results: Sequence[Any]) -> None:
         # Left alone, a scheduler would read the targets' chunks early and hold them all.
         if math.prod(self.data.shape) > _CELLS_TO_HOLD and self.data.numblocks[-2] > 2:
-            gate = self.call(_nothing, *results)
-            self.seal()
-            after = Delayed(gate.key, self._before.dask, layer=self._before.key)
+            after = self._delayed(self.call(_nothing, *results))
             self.data = bind(self._source, after, assume_layers=True)
 
     def seal(self) -> None:
@@ -162,6 +171,10 @@ class LazyRunner(Runner):
             tasks[key] = Task(key, _entry, block, name, dtype, shape)
         graph = HighLevelGraph.from_collections(label, tasks, dependencies=[self._before])
         return dask.array.Array(graph, label, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+    def _delayed(self, result: Any) -> Delayed:
+        self.seal()
+        return Delayed(result.key, self._before.dask, layer=self._before.key)
 
     def _locate(self, layer: Layer, state: int) -> tuple[list[int], Layer]:
         """The block that holds a layer and state, and where they lie in it."""

@@ -31,6 +31,8 @@ class Batch:
     """Whether their features will be added up."""
     whole: bool = False
     """Whether to read all of their past, since their untreated outcomes may have ended long ago."""
+    units: Ints | None = None
+    """Their positions in the panel."""
 
 
 class Forecaster(Protocol):

@@ -1,85 +1,65 @@
-"""How often ``impact`` would detect a lift, from launches pretended among the untreated units."""
+"""How often ``impact`` would detect a lift in given units or groups."""
 
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
 
-from twsf_xr.errors import InfeasibleError
-from twsf_xr.intervals.bands import quantile
 from twsf_xr.intervals.features import OK, Features, all_ok, mark
 from twsf_xr.intervals.forecaster import Batch
-from twsf_xr.intervals.impact import gap_covariance
-from twsf_xr.models.hindsight import Comparison
-from twsf_xr.models.past_errors import PastErrors
-from twsf_xr.models.untreated.forecaster import Untreated
-from twsf_xr.numerics.arrays import Floats, fading, ratio, spread_out
-
-POWER = 0.8
-_LAUNCHES, _HORIZONS_BACK, _HALF_LIFE = 12, 6, 2
+from twsf_xr.models.regressors import Responses
+from twsf_xr.models.twin.prospect import Prospect
+from twsf_xr.numerics.arrays import Floats, ratio
 
 
 class PowerForecaster:
-    def __init__(self, untreated: Untreated, lifts: Floats, level: float, controls: int) -> None:
-        """``controls`` is how many untreated units there are in all."""
-        self.lifts, self.level, self.controls = lifts, level, controls
-        self.comparison = comparison = Comparison(untreated)
-        horizon, leads, end = untreated.settings.horizon, untreated.leads, untreated.periods
-        others, nobody = untreated.comparable, comparison.own.of(np.zeros(0, int))
-        last = max(end - horizon, (end + 1) // 2)
-        launches = np.arange(max(last - _HORIZONS_BACK * leads, (last + 1) // 2), last + 1)
-        launches = launches[spread_out(len(launches), _LAUNCHES)]
-        errors, chances = [], []
-        for launch in launches.tolist():
-            stop = min(launch + horizon, end)
-            paths = comparison.measure(nobody, others, launch, leads, stop).placebos
-            seen = PastErrors.apart(paths)
-            if len(seen.paths):
-                kernel, self.dof = gap_covariance(seen, horizon)
-                errors.append(np.sqrt(kernel.sum()) / horizon)
-                # The coming launch may be as hard as any of these, and is likeliest like the last.
-                chances.append(fading(last - launch, _HALF_LIFE * horizon))
-        if not errors:
-            raise InfeasibleError(
-                "Power is judged on launches pretended among untreated units, and that takes three "
-                "of them with two periods. Name more `controls`, or use another origin."
-            )
-        self._chances = np.array(chances) / np.sum(chances)
-        self._error = self._chances @ errors
-        self._harder = np.maximum(ratio(errors, self._error, 1.0), 1e-6)
-        self._reach = quantile((1 + level) / 2, self.dof)
-        shifts = np.geomspace(0.01, 100, 2000)
-        self._least_shift = np.interp(POWER, self._power(shifts), shifts)
-        self._now = comparison.measure(nobody, others, end, leads, end)
-        self.recent = max(end - comparison.smoothing.memory, 0), end
-        self.width = end - self.recent[0]
+    def __init__(
+        self, prospect: Prospect, lifts: Floats, responses: Responses | None, barring: Any
+    ) -> None:
+        """``barring`` is sparse, over (unit, control): the controls that a launch takes away."""
+        self.prospect, self.lifts, self.responses, self.barring = (
+            prospect,
+            lifts,
+            responses,
+            barring,
+        )
+        self.end = prospect.now.window.launch
+        self.width = 4 * (prospect.now.window.before + barring.shape[1])
 
     def measure(self, batch: Batch) -> list[Features]:
-        history = batch.read(self.recent)
+        history = batch.read((0, self.end))
         status, none = all_ok(len(history)), np.zeros(len(history), int)
         mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
-        mark(status, np.isnan(history).all(axis=1), "no recent outcomes")
-        sound = np.where((status == OK)[:, None], history, 0.0)
-        noise, size = (part[:, 0] for part in self.comparison.noise_and_level(sound, self._now))
-        linear = {"noise": noise, "size": size}
-        return [Features(linear, {"variance": noise**2}, status, none, none)]
+        recent = history[:, self.prospect.now.window.first :]
+        mark(status, np.isnan(recent).all(axis=1), "no recent outcomes")
+        history = np.where((status == OK)[:, None], history, 0.0)
+        if self.responses is not None and batch.design is not None:
+            history = self.responses.split(history, np.nan_to_num(batch.design))[0]
+        own = self.prospect.describe(history)
+        slopes = own["slope"][:, None]
+        linear = {name: slopes * own[name] for name in ("innovations", "seen")}
+        linear |= {name: own[name] for name in ("slope", "level")}
+        barred = self.barring[batch.units].toarray() * 1.0
+        squared = {"shape": own["slope"] ** 2 * own["shape"], "barred": barred}
+        return [Features(linear, squared, status, none, none)]
 
     def finish(self, features: list[Features]) -> dict[str, Any]:
-        (own,) = features
-        # Units that launch together are no longer controls, and share the noise of those left.
-        members = ratio(own["noise"] ** 2, own["variance"])
-        left = np.minimum(self._now.compared, np.maximum(self.controls - members, 1))
-        variance = own["variance"] + (own["noise"] ** 2 - own["variance"]) / (left + 1)
-        status = own.status.copy()
-        mark(status, ~(own["size"] > 0), "its outcome is zero, so a relative lift has no size")
-        error = np.where(status == OK, ratio(self._error * np.sqrt(variance), own["size"]), np.nan)
-        power = self._power(np.abs(self.lifts) / np.maximum(error, 1e-300)[:, None])
-        detectable = error * self._least_shift
-        return {"power": power, "detectable": detectable, "relative_error": error, "status": status}
-
-    def _power(self, shifts: Floats) -> Floats:
-        """For lifts of so many standard errors."""
-        shifts, dof = shifts[..., None] / self._harder, self.dof
-        return (
-            stdtr(dof, shifts - self._reach) + stdtr(dof, -shifts - self._reach)
-        ) @ self._chances
+        """A group is compared as one unit, with the controls that it leaves."""
+        (own,), now = features, self.prospect.now
+        status, gone, slopes = own.status.copy(), own["barred"] > 0, own["slope"]
+        mark(status, ~(own["level"] > 0), "its outcome is not above zero, so a lift has no size")
+        mark(status, gone.all(axis=1), "it would leave no control")
+        innovations, seen = (ratio(own[name], slopes[:, None]) for name in ("innovations", "seen"))
+        weights = now.ridge.weights_without(
+            now.ridge.weights(innovations), gone & (status == OK)[:, None]
+        )
+        footprint = now.footprint(
+            innovations, seen.clip(0, 1), weights, ratio(own["shape"], slopes**2)
+        )
+        error = self.prospect.error * np.sqrt(footprint.variance) * ratio(slopes, own["level"])
+        error[status != OK] = np.nan
+        return {
+            "power": self.prospect.chances.power(self.lifts / np.maximum(error, 1e-300)[:, None]),
+            "detectable": error * self.prospect.chances.least_shift,
+            "relative_error": error,
+            "status": status,
+        }

@@ -1,7 +1,7 @@
 """Every argument of the analyses, declared and described once.
 
-The functions' signatures and help, the accessor's methods and the command line's flags are all
-made from these classes. ``settings`` checks the values.
+The functions' help and the command line's flags are made from these classes, and a test keeps each
+function's signature in step with its class. ``settings`` checks the values.
 """
 
 # ruff: noqa: RUF009 (`argument` makes a dataclass field)
@@ -35,8 +35,8 @@ def _step(text: str) -> Any:
     return argument("auto", text, STEP)
 
 
-def _unasked(word: str) -> Any:
-    return Unasked(word)
+AUTO: Any = Unasked("auto")
+RECURSIVE: Any = Unasked("recursive")
 
 
 PANEL = (
@@ -61,6 +61,15 @@ _HOLIDAYS = (
     "A country code such as 'US'. Or a region such as 'US-CA', or a mapping from each holiday's "
     "name to its dates."
 )
+_NEIGHBOURS = (
+    "Which units can affect one another. A mapping from a unit to units, or a table of pairs, and "
+    "it goes both ways. An untreated neighbour of an adopter is exposed, and is no control."
+)
+_WASHOUT = (
+    "How many periods after the end of a spell a unit may be a control again. By default, the "
+    "horizon."
+)
+_LIFT = "The relative lifts to try, such as 0.05 for 5%."
 _ESTIMAND = (
     "Each lead's outcome ('path'), the running total ('cumulative') or the running 'mean'. Or one "
     "weight for each lead, which drops the `lead` dimension."
@@ -101,7 +110,7 @@ class Arguments:
     covariance: bool = argument(False, "Add the `covariance` of the errors across leads.")
 
     model: str = argument(
-        _unasked("auto"),
+        AUTO,
         "'twsf', 'launch', or 'auto' to weigh the two. Giving `method`, `lags`, a rank of TWSF's, "
         "`windows`, `pre`, `post`, a step or plug-in inference implies 'twsf', unless this is "
         "given too.",
@@ -111,9 +120,9 @@ class Arguments:
         None, "The adopters to learn from. By default, all that have enough history.", MODEL
     )
     controls: Labels | None = argument(None, _CONTROLS, MODEL)
-    transform: Literal["auto", "log"] | None = argument(_unasked("auto"), _TRANSFORM, MODEL)
+    transform: Literal["auto", "log"] | None = argument(AUTO, _TRANSFORM, MODEL)
     bounds: Literal["auto"] | Sequence[float | None] | None = argument(
-        _unasked("auto"),
+        AUTO,
         "The least and the most that the outcome can be. Either may be None. 'auto' is a floor of "
         "zero for an outcome that has never been below it.",
         MODEL,
@@ -126,7 +135,7 @@ class Arguments:
     )
 
     method: Literal["recursive", "direct"] = argument(
-        _unasked("recursive"), "Repeat a one-step time rule, or fit a rule for each lead.", TWSF
+        RECURSIVE, "Repeat a one-step time rule, or fit a rule for each lead.", TWSF
     )
     inference: Literal["calibrated", "plugin"] = argument(
         "calibrated",
@@ -204,7 +213,7 @@ class BacktestArguments(Arguments):
 
 
 @dataclass(frozen=True, eq=False)
-class _Hindsight:
+class _TwinArguments:
     panel: xr.DataArray = field(metadata={"text": PANEL})
     horizon: int = field(metadata={"text": "How many periods from each launch."})
     _: KW_ONLY
@@ -213,6 +222,10 @@ class _Hindsight:
     origin: Any = argument(
         None, "The last time that may be read. By default it is the panel's last."
     )
+    holidays: str | Mapping[str, Any] | None = argument(None, _HOLIDAYS)
+    covariates: xr.DataArray | xr.Dataset | None = argument(None, _COVARIATES)
+    neighbours: Any = argument(None, _NEIGHBOURS)
+    washout: int | None = argument(None, _WASHOUT)
     controls: Labels | None = argument(
         None, "The units to compare with. By default, every unit until it adopts.", MODEL
     )
@@ -220,19 +233,63 @@ class _Hindsight:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ImpactArguments(_Hindsight):
+class ImpactArguments(_TwinArguments):
     estimand: Literal["path", "cumulative", "mean"] = argument(
         "path", "Each period's effect, or its running total or mean since the launch."
     )
     state: str = argument("treated", "The arm to measure.")
-    holidays: str | Mapping[str, Any] | None = argument(None, _HOLIDAYS)
-    covariates: xr.DataArray | xr.Dataset | None = argument(None, _COVARIATES)
+    groups: Groups | Literal["cohort"] | None = argument(
+        None,
+        "Adopters to add up, or 'cohort' for one group to each launch date. It maps each name to "
+        "its units, or to their weights, and the result has `group` in place of `unit`.",
+    )
+    cost: float | None = argument(
+        None, "What the launch cost in all, in the outcome's units. It adds `return_on_cost`."
+    )
+    weights: bool = argument(False, "Add each control's `weight` in each adopter's twin.")
+    spell: int = argument(1, "Which of each unit's spells to measure, from 1.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PowerArguments(_Hindsight):
+class PowerArguments(_TwinArguments):
     targets: Labels | None = argument(None, "The candidates. By default, every untreated unit.")
-    lift: float | Sequence[float] = field(
-        metadata={"text": "The relative lifts to try, such as 0.05 for 5%."}
+    lift: float | Sequence[float] | None = argument(
+        None, f"{_LIFT} By default, a range from 1% to 50%."
     )
     groups: Groups | None = argument(None, _GROUPS)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignArguments:
+    panel: xr.DataArray = field(
+        metadata={"text": "Outcomes over (unit, time, state). If it is lazy, it is read at once."}
+    )
+    horizon: int | Sequence[int] = field(
+        metadata={"text": "The test's length in periods, or several to compare."}
+    )
+    _: KW_ONLY
+    size: int | Sequence[int] = field(
+        metadata={"text": "How many units are in the test, or several numbers to compare."}
+    )
+    lift: float | Sequence[float] | None = argument(None, f"{_LIFT} They add `power`.")
+    include: Labels | None = argument(None, "Units that must be in the test.")
+    exclude: Labels | None = argument(
+        None, "Units that must not be in the test. They may still be controls."
+    )
+    cost: Any = argument(
+        None, "The cost for each unit and period. One number, or a mapping from unit to number."
+    )
+    budget: float | None = argument(None, "The most that a test may cost.")
+    top: int = argument(10, "How many designs to return for each length and size.")
+    level: float = argument(0.9, _LEVEL)
+    origin: Any = argument(
+        None, "The last time that may be read. By default it is the panel's last."
+    )
+    holidays: str | Mapping[str, Any] | None = argument(None, _HOLIDAYS)
+    covariates: xr.DataArray | xr.Dataset | None = argument(None, _COVARIATES)
+    neighbours: Any = argument(None, _NEIGHBOURS)
+    washout: int | None = argument(None, _WASHOUT)
+    controls: Labels | None = argument(
+        None, "The units to compare with. By default, all that are left untreated.", MODEL
+    )
+    transform: Literal["auto", "log"] | None = argument("auto", _TRANSFORM, MODEL)

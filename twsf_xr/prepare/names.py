@@ -12,7 +12,7 @@ from twsf_xr.panel.layout import NEVER, Layout
 
 @dataclass(frozen=True)
 class Names:
-    """Only the adopters', since a panel may have a million units."""
+    """Of a few sorted units, since a panel may have a million units."""
 
     calendar: Calendar
     positions: Ints
@@ -20,8 +20,11 @@ class Names:
 
     @classmethod
     def in_panel(cls, layout: Layout) -> "Names":
-        adopters = np.flatnonzero(layout.adopted != NEVER)
-        return cls(layout.calendar, adopters, layout.units[adopters])
+        return cls.of_units(layout, np.flatnonzero(layout.adopted != NEVER))
+
+    @classmethod
+    def of_units(cls, layout: Layout, units: Ints) -> "Names":
+        return cls(layout.calendar, units, layout.units[units])
 
     def of(self, units: Ints) -> list[object]:
         return self.labels[self.positions.searchsorted(units)].tolist() if len(units) else []

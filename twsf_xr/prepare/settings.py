@@ -15,6 +15,7 @@ from twsf_xr.models.rules.candidates import RuleSettings
 from twsf_xr.models.twsf.inputs import TwsfSettings
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.models.untreated.forecaster import UntreatedSettings
+from twsf_xr.numerics.arrays import Floats
 from twsf_xr.numerics.ranks import RANK_RULES, Rank
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.prepare.arguments import STEP, Arguments, Unasked
@@ -52,7 +53,7 @@ def settings_of(given: Arguments) -> Settings:
     wanted = Uncertainty(
         level_of(given.level),
         given.interval == "prediction",
-        *(_switch(name, getattr(given, name, False)) for name in switches),
+        *(switch_of(name, getattr(given, name, False)) for name in switches),
     )
     if wanted.covariance and not estimand.by_lead:
         raise TwsfError("A vector `estimand` has one value, so no covariance: see `std_error`.")
@@ -147,6 +148,24 @@ def level_of(level: object) -> float:
     return float(level)
 
 
+def lifts_of(given: object) -> Floats:
+    try:
+        lifts = np.atleast_1d(np.array(given, float))
+    except (TypeError, ValueError):
+        lifts = np.array([np.nan])
+    if lifts.ndim > 1 or not np.isfinite(lifts).all() or not 0 < len(set(lifts)) == len(lifts):
+        raise TwsfError(
+            "`lift` must be a share, such as 0.05 for 5%, or a list of different ones; "
+            f"it is {given!r}."
+        )
+    if (large := np.abs(lifts[np.abs(lifts) > 1])).size:
+        warn(
+            f"A `lift` of {large[0]:g} is {large[0]:.0%}. If you meant {large[0]:g}%, "
+            f"give {large[0] / 100:g}."
+        )
+    return lifts
+
+
 def transform_of(value: object) -> str | None:
     if value is not None and not (isinstance(value, str) and value in ("auto", "log")):
         raise TwsfError(f"`transform` must be 'auto', 'log' or None, not {value!r}.")
@@ -201,7 +220,7 @@ def _rank(name: str, value: object) -> Any:
     return None if _is_auto(value) else count_of(name, value, besides)
 
 
-def _switch(name: str, value: object) -> bool:
+def switch_of(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TwsfError(f"`{name}` must be True or False, not {value!r}.")
     return bool(value)
@@ -234,7 +253,7 @@ def _twsf(
     # A caller who names the window to learn from means it.
     on["borrowing"] = adaptive and given.post is None
     asked = {step: getattr(given, step) for step in STEPS}
-    on |= {step: _switch(step, value) for step, value in asked.items() if not _is_auto(value)}
+    on |= {step: switch_of(step, value) for step, value in asked.items() if not _is_auto(value)}
     windows: tuple[str, ...] = (given.windows,)
     if given.windows == "auto":
         windows = ("overlapping", "page") if adaptive else ("page",)

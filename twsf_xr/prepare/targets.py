@@ -23,6 +23,11 @@ class Membership:
     members: Ints
     weights: Floats
 
+    def within(self, run: slice) -> tuple[Ints, Ints, Floats]:
+        """The groups, members and weights in a run of the targets, counted from its start."""
+        inside = (self.members >= run.start) & (self.members < run.stop)
+        return self.groups[inside], self.members[inside] - run.start, self.weights[inside]
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -99,7 +104,7 @@ def _origins_and_targets(layout: Layout, given: Any) -> Selection:
                 "`groups` names the targets itself, and they launch together. "
                 "Leave out `targets`, and give `origin` as one time or a list."
             )
-        targets, membership = _membership(
+        targets, membership = membership_of(
             layout, given.groups, getattr(given, "aggregate", "total")
         )
     elif given.targets is not None:
@@ -194,7 +199,7 @@ def _refuse_treated(layout: Layout, targets: Ints, origins: Ints) -> None:
         )
 
 
-def _membership(layout: Layout, groups: Any, aggregate: str) -> tuple[Ints, Membership]:
+def membership_of(layout: Layout, groups: Any, aggregate: str) -> tuple[Ints, Membership]:
     if not isinstance(groups, Mapping) or not groups:
         raise TwsfError(
             "`groups` must map each group's name to its units, or to a mapping from unit to "

@@ -60,15 +60,16 @@ class Scale(NamedTuple):
 def choose_scale(history: Floats, transform: str | None, for_sums: bool = False) -> Scale:
     """``history`` holds untreated outcomes, and ``transform`` is the user's argument."""
     sizes = average(np.abs(history))
-    least = _least(history, sizes)
+    least = least_size(history)
     if transform is None or (transform == "auto" and not _multiplies(history, sizes)):
         return Scale("plain", least)
     logs = Scale("log", least)
     return Scale("ratio", least) if for_sums and _falls_short(logs, history) else logs
 
 
-def _least(history: Floats, sizes: Floats) -> float:
+def least_size(history: Floats) -> float:
     """A share of what the units that have zeros are when they are not zero."""
+    sizes = average(np.abs(history))
     zeros = ratio((history == 0).sum(axis=1), np.isfinite(history).sum(axis=1))
     if (some := (zeros > 0) & (sizes > 0)).any():
         return _ZERO * weighted_quantile(sizes[some] / (1 - zeros[some]), zeros[some], 0.5)

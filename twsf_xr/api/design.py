@@ -1,0 +1,177 @@
+"""``design``: which units to test, for how long, within what budget."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from twsf_xr._version import __version__
+from twsf_xr.api.signature import described
+from twsf_xr.engine import designing
+from twsf_xr.engine.designing import Rows
+from twsf_xr.engine.job import Job
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.numerics.arrays import Floats
+from twsf_xr.panel.layout import layout_of
+from twsf_xr.prepare.arguments import DesignArguments, Labels
+from twsf_xr.prepare.constraints import Constraints, constraints_of, several
+from twsf_xr.prepare.exposure import Exposure, spells_of
+from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.settings import horizon_of, lifts_of
+from twsf_xr.prepare.targets import is_many, one_origin
+
+_SHOWN = 60
+
+
+@described(DesignArguments)
+def design(
+    panel: xr.DataArray,
+    horizon: int | Sequence[int],
+    *,
+    size: int | Sequence[int],
+    lift: float | Sequence[float] | None = None,
+    include: Labels | None = None,
+    exclude: Labels | None = None,
+    cost: Any = None,
+    budget: float | None = None,
+    top: int = 10,
+    level: float = 0.9,
+    origin: Any = None,
+    holidays: str | Mapping[str, Any] | None = None,
+    covariates: xr.DataArray | xr.Dataset | None = None,
+    neighbours: Any = None,
+    washout: int | None = None,
+    controls: Labels | None = None,
+    transform: Literal["auto", "log"] | None = "auto",
+) -> xr.Dataset:
+    """Choose the units for a test that starts after the origin, so that a small lift would show.
+
+    It needs no adopter. It searches over sets of untreated units, for each size and length.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``design``, the best first: the least lift that ``impact`` would find four times in
+        five as ``detectable``, with ``n_units``, ``periods``, ``cost``, the ``share`` of the total
+        outcome and ``n_controls``. ``member`` says over (design, unit) who is in each test, and
+        ``power`` is over (design, lift). ``size_ratio`` is the members' mean size over the other
+        units' median, and ``flags`` says how they are unlike those. ``observed`` and ``twin`` are
+        their total and its twin over the recent past.
+
+    Examples
+    --------
+    >>> import twsf_xr as tw
+    >>> best = tw.example_panel().twsf.design(14, size=3).isel(design=0)
+    >>> int(best.member.sum())
+    3
+    """
+    given, layout = DesignArguments(**locals()), layout_of(panel)
+    lengths = [horizon_of(length) for length in several("horizon", horizon)]
+    lifts = None if lift is None else lifts_of(lift)
+    if is_many(origin) or panel.ndim > 3:
+        raise TwsfError("design takes one `origin`, and a panel over unit, time and state alone.")
+    plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), lengths[-1])
+    wanted = constraints_of(layout, given, exposure, last, lengths)
+    attrs = {"level": plan.level, "twsf_version": __version__}
+    attrs |= describe_exposure(given, layout, exposure) | (
+        {} if budget is None else {"budget": budget}
+    )
+    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
+    shown = min(_SHOWN, plan.end)
+    found, whole = _search(job, plan, exposure, wanted, shown)
+    if idle := [each["idle"] for each in found if "idle" in each]:
+        raise InfeasibleError(
+            f"The units {listed(layout.units[idle[0]])} in `include` have no recent outcome above "
+            "zero, so a lift has no size there. Leave them out."
+        )
+    if not found:
+        raise InfeasibleError(
+            "No set of units with recent outcomes above zero is within the `budget` and leaves "
+            "enough controls outside the test and its `neighbours`. Lower `size`, or loosen those."
+        )
+    found.sort(key=lambda each: each["detectable"])
+    coords = {"design": np.arange(1, len(found) + 1), "unit": layout.units}
+    coords |= {"time": job.times(("time",), np.arange(plan.end - shown, plan.end))}
+    coords |= {"origin": job.times((), last)} | ({} if lifts is None else {"lift": lifts})
+    variables = _variables(found, len(layout.units), whole, lifts, priced=cost is not None)
+    return job.dataset("design", variables, coords)
+
+
+def _search(
+    job: Job, plan: PoolPlan, exposure: Exposure, wanted: Constraints, shown: int
+) -> tuple[list[dict[str, Any]], float]:
+    """The designs, and the sum of all units' mean outcomes. A lazy panel is read twice."""
+    runner, everyone = job.runner, np.arange(len(job.layout.units))
+    columns = wanted.included, wanted.eligible, wanted.may_control, wanted.costs
+    labels = Rows(everyone, np.zeros(len(everyone)), np.zeros(len(everyone)), *columns)
+
+    def chunks() -> list[Any]:
+        return [
+            runner.inline(
+                designing.read_rows,
+                labels.of(run),
+                spells_of(exposure.touched, everyone[run]),
+                plan.end,
+                runner.view((), job.layout.control, chunk, [(0, plan.end)]),
+                job.regressors(everyone[run])[1],
+            )
+            for chunk, run in runner.runs(everyone).items()
+        ]
+
+    samples = [runner.call(designing.sample_controls, rows) for rows in chunks()]
+    sample, shared = (
+        runner.call(designing.join_samples, runner.many(samples)),
+        job.known and job.known.shared,
+    )
+    lengths = sorted({length for length, _ in wanted.shapes})
+    grounds = [
+        runner.call(designing.fit_ground, plan, length, shared, sample) for length in lengths
+    ]
+    runner.wait_for(grounds)
+    screen = partial(
+        runner.call, designing.shortlist, grounds[0], max(size for _, size in wanted.shapes)
+    )
+    shortlists = [screen(runner.many([rows])) for rows in chunks()]
+    best = screen(runner.many(shortlists)) if len(shortlists) > 1 else shortlists[0]
+    searches = [
+        (
+            grounds[lengths.index(length)],
+            best,
+            exposure.graph,
+            wanted.budget,
+            wanted.top,
+            sizes,
+            shown,
+        )
+        for length in lengths
+        for sizes in runner.shares([size for own, size in wanted.shapes if own == length])
+    ]
+    (_, whole), *found = runner.now([sample, *runner.each(designing.search, searches, "designing")])
+    return [design for each in found for design in each], whole
+
+
+def _variables(
+    found: list[dict[str, Any]], units: int, whole: float, lifts: Floats | None, priced: bool
+) -> dict[str, Any]:
+    def column(name: str) -> Any:
+        return np.array([each[name] for each in found], object if name == "flags" else None)
+
+    member = np.zeros((len(found), units), bool)
+    for row, each in zip(member, found, strict=True):
+        row[each["members"]] = True
+    own = ("detectable", "relative_error", "periods", "n_controls", "size_ratio", "flags")
+    variables: dict[str, Any] = {"member": (("design", "unit"), member)}
+    variables |= {name: ("design", column(name)) for name in own}
+    variables["n_units"] = "design", member.sum(axis=1)
+    variables["share"] = "design", column("outcome") / whole
+    variables["cost"] = "design", column("cost") * (1 if priced else np.nan)
+    variables |= {name: (("design", "time"), column(name)) for name in ("observed", "twin")}
+    if lifts is not None:
+        powers = [
+            each["chances"].power(lifts / max(each["relative_error"], 1e-300)) for each in found
+        ]
+        variables["power"] = ("design", "lift"), np.array(powers)
+    return variables

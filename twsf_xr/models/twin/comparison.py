@@ -1,0 +1,229 @@
+"""Twins from one launch time, made of one set of controls.
+
+A twin is the weighted controls, plus the weighted past of the unit's gap from them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from twsf_xr.models.past_errors import ROUNDING
+from twsf_xr.models.twin.pool import Pool
+from twsf_xr.models.twin.ridge import Ridge
+from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, time_weights
+from twsf_xr.models.untreated.common_path import bridged_steps
+from twsf_xr.models.untreated.scales import Scale
+from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, squares
+from twsf_xr.numerics.gaps import interpolate
+
+# Units change how they move together, so an innovation's weight halves in this many periods.
+HALF_LIFE = 30
+# The variance usual for a unit's size counts as this many of its own innovations, and never for
+# less than this share, since a unit that has been steady may have been lucky, or picked for it.
+PRIOR_INNOVATIONS, LEAST_PRIOR = 6, 0.25
+# A control's move counts for at most this many times what nine in ten of them stay within.
+GROSS = 2.0
+SLOW = 0.5
+
+
+class UsualVariance(NamedTuple):
+    """Of an innovation, by a unit's size."""
+
+    level: float
+    power: float
+    middle: float
+    """The size at which it is ``level``."""
+
+    def shape(self, sizes: Floats) -> Floats:
+        return (0.9 * sizes[:, 0] / self.middle + 0.1) ** self.power
+
+
+@dataclass(frozen=True)
+class TwinSettings:
+    """What ``tuning`` chooses, once for all launches."""
+
+    scale: Scale
+    variogram: Variogram
+    penalty: float
+    usual: UsualVariance
+    memory: int
+    """How many periods before a launch are read."""
+    horizon: int
+
+
+class Footprint(NamedTuple):
+    """Each twin's error as a vector: the inner product of two is their errors' covariance."""
+
+    seen: Floats
+    """(unit, 2, period): how it missed before the launch, period by period and over a horizon."""
+    own: Floats
+    """What is assumed of the unit's own noise."""
+    shared: Floats
+    """(unit, control): what is assumed of the controls' noise, through the weights."""
+
+    @property
+    def variance(self) -> Floats:
+        return squares(self.seen).sum(axis=1) + self.own**2 + squares(self.shared)
+
+
+class Twin(NamedTuple):
+    outcomes: Floats
+    """(unit, lead)."""
+    slopes: Floats
+    """(unit, lead): takes an error on the working scale to the outcome's own units."""
+    weights: Floats
+    footprint: Footprint
+
+
+class Window:
+    """The controls around a launch, on the working scale and with their gaps filled."""
+
+    def __init__(
+        self, pool: Pool, settings: TwinSettings, controls: Ints, launch: int, stop: int
+    ) -> None:
+        self.controls, self.launch, self.stop = controls, launch, stop
+        self.first, self.scale = max(launch - settings.memory, 0), settings.scale
+        self.before, self.leads = launch - self.first, stop - launch
+        self._time = time_weights(settings.variogram, self.before, max(self.leads, 1))
+        outcomes = pool.outcomes[controls, self.first : stop]
+        self.sizes = self.scale.sizes(outcomes[:, : self.before])
+        values = self.scale.forward(outcomes, self.sizes)
+        self.seen = ~np.isnan(values)
+        self.actual = outcomes[:, self.before :]
+        steps = np.diff(values)
+        self._common = np.append(0.0, bridged_steps(values, steps).cumsum())
+        if not self.seen.all():
+            gaps = values - self._common
+            past = fill_by_kriging(gaps[:, : self.before], self._time)[0]
+            values = interpolate(np.hstack([past, gaps[:, self.before :]])) + self._common
+        self.past, self.after = values[:, : self.before], values[:, self.before :]
+
+    def read(self, outcomes: Floats) -> tuple[Floats, Floats, Floats]:
+        """Other units' sizes, their filled pasts, and the variance that filling adds."""
+        outcomes, common = outcomes[:, self.first : self.launch], self._common[: self.before]
+        sizes = self.scale.sizes(outcomes)
+        gaps, added = fill_by_kriging(self.scale.forward(outcomes, sizes) - common, self._time)
+        return sizes, gaps + common, added
+
+
+class Comparison:
+    def __init__(self, window: Window, settings: TwinSettings) -> None:
+        self.window, self.settings, count = window, settings, len(window.controls)
+        self.time = time_weights(settings.variogram, window.before, window.leads)
+        self._recency = fading(np.arange(window.before - 1)[::-1], HALF_LIFE)
+        self._whitener = self.time.whitener.T * np.sqrt(self._recency)
+        self._innovations = window.past @ self._whitener
+        self._shape = settings.usual.shape(window.sizes)
+
+        centre = (1 / self._shape) @ self._innovations / (1 / self._shape).sum()
+        counted = window.seen[:, 1 : window.before] @ self._recency
+        own = ratio(squares(self._innovations - centre), counted) * count / max(count - 1, 1)
+        prior = prior_share(counted)
+        self._variances = (1 - prior) * own + prior * self._usual_level(own, counted) * self._shape
+        self.ridge = Ridge(self._innovations, self._variances, settings.penalty)
+
+        self._expected = window.past @ self.time.ahead.T
+        self._moves = _without_accidents(window.after - self._expected, self.ridge.spreads)
+
+    def twins(self, outcomes: Floats) -> Twin:
+        """Of units that are not among the controls, from their untreated (unit, time) outcomes."""
+        window = self.window
+        sizes, past, added = window.read(outcomes)
+        innovations = self.innovations(past)
+        weights = self.ridge.weights(innovations)
+        values = past @ self.time.ahead.T + weights @ self._moves
+        values[:, ~window.seen[:, window.before :].any(axis=0)] = np.nan
+        seen = ~np.isnan(outcomes[:, window.first + 1 : window.launch])
+        footprint = self.footprint(innovations, seen, weights, self.settings.usual.shape(sizes))
+        if added.any():
+            guessed = footprint.variance * added / self._variance_of_the_mean
+            footprint = footprint._replace(own=np.sqrt(footprint.own**2 + guessed))
+        twins, slopes = window.scale.back(values, sizes)
+        return Twin(twins, np.broadcast_to(slopes, twins.shape), weights, footprint)
+
+    def innovations(self, past: Floats) -> Floats:
+        return past @ self._whitener
+
+    def footprint(
+        self, innovations: Floats, seen: Floats, weights: Floats, shape: Floats
+    ) -> Footprint:
+        misses = (innovations - weights @ self._innovations) / self.ridge.unfitted
+        record, prior = self._record(misses, seen)
+        assumed = np.sqrt(prior * self._level)
+        shared = -weights * np.sqrt(self._shape) * assumed[:, None]
+        return Footprint(record, assumed * np.sqrt(shape), shared)
+
+    @cached_property
+    def placebo_values(self) -> Floats:
+        """Each control's twin among the others, on the working scale."""
+        return self._expected + self.ridge.left_out(self._moves)
+
+    @cached_property
+    def placebos(self) -> Floats:
+        """(control, lead): each control's miss, over the standard deviation of its footprint."""
+        window, count = self.window, len(self.window.controls)
+        if count < 2:
+            return np.zeros((0, window.leads))
+        record, prior = self._controls_record
+        assumed = prior * self._level * self._shape * count / (count - 1)
+        twins, slopes = window.scale.back(self.placebo_values, window.sizes)
+        misses = (window.scale.back(window.after, window.sizes)[0] - twins) / slopes
+        return misses / np.sqrt(squares(record).sum(axis=1) + assumed)[:, None]
+
+    @cached_property
+    def _controls_record(self) -> tuple[Floats, Floats]:
+        misses = self._innovations - self.ridge.left_out(self._innovations)
+        misses = np.nan_to_num(misses) / self.ridge.unfitted_without_each()
+        return self._record(misses, self.window.seen[:, 1 : self.window.before])
+
+    @cached_property
+    def _level(self) -> float:
+        """The usual variance of what a twin leaves unexplained."""
+        (record, prior), count = self._controls_record, len(self.window.controls)
+        own = ratio(squares(record).sum(axis=1), 1 - prior) * (count - 1) / count
+        return self._usual_level(own, 1 - prior)
+
+    @cached_property
+    def _variance_of_the_mean(self) -> float:
+        mean = self.time.errors(self.window.leads).mean(axis=0, keepdims=True)
+        return float(self.settings.variogram.covariance(mean, mean)[0, 0])
+
+    def _record(self, misses: Floats, seen: Floats) -> tuple[Floats, Floats]:
+        """Weighted innovations as a footprint, and the share that is left to the usual variance."""
+        counted = seen @ self._recency
+        prior = prior_share(counted)
+        misses = misses * seen * np.sqrt(ratio(1 - prior, counted))[:, None]
+        span = max(min(self.settings.horizon, misses.shape[1] // 4), 1)
+        sums = misses.cumsum(axis=1)
+        sums[:, span:] -= sums[:, :-span].copy()
+        slow = sums / np.sqrt(np.minimum(np.arange(misses.shape[1]) + 1, span))
+        return np.stack([misses * np.sqrt(1 - SLOW), slow * np.sqrt(SLOW)], axis=1), prior
+
+    def _usual_level(self, own: Floats, counted: Floats) -> float:
+        usual = self.settings.usual.level
+        if len(own) < 2 or not counted.any():
+            return usual
+        return max(typical((own / self._shape)[counted > 0]), usual * ROUNDING)
+
+
+def prior_share(counted: Floats) -> Floats:
+    return np.maximum(PRIOR_INNOVATIONS / (PRIOR_INNOVATIONS + counted), LEAST_PRIOR)
+
+
+def typical(variances: Floats) -> float:
+    """A mean that the largest do not decide. The median is zero where most units lie still."""
+    limit = np.sort(variances)[int(0.8 * (len(variances) - 1) + 0.5)]
+    return float(np.minimum(variances, limit).mean() or variances.mean())
+
+
+def _without_accidents(moves: Floats, spreads: Floats) -> Floats:
+    """One control's accident must not pass into every twin."""
+    if len(moves) < 5 or not moves.size:
+        return moves
+    middle = np.sort(moves, axis=0)[[(len(moves) - 1) // 2, len(moves) // 2]].mean(axis=0)
+    apart = np.sort(np.abs(moves - middle) / spreads[:, None], axis=0)
+    limit = GROSS * apart[int(0.9 * (len(moves) - 1))] * spreads[:, None]
+    limit = np.where(limit > 0, limit, np.inf)
+    return np.clip(moves, middle - limit, middle + limit)

@@ -1,0 +1,118 @@
+"""Whom ``impact`` measures, and over which periods: the adopters, and then their neighbours."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.numerics.arrays import Bools, Ints
+from twsf_xr.panel.layout import NEVER, Layout, Spells
+from twsf_xr.prepare.exposure import Exposure, covered, select_spells, spells_of
+from twsf_xr.prepare.settings import count_of
+from twsf_xr.prepare.targets import Membership, membership_of, unit_positions
+
+
+class Subjects(NamedTuple):
+    """Sorted by unit."""
+
+    units: Ints
+    launch: Ints
+    stop: Ints
+    """When the spell ended. For a neighbour, nothing ends."""
+    until: Ints
+    """The first time that is not measured, since a later spell begins."""
+    exposed: bool
+    spells: Spells
+    lingering: Spells
+    reached: Spells
+    """These three are by place among ``units``."""
+
+    def part(self, run: slice) -> "Subjects":
+        rows = np.arange(len(self.units))[run]
+        columns = self.units[run], self.launch[run], self.stop[run], self.until[run]
+        spans = (spells_of(each, rows) for each in (self.spells, self.lingering, self.reached))
+        return Subjects(*columns, self.exposed, *spans)
+
+    def baseline(self, end: int) -> Bools:
+        """The cells that show each unit untreated, and as exposed as on the eve of its launch."""
+        count = len(self.units)
+        reached = covered(self.reached, count, end)
+        on_the_eve = reached[np.arange(count), np.maximum(self.launch - 1, 0), None]
+        return ~covered(self.lingering, count, end) & (reached == on_the_eve)
+
+
+class Adopters(NamedTuple):
+    subjects: Subjects
+    order: Ints
+    """Where each target, as asked for, lies among the subjects."""
+    membership: Membership | None
+
+
+def choose_adopters(
+    layout: Layout, given: Any, exposure: Exposure, state: int, when: str
+) -> Adopters:
+    spell, (unit, start, stop) = count_of("spell", given.spell), exposure.spells
+    number = np.arange(len(unit)) - unit.searchsorted(unit) + 1
+    rows = np.flatnonzero((number == spell) & (layout.arm[unit] == state))
+    has = f"adopted {given.state!r}" + (f" {spell} times" if spell > 1 else "")
+    by_cohort, membership, asked = isinstance(given.groups, str), None, unit[rows]
+    if by_cohort and given.groups != "cohort":
+        raise TwsfError(
+            f"`groups` must be 'cohort', or map names to their units; it is {given.groups!r}."
+        )
+    if given.groups is not None and not by_cohort:
+        if given.targets is not None:
+            raise TwsfError("`groups` names the adopters itself. Leave out `targets`.")
+        asked, membership = membership_of(layout, given.groups, "total")
+    elif given.targets is not None:
+        asked = unit_positions(layout, given.targets, "targets")
+    elif not rows.size:
+        advice = (
+            "Ask for an earlier `spell`." if spell > 1 else "Before a launch, use power or effect."
+        )
+        raise InfeasibleError(
+            f"No unit has {has} by {when}, so there is no impact to measure. {advice}"
+        )
+    if (lacking := asked[~np.isin(asked, unit[rows])]).size:
+        raise TwsfError(
+            f"The targets {listed(layout.units[lacking])} have not {has} by {when}. Leave them "
+            "out, or use effect for what adopting would do."
+        )
+    rows = rows[np.isin(unit[rows], asked)]
+    following = np.append(np.where(unit[1:] == unit[:-1], start[1:], NEVER), NEVER)
+    subjects = _subjects(exposure, unit[rows], start[rows], stop[rows], following[rows], False)
+    if by_cohort:
+        launches, groups = np.unique(subjects.launch, return_inverse=True)
+        names = pd.Index(layout.calendar.times[launches], name="group")
+        membership = Membership(names, groups, np.arange(len(rows)), np.ones(len(rows)))
+    return Adopters(subjects, subjects.units.searchsorted(asked), membership)
+
+
+def choose_exposed(exposure: Exposure, adopters: Subjects) -> Subjects:
+    """Each neighbour from the first of these launches that found it untreated, until it adopts."""
+    reached = exposure.through_neighbours(Spells(adopters.units, adopters.launch, adopters.stop))
+    reached = select_spells(reached, np.lexsort((reached.start, reached.unit)))
+    following, treated = _own_spells(exposure.spells, reached)
+    units, first = np.unique(reached.unit[~treated], return_index=True)
+    launch, until = reached.start[~treated][first], following[~treated][first]
+    return _subjects(exposure, units, launch, np.full(len(units), NEVER), until, True)
+
+
+def _own_spells(spells: Spells, reached: Spells) -> tuple[Ints, Bools]:
+    """When each reached unit next adopts, and whether it is treated already."""
+    span = int(max(spells.start.max(), reached.start.max(initial=0))) + 1
+    keys, wanted = spells.unit * span + spells.start, reached.unit * span + reached.start
+    after = keys.searchsorted(wanted, side="right")
+    unit, start, stop = (np.append(column, -1) for column in spells)
+    following = np.where(unit[after] == reached.unit, start[after], NEVER)
+    return following, (unit[after - 1] == reached.unit) & (stop[after - 1] > reached.start)
+
+
+def _subjects(
+    exposure: Exposure, units: Ints, launch: Ints, stop: Ints, until: Ints, exposed: bool
+) -> Subjects:
+    spans = (
+        spells_of(each, units) for each in (exposure.spells, exposure.lingering, exposure.reached)
+    )
+    return Subjects(units, launch, stop, until, exposed, *spans)
