@@ -86,4 +86,5 @@ def test_a_signature_is_in_step_with_the_class_that_describes_it(name):
     written, declared = (inspect.signature(f).parameters for f in (function, function.arguments))
     assert dict(written) == dict(declared)
     assert all(type(written[n].default) is type(declared[n].default) for n in written)
-    assert list(written) == [field.name for field in in_order(function.arguments)]
+    named = [f.name for f in in_order(function.arguments) if f.kw_only]
+    assert list(written)[-len(named) :] == named

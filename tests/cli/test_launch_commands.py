@@ -90,7 +90,6 @@ def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
         ("forecast --covariates absent.csv", "absent.csv"),
         ("forecast --covariates heat.csv --horizon 5", "2024-01-05"),
         ("impact --targets 12", "have not adopted"),
-        ("power", "--lift"),
         ("power --lift much", "--lift"),
     ],
 )

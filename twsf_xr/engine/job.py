@@ -151,7 +151,7 @@ def _outcomes(
     return Outcomes(by_state, control, shared, None if own is None else (units, own))
 
 
-def _variable(dims: tuple[str, ...], data: Any, encoding: dict[str, Any] | None) -> xr.Variable:
+def _variable(dims: tuple[Any, ...], data: Any, encoding: dict[str, Any] | None) -> xr.Variable:
     if not isinstance(data, np.ndarray) or data.dtype != object:
         return xr.Variable(dims, data, encoding=encoding)
     # Given text, xarray has pandas scan and convert it.

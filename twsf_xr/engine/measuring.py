@@ -179,7 +179,7 @@ def _measure(
         sums.exposed = int((status == OK).sum())
         return {}, sums
     filled = _holes(seen[:, : min(int(times.max()) + 1, end)])
-    if question.groups:
+    if groups:
         sums.note_members(groups[0], groups[1], status, active, filled)
         return {}, sums
     found = measured.each_unit(

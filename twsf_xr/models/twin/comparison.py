@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twsf_xr.models.past_errors import ROUNDING
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.ridge import Ridge
 from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, time_weights
@@ -118,7 +117,7 @@ class Comparison:
         self._shape = settings.usual.shape(window.sizes)
 
         centre = (1 / self._shape) @ self._innovations / (1 / self._shape).sum()
-        counted = window.seen[:, 1 : window.before] @ self._recency
+        self._counted = counted = window.seen[:, 1 : window.before] @ self._recency
         own = ratio(squares(self._innovations - centre), counted) * count / max(count - 1, 1)
         prior = prior_share(counted)
         self._variances = (1 - prior) * own + prior * self._usual_level(own, counted) * self._shape
@@ -183,7 +182,7 @@ class Comparison:
         """The usual variance of what a twin leaves unexplained."""
         (record, prior), count = self._controls_record, len(self.window.controls)
         own = ratio(squares(record).sum(axis=1), 1 - prior) * (count - 1) / count
-        return self._usual_level(own, 1 - prior)
+        return self._usual_level(own, self._counted)
 
     @cached_property
     def _variance_of_the_mean(self) -> float:
@@ -205,7 +204,9 @@ class Comparison:
         usual = self.settings.usual.level
         if len(own) < 2 or not counted.any():
             return usual
-        return max(typical((own / self._shape)[counted > 0]), usual * ROUNDING)
+        # In a short past the controls may all have lain still by chance.
+        seen = typical((own / self._shape)[counted > 0])
+        return float(seen + (usual - seen) / (1 + counted.sum()))
 
 
 def prior_share(counted: Floats) -> Floats:

@@ -12,6 +12,8 @@ from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, Ints
 
 _LEAST_DOF = 3.0
+# A footprint rests on about this many innovations, and its own error widens an interval too.
+_FOOTPRINT_DOF = 40
 
 
 class Measured(NamedTuple):
@@ -85,7 +87,7 @@ class TwinModel:
         self.variogram = fit_error_variogram(self.placebos, self.settings.variogram)
         """Of the errors, over their footprints."""
         self.count = _independent(trials, horizon)
-        self.dof = max(self.count, _LEAST_DOF)
+        self.dof = max(self.count * _FOOTPRINT_DOF / (self.count + _FOOTPRINT_DOF), _LEAST_DOF)
 
     def compare(self, controls: Ints, launch: int, stop: int) -> Comparison:
         for made in self.placebos:

@@ -65,7 +65,7 @@ class Ridge:
     @cached_property
     def unfitted(self) -> Floats:
         """Each period's residual over this is what it would be, had the fit not seen it."""
-        return 1 - np.vecdot(self.solved, self.standard, axis=0)
+        return 1 - np.einsum("ut,ut->t", self.solved, self.standard)
 
     def unfitted_without_each(self) -> Floats:
         """(control, period): the same, for the twin of each control."""
