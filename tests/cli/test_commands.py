@@ -41,6 +41,7 @@ def test_the_demo_shows_each_forecast_beside_its_truth():
         ("effect", [tw.read_panel, tw.forecast, tw.effect]),
         ("impact", [tw.read_panel, tw.impact]),
         ("power", [tw.read_panel, tw.power]),
+        ("design", [tw.read_panel, tw.design]),
         ("convert", [tw.read_panel]),
     ],
 )

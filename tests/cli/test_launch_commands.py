@@ -1,5 +1,7 @@
 """Planning a launch and measuring it, from the command line."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import xarray as xr
 from cli_helpers import READ, failure, saved, success
 from helpers import assert_same
 from planted import rollout
+from report.report_helpers import Page
 
 import twsf_xr as tw
 
@@ -28,6 +31,9 @@ def panel(tmp_path, monkeypatch):
     table.rename(names).to_dataframe()[["sales", "promo"]].to_csv("sales.csv")
     HEAT.rename(time="week").to_dataframe().to_csv("heat.csv")
     PRICE.rename(names).to_dataframe().to_csv("price.csv")
+    Path("pairs.csv").write_text("store,next door\n1,10\n2,11\n")
+    Path("headless.csv").write_text("1,10\n2,11\n")
+    Path("costs.csv").write_text("store,cost\n" + "".join(f"{u},{u}\n" for u in range(14)))
     return tw.read_panel("sales.csv", **names, outcome="sales", treatment="promo")
 
 
@@ -52,6 +58,21 @@ def panel(tmp_path, monkeypatch):
             "power",
             "--lift 0.02,0.05 --groups a=10,11",
             {"lift": [0.02, 0.05], "groups": {"a": [10, 11]}},
+        ),
+        ("impact", "--groups cohort --cost 50", {"groups": "cohort", "cost": 50.0}),
+        ("impact", "--weights --spell 1", {"weights": True}),
+        ("impact", "--neighbours pairs.csv", {"neighbours": {1: [10], 2: [11]}}),
+        ("impact", "--neighbours headless.csv", {"neighbours": {1: [10], 2: [11]}}),
+        (
+            "design",
+            "--size 1,2 --include 11 --cost costs.csv --budget 100 --origin 2022-07-22",
+            {
+                "size": [1, 2],
+                "include": [11],
+                "cost": {u: u for u in range(14)},
+                "budget": 100,
+                "origin": WEEKS[28],
+            },
         ),
         ("tune", "--model launch", {"model": "launch"}),
     ],
@@ -90,6 +111,10 @@ def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
         ("forecast --covariates absent.csv", "absent.csv"),
         ("forecast --covariates heat.csv --horizon 5", "2024-01-05"),
         ("impact --targets 12", "have not adopted"),
+        ("impact --neighbours sales.csv", "--neighbours takes two"),
+        ("design --size 2 --cost 1,000", "--cost takes a plain number"),
+        ("design --size 2 --cost heat.csv", "--cost"),
+        ("impact --neighbours pairs.csv --output pairs.csv --overwrite", "also the input"),
         ("power --lift much", "--lift"),
     ],
 )
@@ -127,3 +152,18 @@ def test_adoptions_can_be_written_out(flags, options):
 )
 def test_bad_adoptions_are_refused(flags, said):
     assert said in failure(f"check {UNTOLD} {flags}")
+
+
+def test_an_analysis_prints_its_figures_and_writes_its_report(real_data):
+    source = real_data / "panels" / "geolift_test_data.csv"
+    flags = "--unit location --time date --outcome Y --horizon 15 --cost 5000 --output a.html"
+    launch = "--adoption chicago=2021-04-01 --adoption portland=2021-04-01"
+    printed = " ".join(success(f"impact {source} {flags} {launch}").stdout.split())
+    page = " ".join(Page(Path("a.html").read_text("utf-8")).texts)
+    for words in (
+        "in total over the 15 days",
+        "that it cost brought",
+        "(p = ",
+        "before the launch",
+    ):
+        assert words in printed and words in page

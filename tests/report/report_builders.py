@@ -65,7 +65,10 @@ def with_errors(backtest, **errors):
 
 
 def known_impact(estimand="path", horizon=4, units=("a", "b", "c")):
-    """As ``known_effect``, but the last adopter is seen for two periods and the first for all."""
+    """As the second release saved one, with no totals.
+
+    It is as ``known_effect``, but the last adopter is seen for two periods and the first for all.
+    """
     effect = known_effect(estimand, horizon, units)
     periods = np.linspace(horizon, 2, len(units)).round().astype(int)
     seen = effect["lead"] <= xr.DataArray(periods, {"unit": effect["unit"]})
@@ -75,13 +78,15 @@ def known_impact(estimand="path", horizon=4, units=("a", "b", "c")):
     result = result.assign_coords(origin=origin, time=origin + result["lead"])
     average = result["estimate"].mean("unit")
     placebo = xr.DataArray([0.5, -1.0, 0.2], {"placebo_lead": [-3, -2, -1]})
-    for name, middle in {"average": average, "placebo": placebo, "overall": 18.0}.items():
+    for name, middle in {"average": average, "placebo": placebo, "overall": 160 / 9}.items():
         result = result.assign({name: middle, f"{name}_lower": middle - 4})
         result[f"{name}_upper"] = middle + 4
     result = result.assign(
         average_std_error=average * 0 + 4 / QUANTILE, n_adopters=seen.sum("unit")
     )
-    result = result.assign(average_reference=10 * average, overall_reference=180.0, transform="log")
+    result = result.assign(
+        average_reference=10 * average, overall_reference=1600 / 9, transform="log"
+    )
     kept = ("horizon", "estimand", "level", "state", "reference", "outcome")
     return result.drop_attrs().assign_attrs({n: effect.attrs[n] for n in kept}, kind="impact")
 

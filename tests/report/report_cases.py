@@ -13,6 +13,7 @@ from report import report_builders as build
 import twsf_xr as tw
 
 MARKUP = ["<b>bold</b> & <i>", "\x1b[31mred\nline", r"$\nonsense{$", "_hidden"]
+NEIGHBOURS = {"u0": ["u3"], "u1": ["u4"]}
 _SIMULATED = {"lags": "n", "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
 
 
@@ -36,6 +37,17 @@ def counting(calls):
     return schedule
 
 
+def _campaign():
+    """Three units gain 20 for five periods and then lose 10 for three. Two others lose 5."""
+    values = 100 + np.random.default_rng(0).normal(size=(16, 70))
+    values[:3, 50:55] += 20
+    values[:3, 55:58] -= 10
+    values[3:5, 50:58] -= 5
+    array = xr.DataArray(values, {"unit": [f"u{i}" for i in range(16)], "time": range(70)})
+    spells = dict.fromkeys(["u0", "u1", "u2"], (50, 54))
+    return tw.from_array(array, adoption=spells, reversals="keep").rename("sales")
+
+
 def _layers():
     panel = small_panel()
     return xr.concat([panel, 100 * panel], pd.Index(["a", "b"], name="outcome"))
@@ -57,6 +69,7 @@ def _sweep(**settings):
 _PANELS = {
     "plain": small_panel,
     "rollout": lambda: rollout(units=14).panel,
+    "campaign": _campaign,
     "layers": _layers,
     "hourly": hourly,
     "arms": lambda: tw.example_panel(arms=["a", "b"]),
@@ -122,6 +135,10 @@ CASES = {
     "one adopter": ("rollout", lambda p: result_of("impact").sel(unit="u01")),
     "one age": ("rollout", lambda p: result_of("impact").sel(lead=3)),
     "no placebo": ("rollout", lambda p: result_of("impact").isel(placebo_lead=[])),
+    "cohorts": ("rollout", lambda p: p.twsf.impact(4, groups="cohort", estimand="mean")),
+    "campaign": ("campaign", lambda p: p.twsf.impact(8, neighbours=NEIGHBOURS, cost=50)),
+    "designs": ("campaign", lambda p: p.twsf.design([4, 8], size=[1, 2], cost=5, lift=0.05, top=2)),
+    "one design": ("campaign", lambda p: result_of("designs").sel(design=2)),
     "power": ("rollout", lambda p: p.twsf.power(8, lift=[0, 0.02, 0.05])),
     "group power": (
         "rollout",

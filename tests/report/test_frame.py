@@ -41,7 +41,16 @@ def test_an_impact_has_a_row_for_each_adopter_and_lead():
     frame = tw.to_frame(build.known_impact())
     row = frame.set_index(["unit", "lead"]).loc["c", 2]
     assert len(frame) == 12 and (row["estimate"], row["origin"], row["time"]) == (30, 117, 119)
-    assert not {"average", "overall", "n_adopters", "transform"} & set(frame)
+    overall = {"average", "overall", "n_adopters", "transform", "total", "p_value", "spillover"}
+    assert not overall & {*frame, *tw.to_frame(result_of("campaign"))}
+
+
+def test_a_design_is_a_row_that_names_its_members():
+    designs = result_of("designs")
+    last = designs.isel(design=-1)
+    row = tw.to_frame(designs).iloc[-1]
+    assert row["members"].split("; ") == last.unit[last.member].values.tolist()
+    assert row["detectable"] == last.detectable and "members" not in designs
 
 
 def test_a_backtest_lists_the_baselines_that_it_holds():

@@ -11,7 +11,7 @@ import twsf_xr as tw
 from twsf_xr.api.backtest import NOT_FOR_A_BACKTEST
 from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
-from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT
+from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT, Section, typed
 from twsf_xr.cli.inputs import typed_arguments
 from twsf_xr.cli.reading import READING, load_panel
 from twsf_xr.cli.results import delivery
@@ -44,7 +44,7 @@ def _command(
     function: Any, short: str, without: Collection[str] = (), slow: bool = False
 ) -> Command:
     def run(source: str, adoption: object, **_: Any) -> None:
-        with delivery(source, adoption) as made:
+        with delivery(source, adoption, *typed(Section.QUESTION).values()) as made:
             panel = load_panel(source)
             made.take(analysed(function, panel, slow or made.client is not None), panel)
 
@@ -64,6 +64,7 @@ COMMANDS = [
     _command(tw.forecast, "Forecast the untreated units' outcomes if they adopted."),
     _command(tw.effect, "Forecast what adopting would change."),
     _command(tw.impact, "Measure what a launch did."),
+    _command(tw.design, "Choose the units for a test, its length and its size."),
     _command(tw.power, "Say how large a lift a test could show."),
     _command(
         tw.backtest, "Try forecasts on outcomes that are known.", NOT_FOR_A_BACKTEST, slow=True

@@ -43,7 +43,13 @@ IN_LOGS = Flag(
     "Whether the outcome is already in natural logs.",
 )
 OUTPUT = [
-    Flag(Section.OUTPUT, "--output", "PATH", "Save it: .csv, .xlsx, .parquet or .zarr.", type=Path),
+    Flag(
+        Section.OUTPUT,
+        "--output",
+        "PATH",
+        "Save it: .html, .xlsx, .csv, .parquet or .zarr.",
+        type=Path,
+    ),
     Flag(Section.OUTPUT, "--plot", "PATH", "Draw it: .png, .svg or .pdf.", type=Path),
     Flag(Section.OUTPUT, "--view", "NAME", "What to draw, such as a forecast's spread."),
     OVERWRITE,

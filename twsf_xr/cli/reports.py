@@ -35,9 +35,17 @@ def _params(kinds: list[str], *more: Flag) -> list[click.Parameter]:
         *more,
         IN_LOGS,
         *READING,
-        *flags_of(tw.effect, ("covariance",)),
+        *_flags_of_any(kinds),
         *CLUSTER,
     ]
+
+
+def _flags_of_any(kinds: list[str]) -> list[Flag]:
+    flags: dict[str | None, Flag] = {}
+    for kind in kinds:
+        for flag in flags_of(getattr(tw, kind), ("covariance", "weights")):
+            flags.setdefault(flag.name, flag)
+    return list(flags.values())
 
 
 def _analysis(given: dict[str, Any], client: Any) -> tuple[xr.Dataset, xr.DataArray]:

@@ -23,7 +23,10 @@ from twsf_xr.intervals.features import OK
 from twsf_xr.report.percentages import with_logs
 from twsf_xr.report.workbook import openpyxl
 
-_SUFFIXES = {"output": (".csv", ".xlsx", ".parquet", ".zarr"), "plot": (".png", ".svg", ".pdf")}
+_SUFFIXES = {
+    "output": (".html", ".xlsx", ".csv", ".parquet", ".zarr"),
+    "plot": (".png", ".svg", ".pdf"),
+}
 
 
 @dataclass
@@ -55,7 +58,7 @@ class Delivery:
                 write_csv(tw.to_frame(result), self.output)
             if self.output is not None and self.output.suffix == ".parquet":
                 tw.to_frame(result).to_parquet(self.output, index=False)
-            if self.output is not None and self.output.suffix == ".xlsx":
+            if self.output is not None and self.output.suffix in (".html", ".xlsx"):
                 tw.save_report(result, panel, self.output)
             self.text = (
                 describe(result) if describe else str(worded_for_the_terminal(result, panel))
@@ -77,7 +80,7 @@ def delivery(*read: object) -> Iterator[Delivery]:
     if view is not None and "plot" not in paths:
         raise click.UsageError("--view chooses what --plot draws. Pass --plot too.")
     for flag, path in paths.items():
-        _check(flag, path, [Path(name) for name in read if isinstance(name, str)])
+        _check(flag, path, [Path(name) for name in read if isinstance(name, str | Path)])
     with ExitStack() as stack:
         drafts = {flag: stack.enter_context(staged(p, overwrite)) for flag, p in paths.items()}
         client = stack.enter_context(connected(**typed(Section.CLUSTER)))
@@ -98,7 +101,7 @@ def _check(flag: str, path: Path, read: Collection[Path]) -> None:
         require("pyarrow", "parquet", "Writing Parquet")
     if suffix == ".xlsx":
         openpyxl()
-    if flag == "plot":
+    if flag == "plot" or suffix == ".html":
         require("matplotlib", "plot", "Plotting")
 
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twsf_xr.api.totals import ERRORS
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.records import PREFIXES, RECORDS, units_and_reasons
-from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim
+from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim, with_dims
 
 # The variable whose cells are the rows of each kind's table.
 _ROWS = {"tuning": "score", "diagnosis": "verdict", "sweep": "rmse"}
@@ -21,10 +22,25 @@ _COLUMNS = {
         *("estimate", "std_error", "lower", "upper", "actual", "own_mean", "twin_mean"),
         *("last_value", "untreated", "status", "flags"),
     ),
+    "design": (
+        *("members", "n_units", "periods", "detectable", "relative_error", "share", "cost"),
+        *("n_controls", "size_ratio", "flags", "power"),
+    ),
     "power": ("power", "detectable", "relative_error", "status"),
 }
 _OF_THE_FIT = {*RECORDS, *ERRORS, "total_untreated"}
-_OF_ALL_ADOPTERS = ("average", "overall", "placebo", "n_adopters")
+_OF_ALL_ADOPTERS = (
+    *("average", "overall", "placebo", "n_adopters", "total", "running_total", "p_value"),
+    *(
+        "carryover",
+        "spillover",
+        "net_total",
+        "return_on_cost",
+        "n_",
+        "controls_filled",
+        "interval_status",
+    ),
+)
 
 
 def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -37,8 +53,8 @@ def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -
     variables
         The variables to tabulate, such as ``"unit_weights"`` or ``["mae", "coverage"]``. One of
         them must have every dimension that the others have. By default a row is a target, an
-        adopter or a backtest case at a lead; a target at a lift; a candidate time rule; a target's
-        check; or a grid point.
+        adopter or a backtest case at a lead; a target at a lift; a design; a candidate time rule;
+        a target's check; or a grid point.
 
     Returns
     -------
@@ -52,6 +68,12 @@ def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -
     ['unit', 'lead', 'origin', 'time', 'estimate']
     """
     kind = kind_of(result)
+    if kind == "design" and "member" in result:
+        result = with_dims(result, "design").copy()
+        result["members"] = (
+            "design",
+            np.array(["; ".join(map(str, m)) for m in members_of(result)], object),
+        )
     if variables is None:
         names = _usual_columns(result, kind)
     else:
@@ -69,6 +91,13 @@ def to_frame(result: xr.Dataset, variables: str | Sequence[str] | None = None) -
         for name in frame.select_dtypes("datetime"):
             frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(zone)
     return frame
+
+
+def members_of(designs: xr.Dataset) -> list[list[Any]]:
+    """The units in each test."""
+    units = np.ravel(designs["unit"])
+    member = designs["member"].transpose("design", ...).to_numpy().reshape(-1, len(units))
+    return [units[row.astype(bool)].tolist() for row in member]
 
 
 def left_out(result: xr.Dataset) -> pd.DataFrame:
@@ -108,12 +137,14 @@ def _usual_columns(result: xr.Dataset, kind: str) -> list[str]:
     return [
         str(name)
         for name, values in result.data_vars.items()
-        if set(values.dims) <= dims and (kind == "sweep" or _is_of_a_row(str(name)))
+        if set(values.dims) <= dims and _is_of_a_row(str(name), kind)
     ]
 
 
-def _is_of_a_row(name: str) -> bool:
-    return name not in _OF_THE_FIT and not name.startswith(_OF_ALL_ADOPTERS)
+def _is_of_a_row(name: str, kind: str) -> bool:
+    if kind == "impact" and name != "n_members" and name.startswith(_OF_ALL_ADOPTERS):
+        return False
+    return kind == "sweep" or name not in _OF_THE_FIT
 
 
 def tidy(result: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:

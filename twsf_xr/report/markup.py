@@ -16,7 +16,7 @@ _MOST_UNFOLDED, _FIRST, _IN_A_FOLD = 60, 25, 1000
 # A table that needs more characters across than this is set as cards on a phone.
 _PHONE, _LONGEST_WORD, _PADDING = 50, 12, 2
 _ARGUMENT = re.compile(r"(?<= )`([a-z_]+)`(?=[ .,)])")
-_DATE = re.compile(r"(?<!\S)\(?\d{4}-\d\d-\d\d[.,;)]*(?!\S)")
+_UNBROKEN = re.compile(r"(?<!\S)\(?\d{4}-\d\d-\d\d[.,;)]*(?!\S)|\(p \S+ \S+")
 
 
 class Html(str):
@@ -47,8 +47,8 @@ def paragraphs(texts: Iterable[str]) -> list[Html]:
 
 
 def _prose(text: str) -> Html:
-    """Without the marks round an argument's name, and with no date broken over two lines."""
-    return Html(_DATE.sub(r"<span>\g<0></span>", _text(_ARGUMENT.sub(r"\1", text))))
+    """Without the marks round an argument's name, and with no date or p-value broken in two."""
+    return Html(_UNBROKEN.sub(r"<span>\g<0></span>", _text(_ARGUMENT.sub(r"\1", text))))
 
 
 def section(heading: str, *children: str, name: str) -> Html:

@@ -45,7 +45,10 @@ def share(figures: xr.Dataset, name: str = "estimate") -> xr.DataArray:
         change = change.where(single and figures.attrs.get("aggregate") != "total")
         return xr.apply_ufunc(np.expm1, change)
     meant = (figures["base_lower"] > 0) & (not doubt_about_logs(figures))
-    return change / figures["base"].where(meant & _has_a_true_zero(figures))
+    base = figures["base"]
+    if figures.attrs["kind"] == "impact":  # What was seen is certain, so each end has its own twin.
+        base = base + figures["estimate"] - change
+    return change / base.where(meant & _has_a_true_zero(figures))
 
 
 def _has_a_true_zero(figures: xr.Dataset) -> xr.DataArray | bool:

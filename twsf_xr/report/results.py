@@ -17,6 +17,7 @@ KINDS = (
     "ranking",
     "impact",
     "power",
+    "design",
     "tuning",
     "diagnosis",
     "backtest",

@@ -11,7 +11,7 @@ import xarray as xr
 
 from twsf_xr.api.totals import ADDITIVE, cumulative, errors_of_totals, has_every_lead, with_error
 from twsf_xr.report.percentages import is_in_logs
-from twsf_xr.report.results import BOUNDS, estimand_of, is_effect, leads_of, narrowed
+from twsf_xr.report.results import BOUNDS, estimand_of, is_effect, narrowed
 
 _SUMMED = (*BOUNDS, "base", "base_lower", "shared")
 
@@ -89,20 +89,3 @@ def per_period(result: xr.Dataset) -> xr.Dataset:
         steps = totals[name] - totals[name].shift(lead=1, fill_value=0)
         periods[name] = steps.where(not name.endswith(("lower", "upper")))
     return periods
-
-
-def adopter_means(impact: xr.Dataset) -> xr.Dataset:
-    """Each adopter's totals as a mean for one period, over the ``periods`` that it is seen."""
-    names = {"under_reference": "base", "under_reference_lower": "base_lower"}
-    values = impact[[*BOUNDS, *names]].rename(names)
-    values = values if "lead" in values.dims else values.expand_dims("lead")
-    seen = values["estimate"].notnull()
-    lead = xr.DataArray(leads_of(impact), dims="lead")
-    periods = seen.sum("lead")
-    if estimand_of(impact) != "path":
-        periods = (lead * seen).max("lead")
-        values = values.where(lead == periods)
-        values = values / lead if estimand_of(impact) == "cumulative" else values
-    means = values.mean("lead").assign(periods=periods)
-    means["wide"] = (periods > 1) & (estimand_of(impact) == "path")
-    return means.assign_attrs(impact.attrs, estimand="mean")

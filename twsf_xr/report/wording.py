@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice, takewhile
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -58,11 +58,11 @@ def shown(labels: ArrayLike, result: xr.Dataset, whole: bool = False) -> list[st
     return list(map(printable, values.tolist())) if whole else shortened(values.tolist())
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"
 
 
-def periods(count: float, result: xr.Dataset) -> str:
+def periods(count: SupportsInt, result: xr.Dataset) -> str:
     """Such as "14 days"."""
     return counted(count, period_of(result))
 

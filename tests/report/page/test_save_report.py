@@ -21,7 +21,17 @@ def report(result, panel, folder, **options):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "case",
-    ["one value", "vector", "groups", "failed", "origins", "arms", "ranking", "impact", "one age"],
+    [
+        "one value",
+        "vector",
+        "groups",
+        "failed",
+        "origins",
+        "arms",
+        "ranking",
+        "campaign",
+        "one age",
+    ],
 )
 def test_a_report_holds_all_that_the_summary_says(case, tmp_path):
     text = report(result_of(case), panel_for(case), tmp_path, backtest=False)
@@ -84,7 +94,9 @@ def test_bad_input_is_refused(case, arguments, message, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("case", ["backtest", "tuning", "launch diagnosis", "sweep", "power"])
+@pytest.mark.parametrize(
+    "case", ["backtest", "tuning", "launch diagnosis", "sweep", "power", "designs"]
+)
 def test_every_other_kind_of_result_has_a_report_even_without_its_panel(case, tmp_path):
     path = save_report(result_of(case), None, tmp_path / "a.html")
     page, summary = Page(path.read_text("utf-8")), tw.summary(result_of(case))

@@ -61,7 +61,7 @@ def test_advice_leaves_out_what_is_in_use():
 
 
 @pytest.mark.parametrize(
-    ("flagged", "words"), [(0, "doubt it."), (1, "doubt it as a whole"), (5, "with care")]
+    ("flagged", "words"), [(0, "no problem."), (1, "with the whole"), (5, "with care")]
 )
 def test_trust_goes_by_how_many_units_are_flagged(flagged, words):
     flags = ["drifted"] * flagged + [""] * (20 - flagged)

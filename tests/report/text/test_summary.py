@@ -25,12 +25,14 @@ def test_every_result_has_a_short_summary_and_a_plain_table(case):
     assert "table" in Page(summary._repr_html_()).tags
     assert isinstance(frame.index, pd.RangeIndex) and frame.columns.is_unique
     rows = {"tuning": "score", "diagnosis": "passed", "sweep": "rmse", "power": "power"}
+    rows["design"] = "power"
     assert len(frame) == result[rows.get(result.attrs["kind"], "estimate")].size
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 @pytest.mark.parametrize(
-    "case", ["own origins", "arms", "vector", "diagnosis", "backtest", "sweep", "impact", "power"]
+    "case",
+    ["own origins", "arms", "vector", "diagnosis", "backtest", "sweep", "campaign", "designs"],
 )
 def test_a_reopened_result_reads_the_same(case, tmp_path):
     result = result_of(case)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -52,32 +52,35 @@ class Views:
     """Gives what the charts draw from, the title and the notes."""
     charts: Mapping[str, Callable[[Axes, xr.Dataset], None]]
     one_legend: bool = False
-    at_once: int | None = None
-    """How many charts a figure holds; by default all."""
     needs: Mapping[str, str] = field(default_factory=dict)
-    """For the charts that only some models have, the variable that must hold a value."""
+    """For the charts that only some results have, the variable that must hold a value."""
+    opening: Sequence[str] = ()
+    """Those that open a report; by default the first two."""
 
     def draw(self, result: xr.Dataset, names: Iterable[str]) -> Drawing:
         result, title, notes = self.prepare(result)
-        lacking = [
-            name
-            for name, variable in self.needs.items()
-            if variable not in result or result[variable].isnull().all()
-        ]
-        wanted = list(names)
-        if not (drawn := [name for name in wanted if name not in lacking]):
-            drawn = [name for name in self.charts if name not in lacking][:1]
-            if not drawn:
+        possible, wanted = self._possible(result), list(names)
+        if not (drawn := [name for name in wanted if name in possible]):
+            if not (drawn := possible[:1]):
                 raise TwsfError("This result has nothing to draw: its model scored nothing.")
-            notes = [*notes, f"This model has no '{wanted[0]}' view, so '{drawn[0]}' is drawn."]
-        charts = [partial(self._chart, name, result) for name in drawn[: self.at_once]]
-        return Drawing(title, charts, notes, one_legend=self.one_legend)
+            notes = [*notes, f"This result has no '{wanted[0]}' view, so '{drawn[0]}' is drawn."]
+        return Drawing(title, self._charts(drawn, result), notes, one_legend=self.one_legend)
 
-    def for_a_report(self, result: xr.Dataset, panel: xr.DataArray | None) -> list[Drawing]:
+    def for_a_report(self, result: xr.Dataset) -> list[Drawing]:
         """The picture that opens it, and one of the other charts."""
-        whole = replace(self, at_once=None).draw(result, self.charts)
-        first, rest = whole.charts[:2], whole.charts[2:]
-        return [replace(whole, charts=first), *[Drawing("", rest)] * bool(rest)]
+        result, _, notes = self.prepare(result)
+        names = sorted(self._possible(result), key=lambda name: name not in self.opening)
+        parts = (names[:2], notes), (names[2:], notes[:0])
+        return [Drawing("", self._charts(some, result), key) for some, key in parts if some]
+
+    def _possible(self, result: xr.Dataset) -> list[str]:
+        lacking = [
+            n for n, held in self.needs.items() if held not in result or not result[held].count()
+        ]
+        return [name for name in self.charts if name not in lacking]
+
+    def _charts(self, names: Iterable[str], result: xr.Dataset) -> list[Callable[[Axes], None]]:
+        return [partial(self._chart, name, result) for name in names]
 
     def _chart(self, name: str, result: xr.Dataset, ax: Axes) -> None:
         self.charts[name](ax, result)
@@ -169,6 +172,18 @@ def name_rows(ax: Axes, labels: Sequence[str], most: int | None = None) -> None:
     ax.set_ylim(len(labels) - 0.4, -0.6)
 
 
+def bars_across(
+    ax: Axes, names: Sequence[str], middle: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    """A row for each effect, with its interval."""
+    rows = np.arange(len(names))
+    ax.hlines(rows, lower, upper, color=colour(0), linewidth=2, alpha=0.55)
+    ax.plot(middle, rows, "o", color=colour(0), markersize=4)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    name_rows(ax, names)
+    spell_out(ax.xaxis)
+
+
 def mark_outcomes(ax: Axes, x: Any, y: Any, under: str, shade: str = INK) -> None:
     """Draw what happened, with a marker for whether it was untreated, partly treated or treated."""
     marker = {"without": "x", "partly": "+"}.get(under.split()[0], ".")
@@ -184,6 +199,7 @@ def mark_level(ax: Axes, result: xr.Dataset) -> None:
 
 
 def in_percent(axis: Axis) -> None:
+    axis.set_major_locator(matplotlib("ticker").MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
 
 

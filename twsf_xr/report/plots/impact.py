@@ -1,19 +1,23 @@
-"""Charts of an impact: the event study, and each adopter's effect."""
+"""Charts of an impact: by time since the launch, for each adopter, and of the twins' makeup."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from twsf_xr.report import wording
+from twsf_xr.report.measured import Measured, impact_in_memory
+from twsf_xr.report.percentages import is_in_logs
+from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas
-from twsf_xr.report.plots.canvas import GREY, Views, colour
-from twsf_xr.report.results import BOUNDS, along_targets, further_dims, leads_of, loaded, narrowed
-from twsf_xr.report.text.impact import AVERAGES, OF_ADOPTERS, PLACEBOS
+from twsf_xr.report.plots.canvas import GREY, INK, Views, colour, literal
+from twsf_xr.report.results import BOUNDS, estimand_of, further_dims, leads_of, narrowed, target_dim
+from twsf_xr.report.text.impact import leading_controls, shown_rows
 from twsf_xr.report.text.tables import evenly
-from twsf_xr.report.totals import adopter_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,53 +26,162 @@ _MOST_ROWS = 18
 
 
 def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
-    result = narrowed(result, (*OF_ADOPTERS, *AVERAGES, "n_adopters"), PLACEBOS)
-    result, notes = canvas.one_layer(result, further_dims(result["estimate"], "unit", "lead"))
-    key = f"Bars: {wording.interval_of(result)}."
-    return loaded(result), wording.headline(result), [key, *notes]
+    layers = further_dims(narrowed(result, ["estimate"])["estimate"], target_dim(result), "lead")
+    result, notes = canvas.one_layer(result, layers)
+    found = Measured(impact_in_memory(result))
+    key = f"Bars and shading: the {wording.interval_of(result)}. The twin is a mix of untreated "
+    key += "units that shows what would have happened without the policy."
+    if _placebo(found):
+        key += " A trial twin is made the same way before the launch, and should follow closely."
+    if not found.everyone:
+        key += f" Only the selected {wording.target_noun(result)}s are drawn."
+    # Which charts there are anything to draw in.
+    drawable = {
+        "can_follow": found.from_the_launch or estimand_of(result) == "path",
+        "can_add": found.from_the_launch and not is_in_logs(result),
+        "can_name": found.everyone
+        and "leading_weight" in result
+        and leading_controls(found.result)[0],
+        "can_compare": found.result.sizes[found.label] > 1,
+        "can_spill": found.has("spillover"),
+    }
+    marks = {name: 1.0 if can else np.nan for name, can in drawable.items()}
+    return found.result.assign(marks), wording.headline(result), [key, *notes]
 
 
-def _points(ax: Axes, at: np.ndarray, values: list[np.ndarray], shade: str, name: str) -> None:
-    middle, lower, upper = values
-    if np.isfinite(middle).any():
-        ax.vlines(at, lower, upper, color=shade, linewidth=1.5, alpha=0.6)
-        ax.plot(at, middle, "o", color=shade, markersize=4, label=canvas.literal(name))
+def _of_the_figures(chart: Callable[[Axes, Measured], None]) -> Callable[[Axes, xr.Dataset], None]:
+    return wraps(chart)(lambda ax, result: chart(ax, Measured(result)))
 
 
-def _event_study(ax: Axes, result: xr.Dataset) -> None:
-    # By the field's custom 0 is the first treated period, so that -1 lies next to it.
-    ages = leads_of(result) - 1
-    if "placebo" in result:
-        before = [np.ravel(result[name]) for name in PLACEBOS]
-        _points(ax, np.ravel(result["placebo_lead"]), before, GREY, "placebo launch, per period")
-    after = [np.ravel(result[name]) for name in AVERAGES]
-    _points(ax, ages, after, colour(0), f"average effect on {wording.quantity_of(result)}")
-    ax.axhline(0, color=canvas.INK, linewidth=0.8)
-    ax.axvline(-0.5, color=GREY, linewidth=0.8, linestyle="--")
+def _since_the_launch(ax: Axes, found: Measured, title: str, y: str, before: bool = False) -> None:
+    """By the field's custom 0 is the first treated period, so that -1 lies next to it."""
+    if before:
+        ax.axvline(-0.5, color=GREY, linewidth=0.8, linestyle="--")
+    if len(ends := found.ends_after):
+        name = "the policy ends" if np.ptp(ends) == 0 else "half the spells seen to end have ended"
+        ax.axvline(np.median(ends) - 0.5, color=colour(1), linewidth=1, linestyle="-.", label=name)
     canvas.count_along(ax)
-    canvas.count_above(ax, ages, np.ravel(result["n_adopters"]), "adopters")
     canvas.spell_out(ax.yaxis)
-    since = "periods since adoption (0 is lead 1)"
-    canvas.caption(ax, "", since, f"effect on {wording.outcome_of(result)}")
+    canvas.caption(ax, title, f"{period_of(found.result)}s since the launch", y)
 
 
-def _adopters(ax: Axes, result: xr.Dataset) -> None:
-    means = along_targets(adopter_means(result))
-    count, known = means.sizes["unit"], int(means["estimate"].count())
-    order = np.argsort(-means["estimate"].to_numpy(), kind="stable")[: known or None]
-    means = means.isel(unit=order[evenly(len(order), _MOST_ROWS)])
-    middle, lower, upper = (means[name].to_numpy() for name in BOUNDS)
-    rows = np.arange(len(middle))
-    ax.hlines(rows, lower, upper, color=colour(0), linewidth=2, alpha=0.55)
-    ax.plot(middle, rows, "o", color=colour(0), markersize=4)
-    ax.axvline(0, color=canvas.INK, linewidth=0.8)
-    canvas.name_rows(ax, wording.shown(means["unit"], means))
-    canvas.spell_out(ax.xaxis)
-    title = "Each adopter" if len(rows) == count else f"{len(rows)} of {count:,} adopters, evenly"
-    title += "; the bars err wide" * bool(means["wide"].any())
-    canvas.caption(ax, title, f"effect on {wording.outcome_of(result)} per period")
+def _placebo(found: Measured) -> tuple[np.ndarray, xr.Dataset] | None:
+    if not found.everyone or "placebo" not in found.result or not found.result["placebo"].count():
+        return None
+    return np.ravel(found.result["placebo_lead"]), found.figure("placebo")
+
+
+def _points(ax: Axes, at: np.ndarray, values: xr.Dataset, shade: str, name: str) -> None:
+    middle, lower, upper = (np.ravel(values[bound]) for bound in BOUNDS)
+    ax.vlines(at, lower, upper, color=shade, linewidth=1.5, alpha=0.6)
+    ax.plot(at, middle, "o", color=shade, markersize=4 if len(at) < 40 else 2, label=literal(name))
+
+
+@_of_the_figures
+def _event_study(ax: Axes, found: Measured) -> None:
+    result, average, ages = found.result, found.average, leads_of(found.result) - 1
+    if before := _placebo(found):
+        _points(ax, *before, GREY, "gap before the launch")
+    several = "average " * bool(average["count"].max() > 1)
+    _points(ax, ages, average, colour(0), f"{several}effect on {wording.quantity_of(result)}")
+    ax.axhline(0, color=INK, linewidth=0.8)
+    title = f"The {several}effect"
+    _since_the_launch(ax, found, title, f"effect on {wording.outcome_of(result)}", bool(before))
+    noun = "adopter" if found.everyone else wording.target_noun(result)
+    canvas.count_above(ax, ages, np.ravel(average["count"]), f"{noun}s")
+
+
+@_of_the_figures
+def _outcomes(ax: Axes, found: Measured) -> None:
+    result, ages, each = found.result, leads_of(found.result) - 1, found.single_periods
+    seen = each["estimate"].notnull()
+    count = found.members.where(seen, 0).sum(found.label)
+    observed, twin = (
+        (each[name].where(seen).sum(found.label) / count.where(count > 0)).to_numpy()
+        for name in ("under_state", "under_reference")
+    )
+    if estimand_of(result) == "path" and (found.everyone or found.label == "unit"):
+        lower, upper = (observed - found.average[end].to_numpy() for end in ("upper", "lower"))
+        ax.fill_between(ages, lower, upper, color=GREY, alpha=0.22, linewidth=0)
+    before = _placebo(found) if "placebo_reference" in result else None
+    at, marker = ages[:0], "." if len(ages) < 8 else ""
+    if before:
+        at, gaps = before
+        observed = np.append(gaps["base"] + gaps["estimate"], observed)
+    ax.plot(np.append(at, ages), observed, color=colour(0), marker=marker, label="what happened")
+    ax.plot(ages, twin, color=GREY, marker=marker, linestyle="--", label="the twin")
+    if before:
+        # Its twin was made without these periods, so it need not meet the real one.
+        ax.plot(at, gaps["base"], color=GREY, marker=marker, linestyle=":", label="a trial twin")
+    y = wording.outcome_of(result) + " per adopter" * bool(count.max() > 1)
+    _since_the_launch(ax, found, "With and without the policy", y, bool(before))
+
+
+@_of_the_figures
+def _running_total(ax: Axes, found: Measured) -> None:
+    ages, (middle, lower, upper) = leads_of(found.result) - 1, (found.running[n] for n in BOUNDS)
+    ax.fill_between(ages, lower, upper, color=colour(2), alpha=0.22, linewidth=0)
+    ax.plot(ages, middle, color=colour(2), marker="." if len(ages) < 15 else "")
+    ax.axhline(0, color=INK, linewidth=0.8)
+    if not lower.count() and not found.total["wide"]:
+        last = ages[np.flatnonzero(middle.notnull())[-1:]]
+        ends = (found.total[end].item() for end in BOUNDS[1:])
+        ax.vlines(last, *ends, color=colour(2), linewidth=2, alpha=0.55)
+    title = "The running total"
+    _since_the_launch(ax, found, title, f"effect on {wording.outcome_of(found.result)}")
+
+
+@_of_the_figures
+def _adopters(ax: Axes, found: Measured) -> None:
+    (rows, span), noun = shown_rows(found), wording.target_noun(found.result)
+    count, known = rows.sizes[found.label], int(rows["estimate"].count())
+    order = np.argsort(-rows["estimate"].to_numpy(), kind="stable")[: known or None]
+    rows = rows.isel({found.label: order[evenly(len(order), _MOST_ROWS)]})
+    names = wording.shown(rows[found.label], rows, whole=True)
+    canvas.bars_across(ax, names, *(rows[name].to_numpy() for name in BOUNDS))
+    title = f"Each {noun}" if len(names) == count else f"{len(names)} of {count:,} {noun}s, evenly"
+    title += ", with outer limits" * bool(rows["wide"].any())
+    canvas.caption(ax, title, f"effect on {wording.outcome_of(rows)} {span}")
+
+
+def _controls(ax: Axes, result: xr.Dataset) -> None:
+    names, weights = leading_controls(result)
+    ax.barh(np.arange(len(names)), weights, 0.7, color=GREY)
+    canvas.name_rows(ax, names)
+    canvas.in_percent(ax.xaxis)
+    which = f"the {len(names)} largest of {int(result['n_controls']):,}"
+    canvas.caption(
+        ax,
+        "What the twins lean on",
+        "weight" + f", for {which}" * bool(len(names) < result["n_controls"]),
+    )
+
+
+@_of_the_figures
+def _spillover(ax: Axes, found: Measured) -> None:
+    parts = {"an adopter": "overall", "an untreated neighbour": "spillover"}
+    values = ([found.figure(name)[bound].item() for name in parts.values()] for bound in BOUNDS)
+    canvas.bars_across(ax, list(parts), *map(np.array, values))
+    what = f"effect on {wording.outcome_of(found.result)} per {period_of(found.result)}"
+    canvas.caption(ax, "The spill-over", what)
 
 
 IMPACT = Views(
-    _prepare, {"event_study": _event_study, "adopters": _adopters}, one_legend=True, at_once=1
+    _prepare,
+    {
+        "event_study": _event_study,
+        "outcomes": _outcomes,
+        "running_total": _running_total,
+        "adopters": _adopters,
+        "spillover": _spillover,
+        "controls": _controls,
+    },
+    needs={
+        "outcomes": "can_follow",
+        "running_total": "can_add",
+        "adopters": "can_compare",
+        "spillover": "can_spill",
+        "controls": "can_name",
+    },
+    opening=("outcomes", "running_total"),
 )

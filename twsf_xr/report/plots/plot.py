@@ -11,6 +11,7 @@ import xarray as xr
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.plots import canvas
 from twsf_xr.report.plots.backtest import BACKTEST
+from twsf_xr.report.plots.design import DESIGN
 from twsf_xr.report.plots.diagnosis import DIAGNOSIS
 from twsf_xr.report.plots.impact import IMPACT
 from twsf_xr.report.plots.overview import draw_overview, suits_overview
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = {"diagnosis": DIAGNOSIS, "tuning": TUNING, "backtest": BACKTEST, "sweep": SWEEP}
-VIEWS |= {"impact": IMPACT, "power": POWER}
+VIEWS |= {"impact": IMPACT, "power": POWER, "design": DESIGN}
 
 
 @overload
@@ -81,6 +82,10 @@ def plot(
         last lead) or ``"spread"`` (of all targets' estimates). An effect has ``"difference"``
         too, which is its default without a ``panel``. Of other results, one of their charts:
 
+        - impact: ``"event_study"``, ``"outcomes"``, ``"running_total"``, ``"adopters"``,
+          ``"spillover"``, ``"controls"``
+        - design: ``"detectable"``, ``"twin"``
+        - power: ``"detectable"``, ``"curves"``
         - diagnosis: ``"checks"``, ``"fit"``, ``"unit_weights"``, ``"time_weights"``,
           ``"spectra"``, ``"variance"``
         - tuning: ``"time_rules"``, ``"unit_ranks"``, ``"models"``, ``"smoothers"``

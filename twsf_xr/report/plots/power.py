@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 15
+LEAST_LIFT = "least lift that can show"
 
 
 def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
@@ -25,7 +26,7 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     result, notes = canvas.one_layer(result, further_dims(result["detectable"], label))
     result = along_targets(loaded(result))
     count, known = result.sizes[label], int(np.isfinite(result["detectable"]).sum())
-    key = f"Over the {wording.counted(result.attrs['horizon'], 'period')} after "
+    key = f"Over the {wording.periods(result.attrs['horizon'], result)} after "
     key += f"{wording.origins_of(result)}, with a {wording.interval_of(result)}."
     key += f" {count - known:,} of {count:,} have no detectable lift." * (known < count)
     order = np.argsort(result["detectable"].to_numpy(), kind="stable")
@@ -39,20 +40,24 @@ def _best(result: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str], str]:
     best, count = result.isel({label: slice(most)}), result.sizes[label]
     return (
         best,
-        wording.shown(best[label], best),
+        wording.shown(best[label], best, whole=True),
         f": the best {most} of {count:,}" * (count > most),
     )
 
 
 def _detectable(ax: Axes, result: xr.Dataset) -> None:
     best, names, which = _best(result, _MOST_ROWS)
+    least_lifts(ax, names, best)
+    canvas.caption(ax, f"Test markets{which}", LEAST_LIFT)
+
+
+def least_lifts(ax: Axes, names: list[str], best: xr.Dataset) -> None:
     least = best["detectable"].where(np.isfinite(best["detectable"])).to_numpy()
     bars = ax.barh(np.arange(len(names)), least, color=colour(0))
     ax.bar_label(bars, wording.percents(least, ".1%"), padding=2, fontsize=7)
-    ax.margins(x=0.1)
+    ax.margins(x=0.15)
     canvas.name_rows(ax, names)
     canvas.in_percent(ax.xaxis)
-    canvas.caption(ax, f"Test markets{which}", f"least lift with {ENOUGH_POWER:.0%} power")
 
 
 def _curves(ax: Axes, result: xr.Dataset) -> None:
@@ -60,7 +65,7 @@ def _curves(ax: Axes, result: xr.Dataset) -> None:
     lifts = np.ravel(best["lift"])
     power = best["power"].transpose(target_dim(best), ...).to_numpy().reshape(len(names), -1)
     order = np.argsort(lifts)
-    for i, name in enumerate(map(canvas.literal, names)):
+    for i, name in enumerate(map(canvas.literal, wording.shortened(names, 24))):
         ax.plot(lifts[order], power[i, order], "o-", color=colour(i), markersize=3, label=name)
     ax.axhline(ENOUGH_POWER, color=GREY, linestyle="--", linewidth=1)
     ax.set_ylim(-0.03, 1.03)

@@ -31,9 +31,9 @@ def _weights(ax: Axes, result: xr.Dataset, choice: Choice) -> None:
     bars = ax.barh(np.arange(len(rows)), rows["weight"].fillna(0), 0.7, color=colour(0))
     errors = [wording.number(error) or "not tested" for error in rows["score"]]
     ax.bar_label(bars, errors, padding=3, fontsize=8)
-    ax.set(xlim=(0, 1.3), xticks=[0, 0.5, 1])
     canvas.name_rows(ax, rows["label"].tolist(), most=40)
     canvas.in_percent(ax.xaxis)
+    ax.set(xlim=(0, 1.3), xticks=[0, 0.5, 1])
     which = f", for the first {len(rows)} of {count:,}" * (len(rows) < count)
     canvas.caption(ax, choice.title, f"weight{which}")
 

@@ -115,7 +115,7 @@ def statement(
         if np.isfinite(change := share(one).item()) and state != CONTROL:
             text += f", which is {abs(change):.1%} {'below' if change < 0 else 'above'} the "
             text += f"{wording.number(one['base'].item())} expected without it"
-    return f"{text}. {interval_sentence(one, summed=whole is not None)}"
+    return f"{text}. {interval_sentence(one, _way_to_narrow(one, whole is not None))}"
 
 
 def figures(one: xr.Dataset) -> list[str]:
@@ -131,7 +131,13 @@ def amount(one: xr.Dataset) -> str:
     return f"{change:.1%} ({size} in logs)" if is_in_logs(one) else f"{size} ({change:.1%})"
 
 
-def interval_sentence(one: xr.Dataset, summed: bool = False) -> str:
+def _way_to_narrow(one: xr.Dataset, summed: bool) -> str:
+    ways = ["the units as one group"] * summed
+    return " with ".join(ways + [f"estimand={one.attrs['estimand']!r}"] * one.attrs["added"])
+
+
+def interval_sentence(one: xr.Dataset, way: str) -> str:
+    """``way`` is what to ask for if only the interval's outer limits are known."""
     if np.isnan(one["lower"] + one["upper"]):
         return "It has no interval."
     ends = " to ".join(figures(one)[1:])
@@ -141,9 +147,7 @@ def interval_sentence(one: xr.Dataset, summed: bool = False) -> str:
         ends = f"{percent} ({ends} in logs)" if is_in_logs(one) else f"{ends} ({percent})"
     text = f"The {wording.interval_of(one)}{' for the change' * is_effect(one)} "
     if one.get("wide", False):
-        ways = ["the units as one group"] * summed
-        ways += [f"estimand={one.attrs['estimand']!r}"] * bool(one.attrs.get("added"))
-        return f"{text}lies somewhere within {ends}; ask for {' with '.join(ways)} to narrow that."
+        return f"{text}lies somewhere within {ends}; ask for {way} to narrow that."
     if is_effect(one) and one["lower"] < 0 < one["upper"]:
         ends += ", so there may be no effect, or the opposite one"
     return f"{text}runs from {ends}."

@@ -18,16 +18,16 @@ _MEANINGS = {check.flag: check.failed for check in CHECKS.values()}
 
 
 class Aside(str):
-    """A caution that concerns too few targets to put the answer in doubt."""
+    """A caution that concerns too small a part to put the answer in doubt."""
 
 
 def trust(doubts: Sequence[str], record: str = "") -> str:
     """Whether to rely on an answer, in one sentence. ``record`` is a clause on a test of it."""
-    text = "No check gives a reason to doubt it"
+    text = "The checks find no problem"
     if serious := sum(not isinstance(doubt, Aside) for doubt in doubts):
         text = f"Treat it with care, for the reason{'s' * (serious > 1)} below"
     elif doubts:
-        text += " as a whole, though a few units have warnings"
+        text += " with the whole, though some parts have warnings"
     return f"{text}; {record}." if record else f"{text}."
 
 
@@ -72,6 +72,8 @@ def _filled(result: xr.Dataset) -> list[str]:
     filled = []
     if most := int(np.nanmax(donors, initial=0)):
         filled.append(f"{'up to ' * (len(donors) > 1)}{most:,} of the adopters'")
+    if most := int(np.nanmax(recorded(result, "controls_filled"), initial=0)):
+        filled.append(f"{most:,} of the comparison units'")
     if most := int(np.nanmax(own, initial=0)):
         filled.append(f"up to {most:,} of a unit's own")
     advice = "If a blank means zero in your data, write the zeros and run it again."

@@ -4,118 +4,273 @@ import numpy as np
 import xarray as xr
 from scipy.special import bdtrc
 
+from twsf_xr.intervals.features import OK
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.layers import first_layers
-from twsf_xr.report.percentages import share
-from twsf_xr.report.results import BOUNDS, further_dims, loaded, narrowed
-from twsf_xr.report.text import answer, cautions, provenance
-from twsf_xr.report.text.document import Column, Summary, Table
-from twsf_xr.report.text.tables import estimate_columns, evenly, label_columns, table, text_column
-from twsf_xr.report.totals import adopter_means
+from twsf_xr.report.measured import Measured, impact_in_memory
+from twsf_xr.report.percentages import doubt_about_logs, is_in_logs, share
+from twsf_xr.report.periods import period_of
+from twsf_xr.report.results import BOUNDS, estimand_of, leads_of
+from twsf_xr.report.text import cautions, provenance
+from twsf_xr.report.text.answer import amount, figures, interval_sentence
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.ranked import ranked_table
+from twsf_xr.report.text.tables import estimate_columns, evenly, table
 from twsf_xr.report.wording import counted, numbers, percents
 
-AVERAGES = ("average", "average_lower", "average_upper")
-PLACEBOS = ("placebo", "placebo_lower", "placebo_upper")
-OF_ADOPTERS = (*BOUNDS, "under_reference", "under_reference_lower", "status", "flags")
-_OVERALL = ("overall", "overall_lower", "overall_upper", "overall_reference")
-_MOST_ADOPTERS = 12
-# Placebo launches are called suspect if so many would miss zero by chance less often than this.
-_BY_CHANCE = 0.15
+_LEADS_SHOWN, _CONTROLS_NAMED = 8, 5
+_MUCH_OF_IT = 0.5
+_TWIN = (
+    "Each adopter is compared with its twin: a mix of untreated units that shows what would have "
+    "happened without the policy."
+)
 
 
-def summarise_impact(result: xr.Dataset) -> Summary:
-    needed = (*OF_ADOPTERS, *AVERAGES, *_OVERALL, "average_reference", "n_adopters")
-    result = loaded(narrowed(result, needed, (*PLACEBOS, "filled", "transform")))
-    paragraphs, doubts = impact_answers(result), []
-    for name, layer in first_layers(result)[0]:
-        verdict, doubt = placebo_verdict(layer)
-        paragraphs.append(wording.about(name, verdict))
-        doubts += [wording.about(name, text) for text in doubt]
-    method = "Each adopter is compared with units that had not yet adopted."
-    paragraphs.append(" ".join([method, *provenance.adjustments(result)]))
-    counts = np.ravel(result["n_adopters"])
-    if (counts > 0).any() and (fewest := counts[counts > 0].min()) < np.nanmax(counts) / 2:
-        doubts.append(
-            f"Some leads rest on as few as {counted(fewest, 'adopter')}, so the average can change "
-            "with who is in it. To follow the same adopters throughout, shorten `horizon`."
-        )
-    rows = tidy(result, ["status", "flags"])
-    doubts += cautions.failures(rows, "unit", "adopter") + cautions.flags(
-        rows, "unit", "adopter", result
-    )
+def summarise_impact(result: xr.Dataset, most: int = MOST_ROWS) -> Summary:
+    result = impact_in_memory(result)
+    (layers, notes), noun = first_layers(result), wording.target_noun(result)
+    opening, more, doubts, tables, method, records = [], [], [], [], [_TWIN], []
+    for name, layer in layers:
+        found = Measured(layer)
+        record, doubt = _before_the_launch(found)
+        opening.append(wording.about(name, _answer(found)))
+        more += [wording.about(name, text) for text in _more(found) if text]
+        doubts += [wording.about(name, text) for text in (*doubt, *_few_at_the_end(found))]
+        method += [wording.about(name, text) for text in _controls(found)]
+        tables += [t._replace(caption=wording.about(name, t.caption)) for t in _tables(found, most)]
+        records.append(record)
+    rows, label = tidy(result, ["status", "flags"]), found.label
+    doubts += cautions.failures(rows, label, noun) + cautions.flags(rows, label, noun, result)
     doubts += cautions.of_the_fit(result)
     return Summary(
-        wording.headline(result), paragraphs, doubts, [by_lead(result), _adopters(result)]
+        wording.headline(result),
+        [*opening, *more, *doubt_about_logs(result), *notes],
+        doubts,
+        tables,
+        method=[*method, *provenance.adjustments(result)],
+        opening=len(opening),
+        trust=cautions.trust(doubts, records[0] * (len(set(records)) == 1)) * bool(found.count),
     )
 
 
-def impact_answers(result: xr.Dataset) -> list[str]:
-    layers, notes = first_layers(result)
-    return [wording.about(name, _answer(layer)) for name, layer in layers] + notes
+def span_of(found: Measured) -> str:
+    """The time that its totals are for."""
+    result, periods = found.result, found.rows["periods"]
+    spell = result.attrs.get("spell", 1)
+    launch = "the launch" if spell == 1 else f"the start of spell {spell}"
+    if not found.added_up:
+        return f"{wording.at_lead(leads_of(result)[-1], result)} from {launch} alone"
+    uneven = periods.where(periods > 0).min() < periods.max()
+    span = wording.periods(periods.max(), result).removeprefix("1 ")
+    return f"over {'up to' if uneven else 'the'} {span} from {launch}"
 
 
-def _answer(result: xr.Dataset) -> str:
-    one = result[list(_OVERALL)].rename(dict(zip(_OVERALL, (*BOUNDS, "base"), strict=True)))
-    one["base_lower"] = one["base"]
-    if one["estimate"].isnull():
+def _answer(found: Measured) -> str:
+    result, logs, period = found.result, is_in_logs(found.result), period_of(found.result)
+    if not found.rows["estimate"].count():
         return "No adopter has an estimate."
-    verb = "lowered" if one["estimate"] < 0 else "raised"
-    count = int(result["n_adopters"].max())
-    text = f"Across {counted(count, 'adopter')}" if count > 1 else "For the one adopter"
-    text += f", {wording.policy_of(result)} is estimated to have {verb} "
-    text += f"{wording.outcome_of(result)} by {answer.amount(one)} per "
-    text += f"{'adopter and ' * (count > 1)}period, over up to "
-    text += f"{counted(result.attrs['horizon'], 'period')} from adoption. "
-    text += answer.interval_sentence(one)
-    if result.sizes.get("unit", 1) < count:
-        text += " The averages include the adopters that are not selected here."
-    return text
+    one = found.mean if logs else found.total
+    if one["estimate"].isnull():
+        return "Groups may overlap, so this selection has no total. The table gives each group's."
+    who, span = f"Across {counted(found.count, 'adopter')}", span_of(found)
+    if found.rows["estimate"].count() == 1:
+        alone = found.rows.dropna(found.label, subset=["estimate"]).squeeze(found.label)
+        who = f"For {wording.name_of(alone)}"
+    if logs and found.has("carryover"):
+        span = f"in a typical {period} while it ran"
+    elif found.added_up:
+        span = f"{'on average' if logs else 'in total'} {span}"
+    text = f"{who}, {wording.policy_of(result)} is estimated to have {_moved(one)} "
+    text += f"{wording.outcome_of(result)} by {amount(one)} {span}. "
+    if "interval_status" in result and (why := result["interval_status"].item()) != OK:
+        return f"{text}It has no interval, since {why}."
+    way = "these alone as targets" if not found.everyone else "estimand='cumulative'"
+    return text + interval_sentence(one, way)
 
 
-def placebo_verdict(result: xr.Dataset) -> tuple[str, list[str]]:
-    """Whether an effect shows before adoption, where there should be none, and a caution if so."""
-    count = int(result["placebo_lower"].count()) if "placebo_lower" in result else 0
-    if not count:
-        return "No period before adoption could be tested with a placebo launch.", []
-    misses = int(((result["placebo_lower"] > 0) | (result["placebo_upper"] < 0)).sum())
-    text = "A placebo launch is a pretended one before adoption, and should show no effect. "
-    tested = f"of the {counted(count, 'period')} tested"
-    if not misses:
-        return f"{text}None {tested} shows one.", []
-    text += f"The interval excludes zero in {misses} {tested}"
-    if bdtrc(misses - 1, count, 1 - result.attrs["level"]) > _BY_CHANCE:
-        return text + ", which chance can explain.", []
-    return text + ".", [
-        "The adopters differed from their controls before they adopted, so some of the effect may "
-        "not be the policy's. Check the adoption times, and whether the policy was anticipated."
+def _moved(one: xr.Dataset) -> str:
+    return "lowered" if one["estimate"] < 0 else "raised"
+
+
+def _signed(one: xr.Dataset) -> str:
+    """A figure with its interval, to stand within a sentence."""
+    change = share(one).item()
+    text = figures(one)[0] if np.isnan(change) or not is_in_logs(one) else f"{change:+z.1%}"
+    if np.isnan(one["lower"]) or one["wide"]:
+        return text
+    ends = [share(one, end) for end in BOUNDS[1:]]
+    in_percent = is_in_logs(one) and np.isfinite(change)
+    return f"{text} ({' to '.join(percents(ends, '+z.1%') if in_percent else figures(one)[1:])})"
+
+
+def _more(found: Measured) -> list[str]:
+    result, period = found.result, period_of(found.result)
+    if found.total["estimate"].isnull():
+        return []
+    each, first = f"per {'adopter and ' * (found.count > 1)}{period}", []
+    if found.has("carryover"):
+        first.append(
+            f"While it ran, the effect was {_signed(found.mean)} {each}. After it ended, it was "
+            f"{_signed(found.figure('carryover').assign_attrs(estimand='mean'))}, which "
+            + ("is not in the figure above." if is_in_logs(result) else "the total includes.")
+        )
+    elif found.rows["cells"].sum() > 1 and not is_in_logs(result):
+        first.append(f"That comes to {_signed(found.mean)} {each}.")
+    if found.has("p_value"):
+        first.append(
+            f"If the policy had done nothing{' while it ran' * found.has('carryover')}, a result "
+            f"this far from zero would be seen {_how_often(result['p_value'].item())}."
+        )
+    if found.has("return_on_cost") and not is_in_logs(result):
+        first.append(
+            f"Each 1 of the {wording.number(result.attrs['cost'])} that it cost brought "
+            f"{_signed(found.figure('return_on_cost'))} in {wording.outcome_of(result)}."
+        )
+    if share(found.total).isnull() and not is_in_logs(result) and not doubt_about_logs(result):
+        first.append("No percentage is given, since the outcome could be zero or below.")
+    if not found.whole:
+        first.append("This is a selection, so the tests of the whole launch are left out.")
+    return [" ".join(first), _neighbours(found)]
+
+
+def _how_often(chance: float) -> str:
+    (share,) = wording.chances([chance])
+    return f"{share.replace('<', 'under ').replace('>', 'over ')} of the time ({_p(chance)})"
+
+
+def _p(chance: float) -> str:
+    return "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
+
+
+def _neighbours(found: Measured) -> str:
+    if not found.has("n_exposed"):
+        return ""
+    if not found.has("spillover"):
+        return "No untreated neighbour could be measured, so no spill-over is given."
+    result, net = found.result, found.figure("net_total")
+    spillover = found.figure("spillover").assign_attrs(estimand="mean")
+    text = f"In the {counted(result['n_exposed'], 'untreated neighbour')}, the spill-over was "
+    text += f"{_signed(spillover)} per unit and {period_of(result)}."
+    if is_in_logs(result):
+        return text
+    doubt = ", which may be none" * bool(net["lower"] < 0 < net["upper"])
+    return f"{text} With it, the net total is {_signed(net)}{doubt}."
+
+
+def _before_the_launch(found: Measured) -> tuple[str, list[str]]:
+    """A clause on whether the adopters followed their twins, and a caution if they did not."""
+    result, alpha = found.result, 1 - found.result.attrs["level"]
+    if not found.everyone:
+        return "", []
+    chance = result["placebo_p_value"].item() if "placebo_p_value" in result else _by_count(result)
+    if np.isnan(chance):
+        return "too little was seen before the launch to test the comparison", []
+    test = f" ({_p(chance)})" * ("placebo_p_value" in result)
+    if chance >= alpha and (part := _already_there(found)) > _MUCH_OF_IT:
+        return "", [
+            "Just before the launch, the adopters were already drifting the same way, by "
+            f"{part:.0%} of the effect. Chance could explain that{test}, but if the drift went on, "
+            "the policy did less than it seems."
+        ]
+    if chance >= alpha:
+        return f"a test for drift before the launch found none{test}, but could miss a slow one", []
+    return "", [
+        f"The adopters had left their comparison units before the launch{test}, so some of the "
+        "effect may not be the policy's. Check the launch dates, and whether the policy was "
+        "anticipated."
     ]
 
 
-def by_lead(result: xr.Dataset, hint: bool = True) -> Table:
-    """``hint`` says how to get the leads that do not fit."""
-    every = tidy(result, [*AVERAGES, "average_reference", "n_adopters"]).dropna(subset="average")
-    rows = every.iloc[evenly(len(every))]
-    columns = label_columns(rows, [*further_dims(result["average"], "lead"), "lead"], result)
-    columns.append(Column("adopters", numbers(rows["n_adopters"], 10)))
-    columns += estimate_columns(rows, dict(zip(AVERAGES, ("effect", *BOUNDS[1:]), strict=True)))
-    base = rows["average_reference"].where(rows["average_reference"] > 0)
-    columns.append(Column("relative", percents(rows["average"] / base, "+.1%")))
-    caption = f"The average effect on {wording.quantity_of(result)}; lead 1 is the first period "
-    return table(caption + "with the policy", columns, len(every) * hint, repr(list(AVERAGES)))
+def _already_there(found: Measured) -> float:
+    """The mean gap in the last quarter of the time before launch, over an effect that is clear."""
+    gaps, effect = np.ravel(found.result["placebo"]), found.mean
+    gaps = gaps[np.isfinite(gaps)]
+    if not (len(gaps) and effect["lower"] * effect["upper"] > 0):
+        return 0.0
+    return gaps[3 * len(gaps) // 4 :].mean() / effect["estimate"].item()
 
 
-def _adopters(result: xr.Dataset) -> Table:
-    means = adopter_means(result)
-    means = means.assign(relative=share(means), flags=result["flags"])
-    every = tidy(means, [*BOUNDS, "relative", "periods", "flags"]).dropna(subset="estimate")
-    rows = every.sort_values("estimate", ascending=False, kind="stable")
-    rows = rows.iloc[evenly(len(rows), _MOST_ADOPTERS)]
-    columns = label_columns(rows, [*further_dims(means["estimate"], "unit"), "unit"], result)
-    columns.append(Column("periods", numbers(rows["periods"], 10)))
-    columns += estimate_columns(rows, dict(zip(BOUNDS, ("effect", *BOUNDS[1:]), strict=True)))
-    columns += [Column("relative", percents(rows["relative"], "+.1%"))]
-    columns += [text_column("flags", rows["flags"])]
-    caption = "Each adopter's effect per period, from the highest to the lowest"
-    caption += "; these intervals err wide" * bool(means["wide"].any())
-    return table(caption, columns, len(every))
+def _by_count(result: xr.Dataset) -> float:
+    """For results with no joint test: how often so many periods would miss zero by chance."""
+    if "placebo_lower" not in result or not (count := int(result["placebo_lower"].count())):
+        return np.nan
+    misses = int(((result["placebo_lower"] > 0) | (result["placebo_upper"] < 0)).sum())
+    return bdtrc(misses - 1, count, 1 - result.attrs["level"]) if misses else 1.0
+
+
+def _few_at_the_end(found: Measured) -> list[str]:
+    counts = found.average["count"].to_numpy()
+    if not counts.any() or (fewest := counts[counts > 0].min()) >= counts.max() / 2:
+        return []
+    return [
+        cautions.Aside(
+            f"Some {period_of(found.result)}s rest on as few as {counted(fewest, 'adopter')}, so "
+            "the average can change with who is in it. To follow the same adopters throughout, "
+            "shorten `horizon`."
+        )
+    ]
+
+
+def leading_controls(result: xr.Dataset) -> tuple[list[str], np.ndarray]:
+    weights = np.ravel(result["leading_weight"])
+    held = np.flatnonzero(np.nan_to_num(weights))
+    return list(map(str, np.ravel(result["leading_control"])[held])), weights[held]
+
+
+def _controls(found: Measured) -> list[str]:
+    if not found.everyone or "leading_weight" not in found.result:
+        return []
+    names, weights = (part[:_CONTROLS_NAMED] for part in leading_controls(found.result))
+    if not len(names):
+        return []
+    parts = map("{} ({:.0%})".format, wording.shortened(names), weights)
+    controls = counted(found.result["n_controls"], "untreated unit")
+    return [f"The twins draw on {controls}, and lean most on {wording.joined(parts)}."]
+
+
+def shown_rows(found: Measured) -> tuple[xr.Dataset, str]:
+    """Each row's figure, and what it is: a total, unless means were asked for or are in logs."""
+    result, rows, span = found.result, found.rows, span_of(found)
+    if is_in_logs(result):
+        return found.divided(rows, rows["cells"]), f"on average {span}"
+    if estimand_of(result) == "mean":
+        return found.divided(rows, rows["periods"]), f"per {period_of(result)} {span}"
+    return rows, "in total " * found.added_up + span
+
+
+def _tables(found: Measured, most: int) -> list[Table]:
+    if not found.rows["estimate"].count():
+        return [ranked_table(found.rows, "", most)]
+    rows, span = shown_rows(found)
+    if rows["periods"].where(rows["periods"] > 0).min() == rows["periods"].max():
+        rows = rows.drop_vars("periods")
+    rows = rows.drop_vars("origin", errors="ignore")
+    alone = rows.sizes[found.label] == 1 and found.result.sizes["lead"] > 1
+    tables = [] if alone else [ranked_table(rows, span, most)]
+    return tables + [_by_lead(found, most if alone else _LEADS_SHOWN)] * (
+        found.result.sizes["lead"] > 1
+    )
+
+
+def _by_lead(found: Measured, most: int) -> Table:
+    result, average, period = found.result, found.average, period_of(found.result)
+    average = average.assign(share=share(average.assign_attrs(estimand=estimand_of(result))))
+    every = tidy(average, [*BOUNDS, "share", "count"]).dropna(subset="estimate")
+    rows, several = every.iloc[evenly(len(every), min(most, MOST_ROWS))], every["count"].max() > 1
+    columns = [Column(period, numbers(rows["lead"], 10))]
+    if every["count"].nunique() > 1:
+        noun = "adopter" if found.everyone else wording.target_noun(result)
+        columns.append(Column(f"{noun}s", numbers(rows["count"], 10)))
+    columns += estimate_columns(rows, dict(zip(BOUNDS, ("effect", "from", "to"), strict=True)))
+    columns.append(Column("lift", percents(rows["share"], "+z.1%")))
+    caption = f"The {'average ' * bool(several)}effect on {wording.quantity_of(result)}, "
+    caption += f"{period} by {period} from the launch"
+    if len(ends := found.ends_after):
+        caption += f"; the policy ended after {period} {wording.extent(ends)}"
+    return table(
+        caption,
+        columns,
+        len(every),
+        repr(["average", "average_lower", "average_upper"]) * found.everyone,
+    )

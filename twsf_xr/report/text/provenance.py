@@ -8,7 +8,16 @@ import xarray as xr
 
 from twsf_xr.report.records import RECORDS, recorded, units_and_reasons
 from twsf_xr.report.results import states_of
-from twsf_xr.report.wording import extent, joined, named, number, short, state_name
+from twsf_xr.report.wording import (
+    counted,
+    extent,
+    joined,
+    named,
+    number,
+    periods,
+    short,
+    state_name,
+)
 
 _MOST_ARMS = 5
 _MODELS = {"twsf": "TWSF", "launch": "the launch model"}
@@ -110,6 +119,14 @@ def adjustments(result: xr.Dataset) -> list[str]:
         bounds = np.unique(recorded(result, name))
         if len(bounds) == 1 and np.isfinite(bounds[0]):
             found.append(f"No outcome is forecast {word} {number(bounds[0])}.")
+    if pairs := result.attrs.get("neighbour_pairs"):
+        found.append(
+            f"Going by {counted(pairs, 'pair')} of neighbours, no neighbour of an adopter is used "
+            "for comparison."
+        )
+    if "washout" in result.attrs:
+        washout = periods(result.attrs["washout"], result)
+        found.append(f"A unit counts as untreated again {washout} after a spell ends.")
     known = [
         f"{name} ({short(result.attrs[name], 80)})"
         for name in ("holidays", "covariates")

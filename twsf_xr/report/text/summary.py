@@ -8,6 +8,7 @@ from twsf_xr.report.percentages import with_logs
 from twsf_xr.report.periods import with_period
 from twsf_xr.report.results import kind_of, require_rows
 from twsf_xr.report.text.backtest import summarise_backtest
+from twsf_xr.report.text.design import summarise_design
 from twsf_xr.report.text.diagnosis import summarise_diagnosis
 from twsf_xr.report.text.document import Summary
 from twsf_xr.report.text.forecast import summarise_forecast
@@ -24,6 +25,7 @@ _WRITERS = {
     "sweep": summarise_sweep,
     "impact": summarise_impact,
     "power": summarise_power,
+    "design": summarise_design,
 }
 
 
