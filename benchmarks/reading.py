@@ -1,5 +1,7 @@
-"""How reading scales with the rows of a file, and how soon an absurd one is refused."""
+"""How reading scales with a file's rows, and the memory it takes, and how soon an absurd one is refused."""
 
+import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from functools import partial
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from harness import Row, quickest
 
 from twsf_xr import TwsfError, from_frame, read_panel
@@ -38,7 +41,29 @@ def wide_csv(table: pd.DataFrame, path: Path) -> None:
 def refusal(path: Path) -> None:
     with suppress(TwsfError):
         read_panel(path, **LONG)
-        raise AssertionError("A date in the year 2920 was accepted.")
+        raise AssertionError("An absurd file was accepted.")
+
+
+def memory(path: Path, arguments: dict[str, str]) -> str:
+    """The most that a fresh process holds while it reads, beyond what it held before. For Linux."""
+    code = f"""
+import re, pyarrow.csv, twsf_xr
+def held(kind): return 1024 * int(re.search(kind + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+before = held("VmRSS")
+panel = twsf_xr.read_panel({str(path)!r}, **{arguments})
+print(held("VmHWM") - before, panel.size // 2)
+"""
+    taken, values = map(int, subprocess.check_output([sys.executable, "-c", code]).split())
+    size = path.stat().st_size
+    return f"{taken / size:.1f}× its {size / 1e6:.0f} MB; {taken / values:.0f} bytes a value"
+
+
+def packed_zeros(path: Path) -> None:
+    batch = pa.record_batch({"sales": np.zeros(2**23)})
+    options = pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.ipc.new_file(path, batch.schema, options=options) as file:
+        for _ in range(64):
+            file.write(batch)
 
 
 def checks(units: int = 1_000_000, periods: int = 20) -> Row:
@@ -72,4 +97,11 @@ def run() -> list[Row]:
         path.write_text(path.read_text().replace("2023", "2920", 1))
         measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
         rows.append(("Refusing 100,000 rows with a date in 2920", measured))
+        packed_zeros(path)
+        measured = f"{quickest(partial(refusal, path))[0]:.3f} s"
+        rows.append(("Refusing a Feather file that unpacks to 4 GiB", measured))
+        largest = sales(10_000_000)
+        for name, write, arguments in formats[:2]:
+            write(largest, path)
+            rows.append((f"Memory for {name} of 10,000,000 values", memory(path, arguments)))
     return [*rows, checks()]

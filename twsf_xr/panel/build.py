@@ -35,7 +35,7 @@ from twsf_xr.panel.stamps import doubt_of_dates
 from twsf_xr.panel.suspects.screen import suspicions
 from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
 from twsf_xr.panel.tables.schedule import schedule_of, without_arms_of
-from twsf_xr.panel.tables.shapes import Records, as_list, records_of
+from twsf_xr.panel.tables.shapes import Records, as_list, marks_of, records_of
 from twsf_xr.panel.tables.table import Table
 from twsf_xr.panel.times import TimeStyle
 from twsf_xr.panel.zones import show_times
@@ -138,10 +138,7 @@ def from_frame(
     """
     several = isinstance(outcome, list | tuple | pd.Index)
     keys = [*key_names(unit), *key_names(time)]
-    marks = {} if treatment is None else {"treatment": treatment}
-    marks |= {
-        k: name for k, name in (("adoption", adoption), ("arm", arm)) if isinstance(name, str)
-    }
+    marks = marks_of(treatment, adoption, arm)
     wanted = [*keys, *(as_list(outcome) or [None]), *marks.values()]
     if not all(isinstance(name, Hashable) for name in wanted):
         raise TwsfError(

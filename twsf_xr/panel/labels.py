@@ -119,9 +119,9 @@ def by_unit(given: object, units: pd.Index, argument: str) -> tuple[NDArray[np.i
     if given.index.equals(units):
         return np.arange(len(units)), given
     owners = _positions(given.index, units)
-    if (owners < 0).any():
+    if len(unknown := given.index[owners < 0].unique()):
         raise TwsfError(
-            f"`{argument}` names units that are not in the data: {listed(given.index[owners < 0])}."
+            f"`{argument}` names units that are not in the data: {listed(unknown)}."
             f" The units are {listed(units)}. Correct or remove those entries."
             + suggestion(given.index[owners.argmin()], units)
         )

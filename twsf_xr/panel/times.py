@@ -155,17 +155,9 @@ def _from_iso(
                 f"{far[0][:10]} in {what} is too far off for pandas to hold. Is it mistyped? "
                 "Correct or remove it."
             )
-        if range_of(unread[0]):
-            raise TwsfError(
-                f"{unread[0]!r} in {what} is a range. For a spell, give its start and end apart, "
-                "and pass reversals='keep'."
-            )
-        numbered = [found for text in texts if (found := year_and_week(text))]
-        weeks = len(numbered) == len(texts) and 13 < max(week for _, week in numbered) <= 53
-        example = "'%G-%V' for ISO weeks, or 'weeks'" if weeks else "'%d/%m/%Y'"
         raise TwsfError(
-            f"Cannot read {listed(unread, 3)} in {what} as a time. Correct or remove it, or pass "
-            f"date_format, such as {example}."
+            f"Cannot read {listed(unread, 3)} in {what} as a time. "
+            + _advice(unread[0], texts, style)
         )
     offsets = written.str.extract(_OFFSET, expand=False)
     zoned = offsets.notna().to_numpy()
@@ -188,6 +180,21 @@ def _from_iso(
             "zone's days these are. Pass timezone, such as 'Europe/Paris'."
         )
     return _held(utc, style, what)
+
+
+def _advice(unread: str, texts: list[str], style: TimeStyle) -> str:
+    if range_of(unread):
+        return "For a spell, give its start and end apart, and pass reversals='keep'."
+    if style.dayfirst is not None and in_iso([unread], not style.dayfirst, "")[0][0]:
+        first = "month" if style.dayfirst else "day"
+        return f"If all dates have the {first} first, pass dayfirst={not style.dayfirst}."
+    numbered = [found for text in texts if (found := year_and_week(text))]
+    if len(numbered) == len(texts) and 13 < max(week for _, week in numbered) <= 53:
+        return "Pass date_format='%G-%V' for ISO weeks, or date_format='weeks'."
+    if shape_of(unread) not in ("", "Mn") or not re.search(r"\d", unread):
+        return "Correct or remove it."
+    english = " Months must be named in English." * bool(re.search(r"[^\W\d]{3}", unread))
+    return f"Correct or remove it, or pass its form as date_format, such as '%d/%m/%Y'.{english}"
 
 
 def _held(dates: pd.DatetimeIndex, style: TimeStyle, what: str) -> tuple[NDArray[Any], TimeStyle]:

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
     [
         "store,opened\nNA,2020-12-31\nSão Paulo,2021-01-01\n04013,\n",
         "Openings\n\nOpened;Shop\n31.12.2020;NA\n01.01.2021; São Paulo\nnever;04013\n",
-        "store,manager,opened\nNA,Ann,31 Dec 2020\nSão Paulo,Bo,1 Jan 2021\n",
+        "store,manager,kick_off\nNA,Ann,31 Dec 2020\nSão Paulo,Bo,1 Jan 2021\n",
     ],
 )
 def test_adoption_from_a_second_file(schedule, save):

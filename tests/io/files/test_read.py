@@ -1,6 +1,7 @@
+import ast
 import gzip
+import re
 
-import pandas as pd
 import pytest
 import xarray as xr
 from sample_files import (
@@ -26,30 +27,49 @@ def test_running_totals_are_differenced_across_adoption(save):
     xr.testing.assert_identical(panel, PANEL.isel(time=slice(1, None)))
 
 
-def test_serial_dates_are_asked_about(save):
-    path = save(TABLE.assign(date=(TABLE.date - pd.Timestamp("1899-12-30")).dt.days).to_csv())
-    with pytest.raises(TwsfError, match="date_format='excel'"):
-        read_panel(path, **LONG)
-    xr.testing.assert_identical(read_panel(path, **LONG, date_format="excel"), PANEL)
-    assert read_panel(path, **LONG, date_format="number")["time"][0] == 44194
+def dated(*times):
+    return "store,date,sales\n" + "".join(f"Bath,{t},{i + 1}\n" for i, t in enumerate(times))
 
 
 @pytest.mark.parametrize(
-    ("times", "message"),
-    [(("202101", "202102"), "date_format='%Y%m'"), (("2005-06", "2006-07"), "in which it starts")],
+    ("content", "options", "advice", "first", "values"),
+    [
+        (dated(44194, 44195), {}, "date_format='excel'", "2020-12-29", [1, 2]),
+        (dated(44194, 44195), {}, "date_format='number'", "44194", [1, 2]),
+        (dated(202101, 202102), {}, "date_format='%Y%m'", "2021-01-01", [1, 2]),
+        (dated("2005-06", "2006-07"), {}, "date_format='number'", "2005", [1, 2]),
+        (dated("2021-30", "2021-31"), {}, "date_format='%G-%V'", "2021-07-26", [1, 2]),
+        (dated("01/02/2021", "02/02/2021"), {}, "dayfirst=True", "2021-02-01", [1, 2]),
+        (dated("12/02/21", "13/02/21"), {"dayfirst": False}, "dayfirst=True", "2021-02-12", [1, 2]),
+        (one_store("1.234", "5.678"), {}, "decimal=','", "0", [1234, 5678]),
+        (one_store("1,5", "2"), {"decimal": "."}, "decimal=','", "0", [1.5, 2]),
+        (one_store("1", "-"), {}, "missing=['-']", "0", [1]),
+        ("date,a,week\n1,5,W1\n2,6,W2", {"unit": None}, "ignore=['week']", "1", [5, 6]),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
-def test_coded_months_and_fiscal_years_are_not_guessed(times, message, save):
-    with pytest.raises(TwsfError, match=message):
-        read_panel(save("store,date,sales\n" + "".join(f"Bath,{t},1\n" for t in times)), **NAMES)
+def test_a_refusal_names_the_option_that_solves_it(content, options, advice, first, values, save):
+    with pytest.raises(TwsfError, match=re.escape(advice)):
+        read_panel(save(content), **NAMES | options)
+    name, _, value = advice.partition("=")
+    panel = read_panel(save(content), **NAMES | options | {name: ast.literal_eval(value)})
+    assert str(panel["time"].values[0]).startswith(first)
+    assert panel.to_series().dropna().tolist() == values
+
+
+def test_advice_on_a_second_file_names_no_option_of_the_first(save):
+    second = save("store opened\nNA 2020-12-31\n", "opened.txt")
+    with pytest.raises(TwsfError, match="`sep`"):
+        read_panel(second, **NAMES)
+    with pytest.raises(TwsfError, match=r"Save it as CSV\.$"):
+        read_panel(save(CSV), **NAMES, adoption=second)
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (one_store("1.234", "5.678"), {}, "'1.234' in row 2.*decimal="),
         (one_store("1,234", "567"), {}, "ambiguous"),
         (one_store("1,5", "2.5"), {}, "'2.5' in row 3"),
-        (one_store("1", "-"), {}, "`missing`"),
         (one_store("", ""), {}, "no numbers"),
         (one_store("1", "1,234.5", sep=","), {}, "Row 3 .* more cells"),
         (one_store("1", '"2', "3"), {}, "quotes"),

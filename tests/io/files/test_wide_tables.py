@@ -12,7 +12,7 @@ from sample_files import (
     WIDE,
 )
 
-from twsf_xr.errors import TwsfError
+from twsf_xr.errors import TwsfError, TwsfWarning
 from twsf_xr.io.files.read import read_panel
 from twsf_xr.panel.build import from_frame
 
@@ -77,6 +77,14 @@ def test_a_time_column_with_an_odd_heading_is_not_dropped(headings, odd, save):
 def test_codes_and_totals_beside_the_times_are_skipped(save):
     path = save("store,NUTS3,2020,2021,Total 2021\nBath,UKK12,1,2,3\nYork,UKE21,4,5,9\n")
     assert read_panel(path, unit="store").time.values.tolist() == [2020, 2021]
+
+
+def test_a_column_of_remarks_is_no_unit(save):
+    path = save("date,Bath,York,Remarks\n2020,1,secret,\n2021,3,secret,checked\n")
+    with pytest.warns(TwsfWarning, match="only words under 'Remarks' in"):
+        assert read_panel(path, time="date", missing="secret").sizes["unit"] == 2
+    with pytest.raises(TwsfError, match=r"which column .* is the `unit`"):
+        read_panel(save("store,date,sales\nBath,1,5\nYork,1,6\n"), time="date")
 
 
 def test_row_numbers_are_not_a_unit(save):

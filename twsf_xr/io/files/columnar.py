@@ -13,7 +13,7 @@ import pandas as pd
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.unpack import STORE_MARKS, check_bytes
-from twsf_xr.panel.limits import check_values
+from twsf_xr.panel.tables.cells import is_text
 
 PARQUET, FEATHER = b"PAR1", b"ARROW1"
 _BYTES_PER_CELL = 4
@@ -31,8 +31,7 @@ def columnar_file(content: bytes, path: Path) -> pd.DataFrame:
     if content.startswith(PARQUET):
         return _frame(*_parquet_tables(arrow, [buffer], path))
     sizes = np.array(list(_feather_sizes(arrow, buffer)), float).reshape(-1, 2)
-    check_bytes(sizes[:, 1].sum(), path)
-    check_values(sizes[:, 0].sum(), path.name)
+    check_bytes(sizes[:, 1].sum(), path, rows=sizes[:, 0].sum())
     options = arrow.ipc.IpcReadOptions(use_threads=False)
     return _frame(_with_categories(arrow, arrow.ipc.open_file(buffer, options=options).read_all()))
 
@@ -81,8 +80,7 @@ def _parquet_tables(arrow: Any, files: list[Any], path: Path) -> Iterator[Any]:
                 size += max(chunk.total_uncompressed_size, cells)
                 if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
                     prefixed.add(chunk.path_in_schema)
-    check_bytes(size, path)
-    check_values(sum(metadata.num_rows for metadata in described), path.name)
+    check_bytes(size, path, rows=sum(metadata.num_rows for metadata in described))
     size = 0
     for file, metadata in zip(files, described, strict=True):
         # Text that is saved once is held once. Text saved as its changes can only be watched.
@@ -154,10 +152,13 @@ def _frame(table: Any) -> pd.DataFrame:
     """pandas notes which columns were its index. One with no name only numbers the rows."""
     notes = table.schema.pandas_metadata or {}
     cells = table.to_pandas(ignore_metadata=True, use_threads=False, split_blocks=True)
+    for name, column in cells.select_dtypes("category").items():
+        # Or Arrow would copy a category's text for each row that is looked at.
+        if is_text(pd.Series(kinds := column.array.categories)):
+            cells[name] = pd.Categorical.from_codes(column.array.codes, kinds.astype(object))
     for level in notes.get("index_columns", []):
         if isinstance(level, str) and level.startswith("__index_level_"):
-            cells = cells.drop(columns=level) if cells[level].dtype.kind == "i" else cells
-            cells = cells.rename(columns={level: ""})
+            del cells[level]
         elif isinstance(level, dict) and level["name"] not in (None, *cells):
             cells[level["name"]] = level["start"] + level["step"] * np.arange(len(cells))
     return cells

@@ -25,7 +25,7 @@ MOST_COLUMNS = 250_000
 # Commas come last, because they also occur in numbers.
 _SEPARATORS = "\t;|,"
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?\s*\n', re.IGNORECASE)
-_SAMPLE_BYTES, _LONGEST_LINE = 200_000, 2**23
+_SAMPLE_BYTES, _LONGEST_CELL, _LONGEST_LINE = 200_000, 2**17, 2**23
 _BLOCK, _MANY_BLOCKS = 2**20, 4
 _PLACE = re.compile(r"(line|row) (\d+)")
 _BYTES_PER_COLUMN = 5000
@@ -59,8 +59,11 @@ def delimited_table(text: BytesIO, source: Source) -> Table:
     start = len("".join(lines[: ends[header - 1]]).encode())
     count, compact = content.count(b"\n") + 1, source.outcomes is not None and find_spec("pyarrow")
     needed = max((8 if compact else 60) * width * count, BYTES_PER_VALUE * count)
-    check_memory(needed + _BYTES_PER_COLUMN * width - len(content), source.name)
-    blocks = deque(_blocks(content, start, _BLOCK * (1 + width // 1000)))
+    check_memory(
+        needed + _BYTES_PER_COLUMN * width - len(content),
+        f"the {count:,} rows and {width:,} columns of {source.name}",
+    )
+    blocks = deque(_blocks(content, start, _BLOCK * (1 + width // 1000), source.name))
     del content
     body = _body(blocks, sep, headings, header + 1, source, compact=bool(compact))
     table = table_in(body, [headings[i] for i in body.columns], source.name, sep)
@@ -79,10 +82,7 @@ def _first_lines(content: bytes, source: Source) -> list[str]:
     stream, lines, header = BytesIO(content), list[str](), source.header or 0
     while len(lines) < header + ROWS_SEARCHED and (line := stream.readline(_LONGEST_LINE)):
         if len(line) == _LONGEST_LINE or max(map(line.count, b"\t;|,")) >= MOST_COLUMNS:
-            raise TwsfError(
-                f"Line {len(lines) + 1} of {source.name} is over the limit of {MOST_COLUMNS:,} "
-                f"columns or {_LONGEST_LINE >> 20} MiB. Save it with a row for each unit."
-            )
+            raise _too_long(len(lines) + 1, source.name)
         lines.append(line.decode())
         if stream.tell() > _SAMPLE_BYTES and len(lines) >= header + 10:
             break
@@ -107,15 +107,29 @@ def _separator(content: bytes, lines: list[str], source: Source) -> str:
     return sep or max(_SEPARATORS, key=fitness)
 
 
-def _blocks(content: bytes, start: int, size: int) -> Iterator[bytes]:
-    """Runs of whole rows. A line ends a row if the quotes before it are in pairs."""
+def _blocks(content: bytes, start: int, size: int, name: str) -> Iterator[bytes]:
+    """Runs of whole rows. A line ends a row if the quotes before it are in pairs.
+
+    One that stays without a partner for long is a mark in some text, as of inches.
+    """
     while start < len(content):
         end, quotes, step = start, 0, size
-        while end < len(content) and (end == start or quotes % 2):
+        while end == start or (
+            quotes % 2 and end < min(start + size + _LONGEST_CELL, len(content))
+        ):
             before, end = end, content.find(b"\n", end + step) + 1 or len(content)
             quotes, step = quotes + content.count(b'"', before, end), 0
+        if end - start > size + _LONGEST_LINE:
+            raise _too_long(content.count(b"\n", 0, end - 1) + 1, name)
         yield content[start:end]
         start = end
+
+
+def _too_long(line: int, name: str) -> TwsfError:
+    return TwsfError(
+        f"Line {line} of {name} is over the limit of {MOST_COLUMNS:,} columns or "
+        f"{_LONGEST_LINE >> 20} MiB. Save it with a row for each unit."
+    )
 
 
 def _body(
@@ -156,6 +170,8 @@ def _body(
         if i in known:
             distinct = pd.Index(list(known[i]), dtype=object)
             cells[i] = pd.Series(pd.Categorical.from_codes(np.concatenate(parts.pop(i)), distinct))
+        elif compact and len(parts[i]) == 1:
+            cells[i] = parts.pop(i)[0]
         else:
             each = (pd.Series(part, dtype=part.dtype, copy=False) for part in parts.pop(i))
             cells[i] = pd.concat(each, ignore_index=True)

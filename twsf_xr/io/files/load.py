@@ -55,7 +55,8 @@ def _reading(name: str, kind: str) -> Iterator[None]:
     except (TwsfError, ImportError, MemoryError):
         raise
     except Exception as error:
-        raise TwsfError(
-            f"Cannot read {name} as {kind}: {str(error).rstrip('. ')}. Save it again, without a "
-            "password, or as CSV."
-        ) from error
+        advice = "Save it again, without a password, or as CSV."
+        if "more than 64 bits" in str(error):
+            advice = "Load it with polars, and pass the table to from_frame."
+        reason = str(error).rstrip(". ")
+        raise TwsfError(f"Cannot read {name} as {kind}: {reason}. {advice}") from error

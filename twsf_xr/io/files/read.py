@@ -18,7 +18,7 @@ from twsf_xr.panel.frames import as_pandas, is_frame
 from twsf_xr.panel.rollout import Reversals
 from twsf_xr.panel.suspects.verdicts import Kinds, Verdicts
 from twsf_xr.panel.tables.schedule import schedule_of, without_arms_of
-from twsf_xr.panel.tables.shapes import as_list, records_of
+from twsf_xr.panel.tables.shapes import as_list, marks_of, records_of
 from twsf_xr.panel.tables.table import Table
 from twsf_xr.panel.times import TimeStyle
 
@@ -107,8 +107,7 @@ def read_panel(
     """
     _check_arguments(path, header)
     verdicts, units = Verdicts.of(repair, keep), as_list(unit)
-    given = {"treatment": treatment, "adoption": adoption, "arm": arm}
-    marks = {argument: name for argument, name in given.items() if isinstance(name, str)}
+    marks = marks_of(treatment, adoption, arm)
     with _within_memory(path):
         table = load_table(
             Path(path).expanduser(),
@@ -191,8 +190,8 @@ def _check_arguments(path: object, header: object) -> None:
         raise TwsfError(f"`header` is the number of a row, counted from 1, not {header!r}.")
 
 
-def _is_heading(text: str) -> bool:
-    return not os.path.isfile(text)
+def _is_heading(name: object) -> bool:
+    return not os.path.isfile(str(name))
 
 
 def _is_path(text: str) -> bool:

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.files.foreign import refuse_foreign
-from twsf_xr.panel.limits import check_memory
+from twsf_xr.panel.limits import BYTES_PER_VALUE, check_memory
 
 MOST_BYTES = 2**31
 STORE_MARKS = ("zarr.json", ".zgroup", ".zarray")
@@ -35,7 +35,7 @@ def unpacked(path: Path) -> bytes:
             if _head(stream, path).startswith(b"PK\x03\x04"):
                 stream = _only_member(stream, path)
             _head(stream, path)
-            return _drained(stream, path).getvalue() if stream is not file else file.read()
+            return file.read() if stream is file else _drained(stream, None).getvalue()
     except (
         OSError,
         EOFError,
@@ -48,13 +48,13 @@ def unpacked(path: Path) -> bytes:
         raise TwsfError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
 
 
-def check_bytes(count: float, path: Path) -> None:
+def check_bytes(count: float, path: Path, rows: float = 0) -> None:
     if count > MOST_BYTES:
         raise TwsfError(
             f"{path.name} holds more than {MOST_BYTES / 2**30:g} GiB, the limit for one file. "
             "Split it by time and append the parts to a store, or use from_array."
         )
-    check_memory(_MEMORY_PER_BYTE * count, path.name)
+    check_memory(max(_MEMORY_PER_BYTE * count, 2 * count + BYTES_PER_VALUE * rows), path.name)
 
 
 def _head(stream: IO[bytes], path: Path) -> bytes:
@@ -65,11 +65,13 @@ def _head(stream: IO[bytes], path: Path) -> bytes:
     return head
 
 
-def _drained(pipe: IO[bytes], path: Path) -> BytesIO:
+def _drained(pipe: IO[bytes], path: Path | None) -> BytesIO:
+    """Block by block, since `read` would hold it twice. With a path, its size is checked too."""
     content = BytesIO()
     while block := pipe.read(_BLOCK):
         content.write(block)
-        check_bytes(content.tell(), path)
+        if path is not None:
+            check_bytes(content.tell(), path)
     return content
 
 

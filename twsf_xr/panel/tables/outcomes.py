@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property, partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from twsf_xr.panel.labels import Coded, factorized
 from twsf_xr.panel.tables.cells import MISSING_WORDS, error_in, is_error, name_key, tidy
 from twsf_xr.panel.tables.table import Table
 
-_TILE = 2**16
+_TILE, _LONGEST = 2**16, 80
 _HUNDREDS = re.compile(r"\d{3}")
 # What statistical offices write after a value. No letter is among them that could be a multiplier,
 # as k, m and bn are, and a lone p is a flag only where it cannot be pence.
@@ -61,7 +63,10 @@ class _Tile:
 
     @cached_property
     def coded(self) -> Coded:
-        return factorized(pd.Series(self.cells.ravel(), dtype=object), "An outcome")
+        # With a number among them, pandas uses the hash that each text keeps, however long it is.
+        cells = pd.Series(np.append(self.cells.ravel(), np.nan), dtype=object)
+        codes, labels = factorized(cells, "An outcome")
+        return Coded(codes[:-1], labels)
 
     def where(self, i: int) -> tuple[int, int]:
         row, column = np.unravel_index((self.coded.codes == i).argmax(), self.cells.shape)
@@ -112,7 +117,7 @@ def _from_text(
     for tile in _tiles(table, columns):
         left = lefts[tile.columns[0]]
         part = values[tile.rows, left : left + len(tile.columns)]
-        if decimal == ".":
+        if decimal == "." and not isinstance(tile.cells[0, 0], np.datetime64 | np.timedelta64):
             with suppress(ValueError, TypeError):  # most files hold only what Python itself reads
                 part[:] = np.where(tile.cells == "", np.nan, tile.cells)
                 continue
@@ -142,7 +147,7 @@ def _plain_numbers(cells: list[Any], decimal: str) -> NDArray[np.float64]:
     def plain(cell: Any) -> float:
         if isinstance(cell, str):
             return _number(cell, decimal) if fits(cell) else np.nan
-        return float(cell) if hasattr(cell, "__float__") and np.isreal(cell) else np.nan
+        return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else np.nan
 
     return np.fromiter(map(plain, cells), float, len(cells))
 
@@ -194,6 +199,7 @@ def _decimal_mark(table: Table, columns: list[int], bare: Any) -> str:
 
 def _no_number(tile: _Tile, i: int, text: str, decimal: str, wide: bool) -> TwsfError:
     cell, column = tile.coded.labels[i], tile.where(i)[1]
+    cell = cell[:_LONGEST] + "..." if isinstance(cell, str) and len(cell) > _LONGEST else cell
     other = "," if decimal == "." else "."
     if _NUMBER[other].fullmatch(text):
         return TwsfError(

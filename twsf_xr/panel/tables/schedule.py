@@ -31,8 +31,10 @@ def schedule_of(
 
     If ``keys`` name no columns, the units are in the one with most of the ``known`` labels.
     """
-    if table.cells.empty:
+    if table.cells.empty and table.saved:
         raise TwsfError(f"{table.name} has no rows. If no unit adopts, leave `adoption` out.")
+    if table.cells.empty:
+        return pd.Series([], dtype=object), None
     parts = [table.find(key) for key in keys]
     table, unit = table.with_key([] if None in parts else keys, "unit")
     cells = table.cells
@@ -42,19 +44,16 @@ def schedule_of(
         shared = [len(names.intersection(map(name_key, column))) for _, column in cells.items()]
         units = shared.index(max(shared))
     times = [i for i in range(cells.shape[1]) if i not in (arms, units, *parts)]
-    ends = [i for i in times if _is_end(cells.columns[i])]
-    if len(ends) > 1:
-        ends = [i for i in ends if name_key(cells.columns[i]) == "end"] or ends
+    dated = [i for i in times if len(times) == 1 or _holds_times(cells.iloc[:, i])]
+    # Unless spells are asked for, ends are looked for only to say that they were not.
+    sought = times if spells else dated if len(dated) > 1 and adoption is None else []
+    ends = _narrowed([i for i in sought if _is_end(cells.columns[i])], cells.columns, "end")
     if adoption is not None:
         times = [table.position(adoption, "adoption_column")]
-        ends = [i for i in ends if spells and i not in times]
-    elif not spells and sum(_holds_times(cells.iloc[:, i]) for i in ends) in (0, len(times)):
-        times = [i for i in times if len(times) == 1 or _holds_times(cells.iloc[:, i])]
-        ends = []
-    elif len(times := [i for i in times if i not in ends]) > 1:
-        times = [i for i in times if _holds_times(cells.iloc[:, i])]
-        named = [i for i in times if "start" in name_key(cells.columns[i])]
-        times = named if ends and named else times
+        ends = [i for i in ends if i not in times]
+    else:
+        times = [i for i in dated if i not in ends]
+        times = _narrowed(times, cells.columns, "start") if ends else times
     if len(times) != 1 or len(ends) > 1:
         raise TwsfError(
             f"Which column of {table.name} holds the adoption times is unclear: "
@@ -89,6 +88,11 @@ def without_arms_of(schedule: Table, marks: dict[str, Any]) -> dict[str, Any]:
 
 def _entry(cell: object) -> object:
     return None if is_error(cell) else tidy(cell)
+
+
+def _narrowed(columns: list[int], headings: pd.Index, word: str) -> list[int]:
+    """Those whose heading has the word, if any has."""
+    return [i for i in columns if word in name_key(headings[i])] or columns
 
 
 def _is_end(heading: object) -> bool:

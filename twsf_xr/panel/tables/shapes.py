@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import TwsfError, listed, warn_caller
 from twsf_xr.panel.codes import refuse_codes
 from twsf_xr.panel.keys import key_names
 from twsf_xr.panel.labels import Coded, categorical, coded, factorized, label_text
@@ -83,7 +83,9 @@ def records_of(
         keys.append(key)
     unit, time = keys
     read = partial(outcomes_in, decimal=decimal, missing=as_list(missing))
-    shape = _wide(table, unit, time, outcomes, others, partial(read, wide=True), date_format)
+    shape = _wide(
+        table, unit, time, outcomes, others, partial(read, wide=True), as_list(missing), date_format
+    )
     if shape is not None and "treatment" in marks:
         raise TwsfError("A wide table has no room for `treatment` flags. Give `adoption` instead.")
     shape = shape or _long(table, unit, time, outcomes, partial(read, wide=False))
@@ -106,6 +108,13 @@ def records_of(
     )
 
 
+def marks_of(treatment: object, adoption: object, arm: object) -> dict[str, Any]:
+    """Those of these arguments that name a column."""
+    per_unit = {"adoption": adoption, "arm": arm}
+    marks = {argument: name for argument, name in per_unit.items() if isinstance(name, str)}
+    return marks if treatment is None else marks | {"treatment": treatment}
+
+
 def as_list(given: Any) -> list[Any]:
     if given is None:
         return []
@@ -119,6 +128,7 @@ def _wide(
     outcomes: Sequence[Any],
     others: set[int],
     read: ReadNumbers,
+    missing: list[Any],
     date_format: str | None,
 ) -> _Shape | None:
     if any(table.find(outcome) is not None for outcome in outcomes):
@@ -152,8 +162,10 @@ def _wide(
             )
     elif down is not None and free and len(outcomes) <= 1:
         table = _without_captions(table, down, free)
-        if unit is None or table.cells.iloc[:, down].is_unique:
-            return _units_across(table, down, free, read)
+        words = [i for i in free if _holds_words(table.cells.iloc[:, i], missing)]
+        # Where times repeat, a column of words is the units of a long table.
+        if table.cells.iloc[:, down].is_unique or (unit is None and not words):
+            return _units_across(table, down, free, words, read)
     return None
 
 
@@ -192,7 +204,15 @@ def _times_across(table: Table, labels: int, blocks: list[Dated], read: ReadNumb
     return _Shape(table, *_crossed(_units(table, labels), headings), filled)
 
 
-def _units_across(table: Table, labels: int, columns: list[int], read: ReadNumbers) -> _Shape:
+def _units_across(
+    table: Table, labels: int, columns: list[int], words: list[int], read: ReadNumbers
+) -> _Shape:
+    if 0 < len(words) < len(columns):
+        columns, names = sorted({*columns} - {*words}), table.cells.columns[words].tolist()
+        warn_caller(
+            f"There are only words under {listed(names)} in {table.name}, so that is left out. "
+            f"Pass ignore={names!r} to confirm it."
+        )
     headings = pd.Series(map(unit_label, table.cells.columns[columns]), dtype=object)
     if headings.hasnans:
         raise TwsfError(
@@ -205,8 +225,19 @@ def _units_across(table: Table, labels: int, columns: list[int], read: ReadNumbe
     return _Shape(table, units, times, [values])
 
 
+def _holds_words(column: pd.Series, missing: list[Any]) -> bool:
+    """Whether it has no digit, and something other than marks for a missing value."""
+    if column.dtype.kind not in "OU" or DIGIT.search(str(column.iloc[0])):
+        return False
+    cells = {name_key(cell) for cell in factorized(column, "An outcome").labels}
+    cells -= {*MISSING_WORDS, *map(name_key, missing)}
+    words = any(len(cell) > 3 and cell[0].isalpha() for cell in cells)
+    return words and not any(map(DIGIT.search, cells))
+
+
 def _units(table: Table, column: int) -> Coded:
-    return coded(table.labels(column, unit_label, needed=True), "unit")
+    codes, labels = coded(table.labels(column, unit_label, needed=True), "unit")
+    return Coded(codes, labels.infer_objects() if table.saved else labels)
 
 
 def _times(table: Table, column: int) -> Coded:
