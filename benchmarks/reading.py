@@ -1,4 +1,4 @@
-"""How reading scales with a file's rows, and the memory it takes, and how soon an absurd one is refused."""
+"""The time and the memory that reading takes, and how soon an absurd file is refused."""
 
 import subprocess
 import sys
@@ -48,7 +48,8 @@ def memory(path: Path, arguments: dict[str, str]) -> str:
     """The most that a fresh process holds while it reads, beyond what it held before. For Linux."""
     code = f"""
 import re, pyarrow.csv, twsf_xr
-def held(kind): return 1024 * int(re.search(kind + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def held(kind):
+    return 1024 * int(re.search(kind + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = held("VmRSS")
 panel = twsf_xr.read_panel({str(path)!r}, **{arguments})
 print(held("VmHWM") - before, panel.size // 2)

@@ -45,7 +45,7 @@ def test_what_is_suspicious_shows_until_it_is_settled():
 
 
 def test_a_large_lazy_panel_says_how_much_was_searched(monkeypatch):
-    monkeypatch.setattr("twsf_xr.panel.overview._MOST_VALUES_CHECKED", 500)
+    monkeypatch.setattr("twsf_xr.panel.coverage._MOST_VALUES_CHECKED", 500)
     assert "Only the first 5 units" in tw.summary(build(CLEAN).chunk(unit=3)).cautions[0]
 
 

@@ -270,6 +270,10 @@ def from_array(
     style = TimeStyle(date_format, dayfirst, timezone or zone)
     labels = labels.tz_localize("UTC") if zone else labels
     parsed, style = read_times(labels, style, "`time`", allow_gaps=allow_gaps)
+    observed = da.transpose("unit", "time", ...)
+    searched = not observed.chunks and not allow_gaps
+    if searched and (doubt := doubt_of_dates(units, parsed, observed.to_numpy(), style.zone)):
+        warn_caller(f"{doubt} If they are different periods, pass allow_gaps=True.")
     times, slots = time_axis(parsed, style, "`time`", allow_gaps=allow_gaps)
     axes = Axes(units, times, style)
     if (counts := np.bincount(slots)).max() > 1:
@@ -298,12 +302,8 @@ def from_array(
     )
     if arm is not None:
         rollout = with_arms(rollout, axes, *per_unit(arm, "arm"))
-    observed = da.transpose("unit", "time", ...)
     if not np.array_equal(slots, np.arange(len(times))):
         observed = observed.assign_coords(time=slots).reindex(time=np.arange(len(times)))
-    searched = not observed.chunks and not allow_gaps
-    if searched and (doubt := doubt_of_dates(units, times, observed.to_numpy(), style.zone)):
-        warn_caller(f"{doubt} If they are different periods, pass allow_gaps=True.")
     return assemble(_named(observed), axes, rollout)
 
 

@@ -11,7 +11,7 @@ from twsf_xr.errors import TwsfError, listed, warn_caller
 from twsf_xr.panel.assemble import check_finite
 from twsf_xr.panel.axis import read_times, time_axis
 from twsf_xr.panel.frequency import off_calendar
-from twsf_xr.panel.labels import Coded, plain_labels
+from twsf_xr.panel.labels import Coded, narrow, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
 from twsf_xr.panel.stamps import redating
@@ -91,18 +91,17 @@ def lay_out(
 ) -> tuple[Grid, list[NDArray[np.float64]]]:
     """The grid, and each outcome over it. The records give up their keys and their outcomes."""
     outcomes, records.outcomes = records.outcomes, []
-    numbers = [outcome.to_numpy() for outcome in outcomes]
-    filled = np.any([~np.isnan(values) for values in numbers], axis=0)
+    filled = np.any([~np.isnan(outcome.to_numpy()) for outcome in outcomes], axis=0)
     grid = _grid(records.units, records.times, filled, style, verdicts, allow_gaps)
     del records.units, records.times
     check_size(len(filled), grid.axes.units, len(grid.axes.times), 2 * len(outcomes))
 
     if "totals" not in verdicts.keep:
-        grid = grid.without(repeated_totals(grid.axes.units, grid.owners, grid.slots))
+        repeated = repeated_totals(grid.axes.units, grid.owners.astype(np.int32), grid.slots)
+        grid = grid.without(repeated)
 
     def layers() -> list[NDArray[np.float64]]:
-        pairs = zip(numbers, outcomes, strict=True)
-        return [grid.spread(values[grid.rows], np.nan, source) for values, source in pairs]
+        return [grid.spread(each.to_numpy()[grid.rows], np.nan, each) for each in outcomes]
 
     observed = layers()
     for layer in observed:
@@ -112,11 +111,12 @@ def lay_out(
         if twice and (verdicts.repairs(twice) or kind == "spellings"):
             grid = grid.merged(twice.where, filled)
             observed = layers()
+    outcomes.clear()
     if "totals" not in verdicts.keep:
         for find in (_plain_totals, _doubtful_totals):
             if len(totals := find(observed, grid.axes, verdicts)):
-                grid = grid.without(totals)
-                observed = layers()
+                labels, grid = grid.labels, grid.without(totals)
+                observed = [layer[labels.get_indexer(grid.labels)] for layer in observed]
     return grid, observed
 
 
@@ -141,7 +141,7 @@ def _grid(
     owners = ranks[units.codes]
     parsed, style = read_times(times.labels, style, "`time`", allow_gaps=allow_gaps)
     distinct, found = np.unique(parsed, return_inverse=True)
-    places = found.astype(np.int32)[times.codes]
+    places = narrow(found)[times.codes]
     rows, moved = np.ones(len(filled), bool), None
     if "times" not in verdicts.keep and (not allow_gaps or "times" in verdicts.repair):
         some = slice(None) if filled.all() else filled
@@ -150,15 +150,15 @@ def _grid(
         if "times" not in verdicts.repair:
             warn_caller(
                 f"{moved.fault} Each is moved to the usual date in that way. Pass repair='times' "
-                "to confirm that, or keep='times' if they are different periods. If they belong "
-                "one period earlier or later, correct them."
+                "to confirm that, or keep='times' with allow_gaps=True if they are different "
+                "periods. If they belong one period earlier or later, correct them."
             )
         distinct, lined_up = np.unique(moved.meant, return_inverse=True)
         # A wide table has empty cells at the dates that a unit does not use.
         rows = filled | (
             (moved.meant == moved.given)[places] & ~sorted_units.isin(moved.units)[owners]
         )
-        places = lined_up.astype(np.int32)[places]
+        places = narrow(lined_up)[places]
     used, has_outcome, strays = np.zeros(len(distinct), bool), np.zeros(len(distinct), bool), None
     used[places[rows]] = has_outcome[places[filled]] = True
     if "times" not in verdicts.keep:
@@ -170,7 +170,7 @@ def _grid(
     axis, found = time_axis(distinct[used], style, "`time`", allow_gaps=allow_gaps)
     if strays:
         verdicts.repairs(strays)
-    slots = found[np.cumsum(used) - 1].astype(np.int32)[places]
+    slots = narrow(found[np.cumsum(used) - 1])[places]
     grid = Grid(Axes(sorted_units, axis, style, moved), labels, slice(None), owners, slots)
     rows &= used[places]
     return grid if rows.all() else grid.relabelled(owners, rows)
@@ -192,4 +192,4 @@ def _sorted_units(labels: pd.Index) -> tuple[Positions, pd.Index, pd.Index]:
     ranks, units = pd.factorize(plain_labels(labels).to_numpy(), sort=True)
     given = np.empty(len(units), np.intp)
     given[ranks] = np.arange(len(ranks))
-    return ranks.astype(np.int32), pd.Index(units, dtype=units.dtype), labels[given]
+    return narrow(ranks), pd.Index(units, dtype=units.dtype), labels[given]

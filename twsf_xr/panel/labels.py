@@ -19,9 +19,14 @@ _SPELLING = re.compile(r"[\u0300-\u036f]|[\s.,;:'’`\"*_()-]+(?!\d)(?<!-$)|(?<!
 
 
 class Coded(NamedTuple):
-    codes: NDArray[np.int32]
+    codes: NDArray[Any]
     """Each row's place among ``labels``, or -1 if it has none."""
     labels: pd.Index
+
+
+def narrow(places: NDArray[Any]) -> NDArray[Any]:
+    """In the fewest bytes that hold them, -1 and one more. There may be one for each row."""
+    return places.astype(np.min_scalar_type(-2 - int(places.max(initial=0))))
 
 
 def factorized(values: pd.Series, what: str) -> Coded:
@@ -29,21 +34,20 @@ def factorized(values: pd.Series, what: str) -> Coded:
         codes, labels = values.array.codes, values.array.categories
         used = np.zeros(len(labels) + 1, bool)
         used[codes] = True
-        places = np.append(np.cumsum(used[:-1]) - 1, -1).astype(np.int32)
+        places = narrow(np.append(np.cumsum(used[:-1]) - 1, -1))
         return Coded(places[codes], labels[used[:-1]])
     try:
         codes, labels = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
         raise TwsfError(f"{what} holds lists or the like. Give one value in each place.") from error
-    return Coded(codes.astype(np.int32), labels)
+    return Coded(narrow(codes), labels)
 
 
 def categorical(labels: NDArray[Any], codes: NDArray[Any], index: Any, name: Any) -> pd.Series:
     """``labels[codes]`` in a byte or two for each row. Labels may repeat, or be None."""
     places, distinct = pd.factorize(labels)
-    places = places.astype(np.min_scalar_type(-len(distinct) - 1))
     distinct = pd.Index(distinct, dtype=object, tupleize_cols=False)
-    return pd.Series(pd.Categorical.from_codes(places[codes], distinct), index, name=name)
+    return pd.Series(pd.Categorical.from_codes(narrow(places)[codes], distinct), index, name=name)
 
 
 def coded(values: pd.Series, argument: str) -> Coded:

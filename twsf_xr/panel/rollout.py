@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
-from twsf_xr.panel.labels import factorized, label_text
+from twsf_xr.panel.labels import factorized, label_text, narrow
 from twsf_xr.panel.layout import CONTROL
 from twsf_xr.panel.limits import MOST_ARMS
 from twsf_xr.panel.spells import DatedSpells, Spells, no_times
@@ -205,7 +205,7 @@ def rollout_from_times(
     # An empty cell says nothing, so that a time need be written on only one of a unit's rows.
     blank = [isinstance(label, str) and not label.strip() for label in labels]
     ranks = np.where(blank, UNSTATED, np.where(ranks < 0, len(distinct), ranks))
-    ranks = np.append(ranks, UNSTATED).astype(np.int32)
+    ranks = narrow(np.append(ranks, UNSTATED))
     chosen = _one_per_unit(axes, owners, ranks[codes], shown, "adoption time")
     adopted = np.append(distinct, no_times(axes.times, 1))[chosen]
     adopted = axes.redated(np.arange(len(adopted)), adopted)

@@ -85,7 +85,8 @@ def doubt_of_dates(
     some = slice(None, None, len(units) // _MOST_UNITS_SEARCHED + 1)
     filled = ~np.isnan(observed[some]).all(axis=tuple(range(2, observed.ndim)))
     owners, places = np.nonzero(filled)
-    if (found := redating(units[some], times, owners, places, zone)) is None:
+    times, ranks = np.unique(times, return_inverse=True)
+    if (found := redating(units[some], times, owners, ranks[places], zone)) is None:
         return None
     return (
         f"{found.fault} So the panel is mostly gaps. Give all units the same dates, or let "

@@ -17,6 +17,7 @@ import pandas as pd
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.header import ROWS_SEARCHED, find_header, no_header, table_in
 from twsf_xr.io.files.source import Source
+from twsf_xr.panel.labels import narrow
 from twsf_xr.panel.limits import BYTES_PER_VALUE, check_memory
 from twsf_xr.panel.tables.cells import name_key
 from twsf_xr.panel.tables.table import Table
@@ -160,7 +161,7 @@ def _body(
             if i in known:
                 codes, distinct = pd.factorize(column)
                 places = [known[i].setdefault(label, len(known[i])) for label in distinct.tolist()]
-                column = np.array([*places, -1], np.min_scalar_type(-len(known[i]) - 1))[codes]
+                column = narrow(np.array([*places, -1]))[codes]
             parts[i].append(column)
         row += len(columns[0])
     if row == first:
