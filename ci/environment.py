@@ -1,4 +1,7 @@
-"""The virtual environment that the scripts beside this one run in. Standard library only."""
+"""The virtual environment that the scripts beside this one run in. Standard library only.
+
+To make it ahead of them: python ci/environment.py [extras]
+"""
 
 import hashlib
 import os
@@ -13,8 +16,8 @@ OLDEST_PYTHON = (3, 11)
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-# A file's tests share a cluster or a fit, so each file stays on one worker.
-WORKERS = ("--numprocesses=2", "--dist=loadfile")
+# tests/conftest.py makes the groups, and puts them in order.
+WORKERS = ("--numprocesses=2", "--dist=loadgroup", "--no-loadscope-reorder")
 
 
 def project_environment(*extras: str) -> Path:
@@ -42,7 +45,12 @@ def create(folder: Path) -> None:
     try:
         venv.create(folder, clear=True, symlinks=os.name != "nt", with_pip=True)
     except subprocess.CalledProcessError:
-        sys.exit("This Python cannot install pip. On Debian or Ubuntu: apt install python3-venv")
+        # Debian's Python lacks ensurepip, but its own pip may be there.
+        lend = ("-m", "pip", "--python", program(folder, "python"), "install", "--quiet", "pip")
+        if run(sys.executable, *lend):
+            sys.exit(
+                "This Python cannot install pip. On Debian or Ubuntu: apt install python3-venv"
+            )
 
 
 def install(folder: Path, *arguments: str) -> None:
@@ -87,3 +95,7 @@ def run(*command: str | Path, cwd: Path = ROOT) -> int:
         return subprocess.run(command, cwd=cwd, env=inherited).returncode
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+if __name__ == "__main__":
+    project_environment(*sys.argv[1:])

@@ -1,4 +1,7 @@
-"""Run the tests, installing what they need first: python ci/test.py [arguments for pytest]"""
+"""Run the tests, installing what they need first: python ci/test.py [arguments for pytest]
+
+With --quick, it runs one case of each fast test of the core.
+"""
 
 import sys
 

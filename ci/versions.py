@@ -4,7 +4,7 @@ lowest: the oldest Python and the lowest version of each dependency that pyproje
 with statsforecast, which needs pandas 2.
 newest: the newest Python for which every dependency has a wheel, and the newest of everything.
 
-To save time, most tests run for one of their cases, and those marked slow are left out.
+Each runs a sample of the tests in one process. tests/conftest.py chooses it.
 """
 
 import os
@@ -67,4 +67,4 @@ if __name__ == "__main__":
         if which == "lowest":
             os.environ["TWSF_NEEDS_STATSFORECAST"] = "1"
         python(folder, "-c", SHOW_VERSIONS)
-        pytest(folder, "--thin", *sys.argv[2:])
+        pytest(folder, "--thin", "--numprocesses=0", *sys.argv[2:])

@@ -10,26 +10,62 @@ from hypothesis import settings
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
-# Reading depends most on the versions of pandas and NumPy, and its cases are quick.
-NEVER_THINNED = ("tests/io/files/", "tests/panel/", "tests/prepare/")
+# Reading depends most on the versions of pandas and NumPy, and its tests are quick.
+READING = ("tests/io/files/", "tests/panel/")
+NOT_QUICK = ("tests/cli/", "tests/manual/", "tests/report/page/", "tests/report/plots/")
+_clusters = []
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--thin", action="store_true", help="run one case of each test, and none that is slow"
-    )
+    parser.addoption("--quick", action="store_true", help="one case of each fast test of the core")
+    parser.addoption("--thin", action="store_true", help="the sample that runs on other versions")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--thin"):
-        return
-    # The last case is kept, since that is the one on S3 where there is one.
-    last = {item.nodeid.partition("[")[0]: item for item in items}
-    items[:] = [
+    if config.getoption("--quick"):
+        items[:] = [item for item in fast_cases(items) if not item.nodeid.startswith(NOT_QUICK)]
+    elif config.getoption("--thin"):
+        items[:] = sample_for_versions(items)
+    # A file's tests share fits, so they stay on one worker, as do all that share the cluster.
+    # Long files go first, so that the workers end together.
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (not uses(item, "cluster"), item.path not in slow))
+    for item in items:
+        group = "cluster" if uses(item, "cluster") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_runtest_teardown(nextitem):
+    if _clusters and not uses(nextitem, "cluster"):
+        _clusters.pop().close()
+
+
+def uses(item, *fixtures):
+    return not set(fixtures).isdisjoint(getattr(item, "fixturenames", ()))
+
+
+def fast_cases(items):
+    """The first case of each test that is not slow and needs no server."""
+    first = {}
+    for item in items:
+        on_s3 = hasattr(item, "callspec") and item.callspec.params.get("place") == "s3"
+        if not (on_s3 or uses(item, "cluster", "s3") or item.get_closest_marker("slow")):
+            first.setdefault(item.nodeid.partition("[")[0], item)
+    return list(first.values())
+
+
+def sample_for_versions(items):
+    """A case of each test of reading, the first test of each other file, and those marked."""
+    fast = fast_cases(items)
+    chosen = {item for item in fast if item.nodeid.startswith(READING)}
+    chosen |= set({item.path: item for item in reversed(fast)}.values())
+    return [
         item
         for item in items
-        if not item.get_closest_marker("slow")
-        and (item.nodeid.startswith(NEVER_THINNED) or last[item.nodeid.partition("[")[0]] is item)
+        if item in chosen
+        or item.get_closest_marker("versions")
+        or uses(item, "statsforecast_models")
     ]
 
 
@@ -48,15 +84,12 @@ def real_data():
 
 @pytest.fixture(scope="module")
 def cluster():
-    """Two worker processes that talk TCP on loopback."""
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        protocol="tcp://",
-        dashboard_address=None,
-    ) as running:
-        yield running
+    """Two worker processes that talk TCP on loopback. They serve until no next test needs them."""
+    if not _clusters:
+        loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+        _clusters.append(LocalCluster(n_workers=2, threads_per_worker=1, **loopback))
+    _clusters[0].scheduler.transition_log.clear()  # Tests count its entries, which are capped.
+    return _clusters[0]
 
 
 @pytest.fixture

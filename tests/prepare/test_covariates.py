@@ -75,6 +75,7 @@ DAYS = pd.date_range("2024-01-01", periods=108)
     ],
     ids=["dates", "date objects", "text", "local times", "instants in UTC", "only it has a zone"],
 )
+@pytest.mark.versions
 def test_a_daily_driver_is_matched_across_time_zones(zone, hour, given):
     def forecast(times, labels):
         coords = {"unit": range(30), "time": times[:100]}

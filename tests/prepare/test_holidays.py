@@ -102,6 +102,7 @@ def test_a_weekend_that_is_worked_in_a_swap_is_learnt():
     assert forecast_ratio("CN", "2023-01-01", "2023-06-25", worked) == pytest.approx(1.5, abs=0.1)
 
 
+@pytest.mark.versions
 def test_a_feast_whose_date_is_estimated_is_the_same_feast(monkeypatch):
     monkeypatch.setenv("LANGUAGE", "ar")
     day = days_off("AE", "Eid al-Fitr (estimated)")[0]
@@ -115,6 +116,7 @@ def test_a_region_is_found_in_any_letter_case(code):
     assert ratio == pytest.approx(2, abs=0.2)
 
 
+@pytest.mark.versions
 def test_years_whose_holidays_are_unknown_are_named():
     with pytest.warns(tw.TwsfWarning, match="known only from 199. to"):
         forecast_ratio("DE", "1989-06-01", "1991-05-01", {"1990-05-01": 2})

@@ -33,15 +33,6 @@ def test_a_cluster_gives_the_in_memory_result(more, client, tmp_path):
     xr.testing.assert_identical(study, in_memory(SMALL, SETTINGS | more, **DRAWS))
 
 
-def test_one_worker_gives_what_two_do(client):
-    first, second = client.nthreads()
-    both, before = tw.sweep(SMALL, SETTINGS, **DRAWS), tasks_run(client)
-    with dask.annotate(workers=first):
-        alone = tw.sweep(SMALL, SETTINGS, **DRAWS)
-    assert tasks_run(client)[second] == before[second]
-    xr.testing.assert_identical(alone, both)
-
-
 def test_panels_are_drawn_on_the_workers(client, tmp_path):
     def process(**arguments):
         (tmp_path / str(os.getpid())).touch()

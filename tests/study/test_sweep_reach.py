@@ -101,12 +101,12 @@ for code in {scripts}:
 """
 
 
-def test_digests_are_the_same_in_any_process_and_after_use():
+@pytest.mark.slow
+def test_digests_are_the_same_in_any_process_and_after_use(capsys):
     code = DIGESTS.format(scripts=[script(AS_GLOBAL, kind, 1) for kind in OBJECTS])
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": n}
-        )
-        for n in "12"
+    seed = "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"
+    there = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": seed}, text=True
     )
-    assert first == second and len(set(first.split())) == len(OBJECTS)
+    exec(code, {})
+    assert capsys.readouterr().out == there and len(set(there.split())) == len(OBJECTS)

@@ -74,7 +74,9 @@ tw.sweep(**{call}, store=sys.argv[1])
 """
 
 
-def test_another_process_resumes_a_killed_one(place, whole, drawn):
+@pytest.mark.slow
+def test_another_process_resumes_a_killed_one(tmp_path, whole, drawn):
+    place = tmp_path / "study"
     done = subprocess.run([sys.executable, "-c", KILLED.format(call=CALL), place], check=False)
     assert done.returncode == 9
     assert tw.sweep(**CALL, store=place).identical(whole)

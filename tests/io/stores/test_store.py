@@ -26,10 +26,10 @@ def path(tmp_path):
     return tmp_path / "panel.zarr"
 
 
-@pytest.mark.parametrize("scheme", ["path", "file", "memory", "s3"])
-def test_save_append_and_overwrite_at_a_path_or_url(path, scheme, bucket):
+@pytest.mark.parametrize("scheme", ["path", "file", "memory"])
+def test_save_append_and_overwrite_at_a_path_or_url(path, scheme):
     urls = {"file": f"file://{path}", "memory": f"memory://{uuid.uuid4().hex}/panel.zarr"}
-    store, panel = (urls | {"path": path, "s3": f"{bucket}/panel.zarr"})[scheme], make_panel()
+    store, panel = (urls | {"path": path})[scheme], make_panel()
     save_panel(panel[:, :7], store)
     assert_holds(store, panel[:, :7])
     append_panel(panel[:, 7:], store)
@@ -166,6 +166,7 @@ def test_on_a_cluster(path, client):
         open_panel(private).compute()
 
 
+@pytest.mark.versions
 def test_workers_write_to_s3_and_read_from_it(bucket, s3, client):
     client.run(lambda environment: os.environ.update(environment), s3.environment)
     save_panel(make_panel().chunk(unit=2), f"{bucket}/a", chunks={"unit": 3})

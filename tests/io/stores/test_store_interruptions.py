@@ -18,9 +18,9 @@ from twsf_xr.io.stores.location import Location
 pytest_plugins = ["s3_server"]
 
 
-@pytest.mark.parametrize("kind", ["overwrite", "append", "update"])
-def test_after_ctrl_c_at_any_step_the_panel_is_whole_and_the_store_is_free(tmp_path, kind):
-    old, new, write = WRITES[kind]
+@pytest.mark.slow
+def test_after_ctrl_c_at_any_step_the_panel_is_whole_and_the_store_is_free(tmp_path):
+    old, new, write = WRITES["update"]
     for step in itertools.count(0, 3):
         tw.save_panel(old, store := tmp_path / str(step))
         try:

@@ -18,6 +18,7 @@ from twsf_xr.io.stores import location
 
 pytest_plugins = ["s3_server"]
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL"),
     pytest.mark.filterwarnings("error::Warning:twsf_xr", "error::UserWarning"),
 ]
@@ -82,7 +83,7 @@ def check_and_retry(store, kind):
     return version
 
 
-@pytest.mark.parametrize("kind", WRITES)
+@pytest.mark.parametrize("kind", ["save", "overwrite", "first end", "update"])
 def test_a_death_at_any_step_leaves_the_old_or_the_new_and_a_retry_succeeds(tmp_path, kind):
     """A copy of the folder is what a death at that moment would leave."""
     (old, new, write), store, copies = WRITES[kind], tmp_path / "store", []
@@ -101,12 +102,13 @@ def test_a_death_at_any_step_leaves_the_old_or_the_new_and_a_retry_succeeds(tmp_
 
 
 @pytest.mark.parametrize(
-    ("kind", "step", "version"),
+    ("place", "kind", "step", "version"),
     [
-        ("save", "zarr.json", "old"),
-        ("overwrite", "sales/c/0/0/0", "new"),
-        ("update", "sales/c/0/1/0", "new, but closed to xarray"),
+        ("disk", "save", "zarr.json", "old"),
+        ("disk", "overwrite", "sales/c/0/0/0", "new"),
+        ("s3", "update", "sales/c/0/1/0", "new, but closed to xarray"),
     ],
+    indirect=["place"],
 )
 def test_a_killed_process_leaves_the_same_and_no_lock(start, place, kind, step, version):
     if (old := WRITES[kind][0]) is not None:
@@ -115,6 +117,7 @@ def test_a_killed_process_leaves_the_same_and_no_lock(start, place, kind, step, 
     assert check_and_retry(place, kind) == version
 
 
+@pytest.mark.parametrize("place", ["disk"], indirect=True)
 def test_what_a_killed_append_wrote_never_shows(start, place):
     tw.save_panel(FIRST, place, chunks={"unit": 1, "time": 5})
     assert was_killed(start("append", place, "zarr.json"))

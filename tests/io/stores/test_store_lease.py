@@ -3,6 +3,7 @@
 import json
 import queue
 import time
+import uuid
 
 import pytest
 import xarray as xr
@@ -18,7 +19,10 @@ LEASE = ".twsf/writer"
 
 
 @pytest.fixture
-def remote(bucket):
+def remote(request):
+    """On S3 for a test that asks for that server, and otherwise in memory, which is quicker."""
+    on_s3 = "s3" in request.fixturenames
+    bucket = request.getfixturevalue("bucket") if on_s3 else f"memory://{uuid.uuid4().hex}"
     tw.save_panel(FIRST, f"{bucket}/panel.zarr")
     return Location.of(f"{bucket}/panel.zarr")
 
@@ -32,11 +36,12 @@ def test_a_second_writer_in_the_same_process_is_refused(place):
         tw.save_panel(OTHER, place)
 
 
-def test_of_two_writers_that_both_find_no_lease_one_is_refused(remote, monkeypatch):
-    read, unseen = Location.read, [LEASE]
+@pytest.mark.versions
+def test_of_two_writers_that_both_find_no_lease_one_is_refused(remote, s3, monkeypatch):
+    read, unseen = Location.read, [LEASE, LEASE]
 
     def read_too_early(location, key):
-        return unseen.clear() if key in unseen else read(location, key)
+        return unseen.remove(key) if key in unseen else read(location, key)
 
     with lock.sole_writer(remote) as first:
         monkeypatch.setattr(Location, "read", read_too_early)
@@ -114,6 +119,10 @@ def test_a_writer_that_stalled_past_its_lease_cannot_commit(remote, kind, step):
     with before_change(step, another_takes_over), pytest.raises(tw.TwsfError):
         WRITES[kind][2](remote.url)
     xr.testing.assert_equal(tw.open_panel(remote.url).compute(), REVISED * 2)
+
+
+def test_a_stalled_copy_fails_on_s3_too(remote, s3):
+    test_a_writer_that_stalled_past_its_lease_cannot_commit(remote, "append", "zarr.json")
 
 
 def test_a_writer_gives_way_to_one_of_format_1(remote):

@@ -7,6 +7,7 @@ import uuid
 from dataclasses import dataclass, field
 
 import numpy as np
+import pytest
 import xarray as xr
 from hypothesis import seed, settings
 from hypothesis import strategies as st
@@ -138,5 +139,6 @@ class Store(RuleBasedStateMachine):
                 assert "open_panel again" in str(error) and table.edition != self.table.edition
 
 
+pytestmark = pytest.mark.slow
 TestStore = Store.TestCase
 TestStore.settings = settings(max_examples=10, stateful_step_count=12, deadline=None, database=None)

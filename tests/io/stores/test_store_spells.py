@@ -51,11 +51,15 @@ def test_spells_are_saved_and_read_lazily(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("times", "step"),
-    [(DAYS, 1), (DAYS.tz_localize("Europe/Paris"), 3), (range(1990, 2000), 2)],
-    ids=["days", "a zone", "years"],
+    ("times", "step", "source"),
+    [
+        (DAYS.tz_localize("Europe/Paris"), 3, "flags"),
+        (DAYS, 1, "flags"),
+        (range(1990, 2000), 2, "slices"),
+    ],
+    ids=["a zone", "day by day", "slices of years"],
 )
-@pytest.mark.parametrize("source", ["flags", "slices"])
+@pytest.mark.versions
 def test_a_feed_ends_and_begins_spells(tmp_path, times, step, source):
     whole = built(FLAGS, times)
     tw.save_panel(built(between(FLAGS, 0, 3), times), tmp_path, chunks={"time": 4})
@@ -156,6 +160,7 @@ def test_a_new_schedule_replaces_what_was_planned(tmp_path, planned, later):
     assert_holds(tmp_path, scheduled(later))
 
 
+@pytest.mark.versions
 def test_dates_between_the_times_are_kept(tmp_path):
     weeks = pd.date_range("2024-01-01", periods=10, freq="7D")
     spells = [("2024-01-03", "2024-01-18"), ("2024-02-14", "2024-02-28")]

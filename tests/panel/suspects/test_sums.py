@@ -64,6 +64,7 @@ TABLES = {
 
 
 @pytest.mark.parametrize(("units", "sums"), TABLES.values(), ids=TABLES)
+@pytest.mark.versions
 def test_just_the_sums_are_left_out(units, sums):
     assert read([units, *sums], repair="totals")["unit"].values.tolist() == units.index.tolist()
 
