@@ -29,6 +29,7 @@ def ranges(first, last, starts=WEEKS):
         ranges("%B %d, %Y - ", "%B %d, %Y"),
         ranges("%Y-%m-%d/", "%m-%d"),
         ranges("%Y-%m-%d/P1W", ""),
+        ranges("Week %V (%d %b - ", "%d %b %Y)"),
         ranges("[%Y-%m-%d, ", "%Y-%m-%d]"),
     ],
     ids=lambda labels: labels[2],

@@ -5,7 +5,7 @@ import xarray as xr
 from panel.sample_tables import SHOPS, WEEKS, build, shops, warned
 
 import twsf_xr as tw
-from twsf_xr.errors import TwsfWarning
+from twsf_xr.errors import TwsfError, TwsfWarning
 
 MONTHS = pd.date_range("2020-01-01", periods=30, freq="MS")
 DAYS = pd.date_range("2021-03-01", periods=40, tz="Europe/Paris")
@@ -58,6 +58,14 @@ def test_in_a_wide_table_and_in_an_array():
     np.testing.assert_array_equal(panel[..., 0], build(shops()).sum("state"))
     with pytest.warns(TwsfWarning, match="Sunday .* Monday .* mostly gaps"):
         tw.from_array(xr.DataArray(wide.rename_axis(index="time", columns="unit")), adoption=None)
+
+
+def test_midnights_of_two_zones_are_named_as_the_cause():
+    df = shops(pd.date_range("2022-03-10", periods=40))
+    zones = np.where(df.u.isin(SHOPS[:3]), "Europe/Paris", "America/New_York")
+    df["t"] = pd.to_datetime(list(map(pd.Timestamp.tz_localize, df.t, zones)), utc=True)
+    with pytest.raises(TwsfError, match="'Ayr' has 2022-03-09 23:00 where 'Derby' has"):
+        build(df)
 
 
 def test_units_with_other_periods_are_left_alone():

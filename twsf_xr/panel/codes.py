@@ -127,7 +127,9 @@ def _start_again_each_year(numbers: NDArray[np.float64]) -> bool:
 
 def split_years(texts: list[str], *, sure: bool) -> NDArray[np.float64] | None:
     """The years in which 2005/06, 2005-2009 and their like start, unless they may be months."""
-    found = [re.fullmatch(r"(?:FY ?)?(\d{4}) ?(?:[-–/]|to) ?(\d\d|\d{4})", text) for text in texts]
+    found = [
+        re.fullmatch(r"(?:FY ?)?(\d{4}) ?(?:[-‐-―/]|to) ?(\d\d|\d{4})", text) for text in texts
+    ]
     spans = [(int(match[1]), int(match[2])) for match in found if match]
     lengths = {(end - start) % 100 for start, end in spans}
     if len(spans) < len(texts) or not (lengths == {1} or _follow_on(spans, lengths)):

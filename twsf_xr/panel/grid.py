@@ -14,7 +14,7 @@ from twsf_xr.panel.frequency import off_calendar
 from twsf_xr.panel.labels import Coded, narrow, plain_labels
 from twsf_xr.panel.limits import check_size
 from twsf_xr.panel.rollout import Axes, Positions
-from twsf_xr.panel.stamps import redating
+from twsf_xr.panel.stamps import redating, unshared_times
 from twsf_xr.panel.suspects.aggregates import plain_totals, repeated_totals, suspect_totals
 from twsf_xr.panel.suspects.duplicates import suspect_renames, suspect_spellings
 from twsf_xr.panel.suspects.verdicts import Suspicion, Verdicts, others
@@ -167,7 +167,13 @@ def _grid(
             used &= ~off
         elif not allow_gaps:
             strays = _stray_times(distinct[off & has_outcome], style.zone)
-    axis, found = time_axis(distinct[used], style, "`time`", allow_gaps=allow_gaps)
+    try:
+        axis, found = time_axis(distinct[used], style, "`time`", allow_gaps=allow_gaps)
+    except TwsfError as error:
+        cause = unshared_times(sorted_units, distinct, owners, places, style.zone)
+        if cause is None or "times" in verdicts.keep:
+            raise
+        raise TwsfError(f"{cause} If they are different periods, pass allow_gaps=True.") from error
     if strays:
         verdicts.repairs(strays)
     slots = narrow(found[np.cumsum(used) - 1])[places]

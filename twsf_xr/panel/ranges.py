@@ -35,6 +35,7 @@ def ranges_of(texts: list[str], date_format: str | None) -> list[Range | None]:
 
 
 def range_of(text: str, date_format: str | None = None) -> Range | None:
+    text = re.sub(r"^[^\W\d]+ ?\d* \((.*)\)$", r"\1", text)  # Week 2 (6-12 Jan 2014)
     text = text.lower().strip("[]() ").removeprefix("from ")
     if len(text) > _LONGEST or text.isdecimal() or _ONE_DATE.fullmatch(text):
         return None

@@ -78,6 +78,28 @@ def redating(
     return Redating(times, np.where(off, calendar[slots], times), units[moved], fault)
 
 
+def unshared_times(
+    units: pd.Index,
+    times: NDArray[Any],
+    owners: NDArray[Any],
+    places: NDArray[Any],
+    zone: str | None,
+) -> str | None:
+    """Why ``times`` may be irregular, if the units that have the first two have none in common."""
+    if times.dtype.kind != "M" or len(times) < 2 * _LEAST_TIMES:
+        return None
+    pair = [owners[(places == place).argmax()] for place in (0, 1)]
+    first, second = (np.unique(places[owners == owner]) for owner in pair)
+    if min(len(first), len(second)) < _LEAST_TIMES or np.isin(first, second).any():
+        return None
+    one, other = show_times(times[:2], zone)
+    return (
+        f"Not all units date their periods alike: {listed([units[pair[0]]])} has {one} where "
+        f"{listed([units[pair[1]]])} has {other}, and they share no time. Give all units the same "
+        "dates. If each has its own zone, write its local dates with no zone."
+    )
+
+
 def doubt_of_dates(
     units: pd.Index, times: NDArray[Any], observed: NDArray[Any], zone: str | None
 ) -> str | None:

@@ -191,7 +191,9 @@ def _advice(unread: str, texts: list[str], style: TimeStyle) -> str:
     numbered = [found for text in texts if (found := year_and_week(text))]
     if len(numbered) == len(texts) and 13 < max(week for _, week in numbered) <= 53:
         return "Pass date_format='%G-%V' for ISO weeks, or date_format='weeks'."
-    if shape_of(unread) not in ("", "Mn") or not re.search(r"\d", unread):
+    if shape_of(unread) == "Mn":
+        return "If it is a day, add its year. If a month, pass date_format, such as '%b-%y'."
+    if shape_of(unread) or not re.search(r"\d", unread):
         return "Correct or remove it."
     english = " Months must be named in English." * bool(re.search(r"[^\W\d]{3}", unread))
     return f"Correct or remove it, or pass its form as date_format, such as '%d/%m/%Y'.{english}"

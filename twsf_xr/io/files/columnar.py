@@ -21,8 +21,11 @@ _BYTES_PER_CELL = 4
 
 def holds_parquet(folder: str | Path) -> bool:
     """Whether the folder, if it is no zarr store, has Parquet files in it or below it."""
-    is_store = any(os.path.exists(os.path.join(folder, name)) for name in STORE_MARKS)
-    return not is_store and any(_parts(folder))
+    return not _is_store(folder) and any(_parts(folder))
+
+
+def _is_store(folder: str | Path) -> bool:
+    return any(os.path.exists(os.path.join(folder, name)) for name in STORE_MARKS)
 
 
 def columnar_file(content: bytes, path: Path) -> pd.DataFrame:
@@ -38,10 +41,12 @@ def columnar_file(content: bytes, path: Path) -> pd.DataFrame:
 
 def parquet_folder(folder: Path) -> pd.DataFrame:
     """Folders named like year=2020 give a column, as text so that 04013 keeps its zero."""
+    if _is_store(folder):
+        raise TwsfError(f"{folder} is a zarr store, and not a table. Open it with open_panel.")
     if not holds_parquet(folder):
         raise TwsfError(
             f"{folder} is a folder with no Parquet files. Name one file, or join its tables with "
-            "pandas.concat and use from_frame. A store is opened with open_panel."
+            "pandas.concat and use from_frame."
         )
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     files, tables = list(_parts(folder)), []

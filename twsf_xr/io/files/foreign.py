@@ -19,7 +19,7 @@ _TYPES = [
     (rb"SQLite format 3", "an SQLite database", _LOAD.format("sql")),
     (rb"%PDF-", "a PDF", "Ask for the table as CSV, or copy it into a spreadsheet."),
     (rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis", "an OpenDocument file", _SAVE),
-    (rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar", "an archive", "Unpack its table."),
+    (rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar", "an archive", "Unpack it first."),
     (rb'(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*"|\[\s*["\d])', "JSON", _LOAD.format("json")),
     (rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)", "HTML or XML", _SAVE),
 ]

@@ -55,7 +55,8 @@ def _split(heading: object, date_format: str | None) -> tuple[str, object]:
     """The variable, which may be empty, and the longest part at either end that is a time."""
     if not isinstance(heading, str) or (date_format and by_format(heading, date_format)):
         return "", heading
-    text = name_key(heading)
+    if range_of(text := name_key(heading), date_format):
+        return "", text
     text = bare if DIGIT.search(bare := _FOOTNOTE.sub("", text)) else text
 
     def is_time(part: str) -> bool:

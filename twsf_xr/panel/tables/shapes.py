@@ -170,14 +170,14 @@ def _wide(
 
 
 def _long(table: Table, unit: Any, time: Any, outcomes: Sequence[Any], read: ReadNumbers) -> _Shape:
-    columns = []
-    for argument, given in (("unit", [unit]), ("time", [time]), ("outcome", outcomes or [None])):
-        if given[0] is None:
-            raise TwsfError(
-                f"Say which column of {table.name} is the `{argument}`: "
-                f"{listed(table.cells.columns, 12)}."
-            )
-        columns += [table.position(name, argument) for name in given]
+    given = [("unit", unit), ("time", time), *(("outcome", name) for name in outcomes or [None])]
+    columns = [table.position(name, argument) for argument, name in given if name is not None]
+    for argument in (argument for argument, name in given if name is None):
+        wide = " If it has a column for each unit, give only `time`; if for each time, only `unit`."
+        raise TwsfError(
+            f"Say which column of {table.name} is the `{argument}`: "
+            f"{listed(table.cells.columns, 12)}.{wide * (not columns)}"
+        )
     if len(set(columns)) < len(columns):
         raise TwsfError("`unit`, `time` and each `outcome` must name a different column.")
     table = _without_captions(table, columns[1], columns[2:])

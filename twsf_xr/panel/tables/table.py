@@ -69,10 +69,11 @@ class Table:
 
     def position(self, heading: object, argument: str) -> int:
         if (found := self.find(heading)) is None:
-            names = list(self.cells)
+            names, which = list(self.cells), "column" if self.saved else "index"
+            unnamed = f" The {which} with no name is called ''." * ("" in names)
             raise TwsfError(
                 f"There is no column {heading!r} for `{argument}` in {self.name}. The columns are "
-                f"{listed(names, 12)}." + suggestion(heading, names)
+                f"{listed(names, 12)}.{unnamed}" + suggestion(heading, names)
             )
         return found
 
