@@ -1,6 +1,6 @@
 """Run the tests, installing what they need first: python ci/test.py [arguments for pytest]
 
-With --quick, it runs one case of each fast test of the core.
+With --quick, it runs three fast tests of each file of the core.
 """
 
 import sys

@@ -1,4 +1,5 @@
 import os
+from itertools import groupby, islice
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,14 +18,17 @@ _clusters = []
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="one case of each fast test of the core")
+    parser.addoption(
+        "--quick", action="store_true", help="three fast tests of each file of the core"
+    )
     parser.addoption("--thin", action="store_true", help="the sample that runs on other versions")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
-        items[:] = [item for item in fast_cases(items) if not item.nodeid.startswith(NOT_QUICK)]
+        core = [item for item in items if not item.nodeid.startswith(NOT_QUICK)]
+        items[:] = first_of_each_file(fast_cases(core), 3)
     elif config.getoption("--thin"):
         items[:] = sample_for_versions(items)
     # A file's tests share fits, so they stay on one worker, as do all that share the cluster.
@@ -55,11 +59,16 @@ def fast_cases(items):
     return list(first.values())
 
 
+def first_of_each_file(items, count):
+    files = groupby(items, lambda item: item.path)
+    return [item for _, own in files for item in islice(own, count)]
+
+
 def sample_for_versions(items):
     """A case of each test of reading, the first test of each other file, and those marked."""
     fast = fast_cases(items)
     chosen = {item for item in fast if item.nodeid.startswith(READING)}
-    chosen |= set({item.path: item for item in reversed(fast)}.values())
+    chosen |= set(first_of_each_file(fast, 1))
     return [
         item
         for item in items
