@@ -65,9 +65,9 @@ def first_of_each_file(items, count):
 
 
 def sample_for_versions(items):
-    """A case of each test of reading, the first test of each other file, and those marked."""
+    """Four tests of each file on reading, the first of each other file, and those marked."""
     fast = fast_cases(items)
-    chosen = {item for item in fast if item.nodeid.startswith(READING)}
+    chosen = set(first_of_each_file([item for item in fast if item.nodeid.startswith(READING)], 4))
     chosen |= set(first_of_each_file(fast, 1))
     return [
         item
