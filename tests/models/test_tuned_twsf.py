@@ -11,6 +11,7 @@ from helpers import (
     small_panel,
 )
 from numpy.testing import assert_allclose
+from planted import rollout
 
 import twsf_xr as tw
 from twsf_xr.prepare.settings import STEPS
@@ -62,7 +63,7 @@ def test_tuned_with_plugin_inference_is_the_papers_estimator_at_the_choice():
 
 @pytest.mark.parametrize("step", [s for s in STEPS if s not in ("fill_gaps", "damping")])
 def test_each_step_has_its_own_switch_and_is_recorded(step):
-    panel = ragged_panel(1)
+    panel = rollout().panel if step == "anchoring" else ragged_panel(1)
     on, off = (panel.twsf.forecast(5, model="twsf", **{step: o}) for o in ("auto", False))
     assert step in on.attrs["steps"]
     assert step not in off.attrs["steps"]

@@ -29,7 +29,7 @@ from twsf_xr.prepare.settings import count_of, refuse_idle, settings_of
 from twsf_xr.prepare.targets import is_many, one_origin, select
 from twsf_xr.prepare.trials import plan_trials
 
-NOT_FOR_A_BACKTEST = ("groups", "aggregate", "covariance")
+NOT_FOR_A_BACKTEST = ("groups", "aggregate", "covariance", "duration")
 
 
 @described(BacktestArguments)
@@ -45,6 +45,10 @@ def backtest(
     schedule: Any = None,
     holidays: str | Mapping[str, Any] | None = None,
     covariates: xr.DataArray | xr.Dataset | None = None,
+    traits: Any = None,
+    duration: int | Mapping[Any, int] | None = None,
+    neighbours: Any = None,
+    washout: int | None = None,
     state: str | Sequence[str] = "treated",
     groups: Groups | None = None,
     aggregate: Literal["total", "mean"] = "total",
@@ -78,8 +82,9 @@ def backtest(
 ) -> xr.Dataset:
     """Forecast treated outcomes that are known, from what was known before them.
 
-    Each later adopter is forecast from the eve of its adoption. Each donor in turn is also the
-    target of the others, at rolling origins, with its treated outcomes hidden. Every forecast is
+    Each later adopter is forecast from the eve of its adoption. Each donor is also the target
+    of the others, at rolling origins, with its treated outcomes hidden; where there are many, a
+    quarter of those tried are held out at a time. Every forecast is
     tuned and calibrated afresh. It takes one arm and no groups, and a ``schedule`` changes nothing.
 
     Returns
@@ -102,7 +107,11 @@ def backtest(
     rolling = layout.calendar.positions(origin) if is_many(origin) else None
     last = one_origin(layout, origin if rolling is None else None)
     call = Forecasting(given, layout, settings, np.array([0, last]), backtest=True)
-    count = count_of("n_origins", given.n_origins)
+    if (count := count_of("n_origins", given.n_origins)) > last + 1:
+        raise TwsfError(
+            f"`n_origins` is {count:,}, and there are only {last + 1:,} periods to start from. "
+            "Give fewer."
+        )
     trials = plan_trials(call.planner, given.targets, last, rolling, count)
 
     job, units = call.job, np.concatenate([trial.units for trial in trials])

@@ -17,9 +17,9 @@ from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
 from twsf_xr.prepare.arguments import DesignArguments, Labels
 from twsf_xr.prepare.constraints import Constraints, constraints_of, several
-from twsf_xr.prepare.exposure import Exposure, spells_of
+from twsf_xr.prepare.exposure import Exposure, describe_exposure, spells_of
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.pool import PoolPlan, plan_pool
 from twsf_xr.prepare.settings import horizon_of, lifts_of
 from twsf_xr.prepare.targets import is_many, one_origin
 

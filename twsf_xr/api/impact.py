@@ -27,10 +27,10 @@ from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, layout_of
 from twsf_xr.prepare.arguments import Groups, ImpactArguments, Labels
 from twsf_xr.prepare.cases import contrasts_of
-from twsf_xr.prepare.exposure import Exposure
+from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, describe_exposure
 from twsf_xr.prepare.known_ahead import known_ahead
 from twsf_xr.prepare.names import Names
-from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.pool import PoolPlan, plan_pool
 from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
 from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, choose_exposed
 from twsf_xr.prepare.targets import Membership, is_many, one_origin
@@ -233,10 +233,7 @@ def _common_launch(membership: Membership, launches: Ints) -> Ints:
 def _require_a_control(plan: PoolPlan, exposure: Exposure, adopters: Subjects) -> None:
     allowed = plan.units[plan.allowed]
     if not any(exposure.clean_at(at)[allowed].any() for at in np.unique(adopters.launch).tolist()):
-        raise InfeasibleError(
-            "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. "
-            "Keep only the pairs that are close enough to matter, or add units from further away."
-        )
+        raise InfeasibleError(NO_CONTROL)
 
 
 def _cost(cost: object) -> float | None:

@@ -22,8 +22,9 @@ from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
 from twsf_xr.prepare.arguments import Groups, Labels, PowerArguments
 from twsf_xr.prepare.evidence import Outcomes
+from twsf_xr.prepare.exposure import describe_exposure
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.pool import PoolPlan, describe_exposure, plan_pool
+from twsf_xr.prepare.pool import PoolPlan, plan_pool
 from twsf_xr.prepare.settings import horizon_of, lifts_of
 from twsf_xr.prepare.targets import is_many, one_origin, select
 

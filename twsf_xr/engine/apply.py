@@ -19,7 +19,8 @@ from twsf_xr.engine.variables import Field, blank_arrays
 from twsf_xr.intervals.features import Features
 from twsf_xr.intervals.forecaster import Batch
 from twsf_xr.models.checks import explodes
-from twsf_xr.numerics.arrays import Floats, Ints
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
+from twsf_xr.prepare.exposure import covered, spells_of
 from twsf_xr.prepare.known_ahead import design_of
 from twsf_xr.prepare.slab import Slab
 
@@ -46,6 +47,19 @@ class Chunk(NamedTuple):
     """For each fit, what the paper's forecast under control needs from the other chunks."""
     shared_regressors: Floats | None
     own_regressors: Floats | None
+    treated: Slab | None
+    """For targets that have the policy, their outcomes under it."""
+
+    def read(self, rows: Ints, units: Ints, span: Span) -> Floats:
+        """The outcomes of these ``rows`` of the part, which are these ``units`` of the panel."""
+        untreated = self.slab.take(units, span)
+        if self.treated is None:
+            return untreated
+        return np.where(self.under_policy(rows, span), self.treated.take(units, span), untreated)
+
+    def under_policy(self, rows: Ints, span: Span) -> Bools:
+        assert self.part.units.spells is not None
+        return covered(spells_of(self.part.units.spells, rows), len(rows), span[1])[:, span[0] :]
 
 
 def forecast_part(form: Form, chunk: Chunk, *fits: Fit) -> dict[str, Any]:
@@ -53,13 +67,13 @@ def forecast_part(form: Form, chunk: Chunk, *fits: Fit) -> dict[str, Any]:
     origins = len(fits) // form.states if part.own_origin is None else 1
     # Where every row will be written, filling it with blanks first would only take time.
     everyone = (
-        part.own_origin is None and part.units.adopters is None and all(f.forecaster for f in fits)
+        part.own_origin is None and part.units.spells is None and all(f.forecaster for f in fits)
     )
     found = blank_arrays(form.fields, (origins, form.states, part.count), form.leads, not everyone)
     for i, fit in enumerate(fits):
         at = (i // form.states % origins, i % form.states)
         if part.own_origin is None:
-            rows = part.units.untreated_at(fit.origin)
+            rows = part.targets_at(fit.origin)
             if len(rows) < part.count:
                 found["status"][at] = TREATED
         else:
@@ -84,7 +98,7 @@ def sum_part(count: int, chunk: Chunk, *fits: Fit) -> list[list[Any]]:
     totals = []
     for i, fit in enumerate(fits):
         total: list[Features] = []
-        for batch, features in _measure(fit, chunk, chunk.part.units.untreated_at(fit.origin), i):
+        for batch, features in _measure(fit, chunk, chunk.part.targets_at(fit.origin), i):
             inside = np.isin(members, batch)
             entries = groups[inside], batch.searchsorted(members[inside]), weights[inside], count
             sums = [side.summed(*entries) for side in features]
@@ -93,12 +107,12 @@ def sum_part(count: int, chunk: Chunk, *fits: Fit) -> list[list[Any]]:
     return totals
 
 
-def forecast_groups(form: Form, adopted: Ints, sums: list[Any], *fits: Fit) -> dict[str, Any]:
-    """``adopted`` is each group's first adoption, and ``sums`` holds each chunk's ``sum_part``."""
-    shape = (len(fits) // form.states, form.states, len(adopted))
+def forecast_groups(form: Form, wholes: Bools, sums: list[Any], *fits: Fit) -> dict[str, Any]:
+    """``wholes`` is (origin, group): whether all are targets. ``sums`` are each ``sum_part``."""
+    shape = (len(wholes), form.states, wholes.shape[1])
     found = blank_arrays(form.fields, shape, form.leads)
     for i, fit in enumerate(fits):
-        at, whole = divmod(i, form.states), adopted > fit.origin
+        at, whole = divmod(i, form.states), wholes[i // form.states]
         found["status"][at] = fit.fault or f"a member is {TREATED}"
         if fit.forecaster is None or not whole.any():
             continue
@@ -131,15 +145,11 @@ def _measure(fit: Fit, chunk: Chunk, rows: Ints, i: int) -> Iterator[tuple[Ints,
         if (shared := chunk.shared_regressors) is not None:
             own = chunk.own_regressors
             design = design_of(shared, None if own is None else own[batch])
-        read = partial(chunk.slab.take, units[batch])
+        read, grouped = partial(chunk.read, batch, units[batch]), part.membership is not None
+        treated = None if chunk.treated is None else partial(chunk.under_policy, batch)
         features = fit.forecaster.measure(
             Batch(
-                read,
-                delays,
-                design,
-                other_controls,
-                part.membership is not None,
-                units=units[batch],
+                read, delays, design, other_controls, grouped, units=units[batch], treated=treated
             )
         )
         if by_paper and not fit.forecaster.explodes and any(explodes(f.flags) for f in features):  # type: ignore[attr-defined]

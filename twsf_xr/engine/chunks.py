@@ -8,7 +8,8 @@ import numpy as np
 
 from twsf_xr.engine.job import Job
 from twsf_xr.numerics.arrays import Floats, Ints
-from twsf_xr.panel.layout import NEVER
+from twsf_xr.panel.layout import Spells
+from twsf_xr.prepare.exposure import select_spells, spells_of
 from twsf_xr.prepare.targets import Selection
 
 
@@ -20,17 +21,18 @@ class Units:
     stop: int = 0
     members: bytes | None = None
     """One bit for each unit from ``start`` to ``stop``, unless all of them are members."""
-    adopters: tuple[Ints, Ints] | None = None
-    """Which of the members ever adopt, and when."""
+    spells: Spells | None = None
+    """By place among the members, if any has one."""
 
     @classmethod
-    def of(cls, units: Ints, adopted: Ints) -> "Units":
+    def of(cls, units: Ints, spells: Spells) -> "Units":
         start, stop, members = int(units[0]), int(units[-1]) + 1, None
         if stop - start > len(units):
             members = np.packbits(np.bincount(units - start).astype(bool)).tobytes()
-        adopted = adopted[start:stop] if members is None else adopted[units]
-        ever = np.flatnonzero(adopted != NEVER)
-        return cls(start, stop, members, (ever, adopted[ever]) if ever.size else None)
+        spells = spells_of(
+            select_spells(spells, slice(*spells.unit.searchsorted([start, stop]))), units
+        )
+        return cls(start, stop, members, spells if spells.unit.size else None)
 
     @property
     def positions(self) -> Ints:
@@ -41,8 +43,9 @@ class Units:
     def untreated_at(self, origin: int) -> Ints:
         """As positions among the members."""
         untreated = np.ones(len(self.positions), bool)
-        if self.adopters is not None:
-            untreated[self.adopters[0]] = self.adopters[1] > origin
+        if self.spells is not None:
+            unit, start, stop = self.spells
+            untreated[unit[(start <= origin) & (origin < stop)]] = False
         return np.flatnonzero(untreated)
 
 
@@ -61,6 +64,11 @@ class Part:
     """The chunk's controls, where the paper's forecast under control needs them."""
     number: int
     """Its place among the chunks that hold such controls, or one past the last."""
+    stopping: int | None
+    """The arm that the targets are in, if the question is what stopping would do."""
+
+    def targets_at(self, origin: int) -> Ints:
+        return self.units.untreated_at(origin) if self.stopping is None else np.arange(self.count)
 
 
 class Pick(NamedTuple):
@@ -71,10 +79,8 @@ class Pick(NamedTuple):
     order: Ints | None
 
 
-def by_chunk(job: Job, units: Ints) -> dict[int, Units]:
-    return {
-        c: Units.of(units[run], job.layout.adopted) for c, run in job.runner.runs(units).items()
-    }
+def by_chunk(job: Job, units: Ints, spells: Spells) -> dict[int, Units]:
+    return {c: Units.of(units[run], spells) for c, run in job.runner.runs(units).items()}
 
 
 def split_targets(
@@ -94,12 +100,13 @@ def split_targets(
             Part(
                 chunk=chunk,
                 count=run.stop - run.start,
-                units=Units.of(targets[run], job.layout.adopted),
+                units=Units.of(targets[run], job.layout.spells),
                 own_origin=None if own is None else chosen.origins[own[run]],
                 launches=int(times[0]) if times is not None and not np.ptp(times) else times,
                 membership=None if membership is None else membership.within(run),
                 controls=controls.get(chunk, Units()),
                 number=numbers.get(chunk, len(controls)),
+                stopping=chosen.stopping,
             )
         )
     return parts, order

@@ -117,7 +117,7 @@ def shortlist(ground: Ground, largest: int, parts: list[Rows]) -> Rows:
         errors[some] = ratio(spread * own["slope"], own["level"], np.inf)
     usable = np.flatnonzero(np.isfinite(errors))
     steadiest = usable[np.argsort(errors[usable], kind="stable")]
-    thrifty = steadiest[np.argsort((errors**2 * rows.costs)[steadiest], kind="stable")]
+    thrifty = steadiest[np.argsort(errors[steadiest] ** 2 * rows.costs[steadiest], kind="stable")]
     cheapest = steadiest[np.argsort(rows.costs[steadiest], kind="stable")]
     kept = [steadiest[:_SHORTLIST], thrifty[: _SHORTLIST // 2], cheapest[:largest]]
     return rows.of(np.unique(np.concatenate([*kept, np.flatnonzero(rows.included)])))

@@ -60,7 +60,9 @@ def diagnosis(
 ) -> dict[str, Any]:
     assert fit.forecaster is not None
     design = None if shared_regressors is None else design_of(shared_regressors, own_regressors)
-    (features,) = fit.forecaster.measure(Batch(partial(slab.take, targets), None, design))
+    (features,) = fit.forecaster.measure(
+        Batch(partial(slab.take, targets), None, design, units=targets)
+    )
     twsf, members = opened(fit)
     checks, found = features.checks, {"anchor": np.zeros(len(targets))}
     of_fit: dict[str, Any] = dict(fit.record, observed=slab.take(targets, window).copy())
@@ -83,8 +85,8 @@ def diagnosis(
         }
         if members.outcomes is not None and members.outcomes.inputs.log_offset is None:
             found["anchor"] = (features["path 0"] - matched.coordinates @ twsf.ahead).mean(axis=1)
-    if members.launch is not None:
-        of_fit["launch_effect"] = eta @ members.launch.lift[: eta.shape[1]]
+    if members.lift is not None:
+        of_fit["launch_effect"] = eta @ members.lift.by_age.lift[: eta.shape[1]]
 
     value, limit = np.full((2, len(targets), len(CHECKS)), np.nan)
     for i, name in enumerate(CHECKS):

@@ -135,7 +135,8 @@ def needs_of(cases: Iterable[Case], control: int, plugin: bool) -> list[Need]:
                     (arm.state, plan.donors, (plan.post[0], end)),
                 ]
             else:
-                needs.append((control, arm.donors, (0, int(arm.adopted.max()))))
+                until = int(arm.adopted.max()) if arm.subjects is None else end
+                needs.append((control, arm.donors, (0, until)))
                 needs.append((arm.state, arm.donors, (int(arm.adopted.min()), end)))
     return needs
 

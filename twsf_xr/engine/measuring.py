@@ -8,10 +8,10 @@ import numpy as np
 from twsf_xr.intervals import measured
 from twsf_xr.intervals.features import OK, all_ok, mark
 from twsf_xr.intervals.measured import Sums
-from twsf_xr.intervals.totals import total_of
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.regressors import Influence, Responses
 from twsf_xr.models.twin.launches import Launch, Measured, TwinModel
+from twsf_xr.models.twin.totals import total_of
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, from_starts
 from twsf_xr.prepare.evidence import Outcomes
 from twsf_xr.prepare.exposure import covered
@@ -125,11 +125,7 @@ def _measure(
     subjects, end, horizon = part.subjects.part(run), fit.model.pool.periods, fit.model.horizon
     count, places = len(subjects.units), fit.places(subjects.units)
     treated = covered(subjects.spells, count, end)
-    seen = part.untreated.take(subjects.units, (0, end)).copy()
-    if not subjects.exposed:
-        first = int(subjects.launch.min())
-        later = part.treated.take(subjects.units, (first, end))
-        np.copyto(seen[:, first:], later, where=treated[:, first:])
+    seen = subjects.seen(part.untreated, part.treated, end)
     seen[np.isinf(seen)] = np.nan
     clean = np.where(subjects.baseline(end), seen, np.nan)
     history, amounts = _without_regressors(fit.responses, clean, part, run)
@@ -198,6 +194,7 @@ def _sets(
     everyone, ones = slice(None), np.ones(known.shape)
     if exposed:
         yield "exposed", everyone, ones
+        yield "while exposed", everyone, running * 1.0
         return
     yield "all", everyone, ones
     if question.spells_end:

@@ -13,9 +13,8 @@ from twsf_xr.engine.fit import Fit
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.runner import Layer
 from twsf_xr.engine.variables import Field
-from twsf_xr.numerics.arrays import Span
-from twsf_xr.panel.layout import NEVER
-from twsf_xr.prepare.targets import Selection
+from twsf_xr.numerics.arrays import Ints, Span
+from twsf_xr.prepare.targets import Selection, treated_at
 
 _ORIGINS_PER_TASK = 32
 _CELLS_PER_TASK = 1 << 20
@@ -50,7 +49,8 @@ def over_targets(
             at, own = layer + (b,) * chosen.listed_origins + (0,) * many_states, fits[layer][batch]
             by_fit[at] = runner.call(_records, records, *own)
             chunks = [_chunk(job, layer, part, times[b], outside[layer, b]) for part in parts]
-            for j, block in enumerate(_row_blocks(job, chosen, form, chunks, own, picks)):
+            origins = chosen.origins[batch.start // form.states : batch.stop // form.states]
+            for j, block in enumerate(_row_blocks(job, chosen, origins, form, chunks, own, picks)):
                 by_target[(*at, j)] = block
     runner.seal()
 
@@ -99,19 +99,30 @@ def _chunk(job: Job, layer: Layer, part: Part, times: list[Span], outside: Any) 
     runner = job.runner
     regressors = job.regressors(part.units.positions) if job.known else (None, None)
     slab = runner.view(layer, job.layout.control, part.chunk, times)
-    return runner.inline(Chunk, part, slab, outside, *regressors)
+    treated = (
+        None if part.stopping is None else runner.view(layer, part.stopping, part.chunk, times)
+    )
+    return runner.inline(Chunk, part, slab, outside, *regressors, treated)
 
 
 def _row_blocks(
-    job: Job, chosen: Selection, form: Form, chunks: list[Any], fits: list[Any], picks: Any
+    job: Job,
+    chosen: Selection,
+    origins: Ints,
+    form: Form,
+    chunks: list[Any],
+    fits: list[Any],
+    picks: Any,
 ) -> list[Any]:
     call, membership = job.runner.call, chosen.membership
     if membership is not None:
-        adopted = np.full(len(membership.names), NEVER)
-        adoptions = job.layout.adopted[chosen.targets[membership.members]]
-        np.minimum.at(adopted, membership.groups, adoptions)
-        sums = [call(apply.sum_part, len(adopted), chunk, *fits) for chunk in chunks]
-        return [call(apply.forecast_groups, form, adopted, job.runner.many(sums), *fits)]
+        count, members = len(membership.names), chosen.targets[membership.members]
+        treated = [
+            treated_at(job.layout, members, at) & (chosen.stopping is None) for at in origins
+        ]
+        whole = np.array([np.bincount(membership.groups, each, count) == 0 for each in treated])
+        sums = [call(apply.sum_part, count, chunk, *fits) for chunk in chunks]
+        return [call(apply.forecast_groups, form, whole, job.runner.many(sums), *fits)]
     blocks = [call(apply.forecast_part, form, chunk, *fits) for chunk in chunks]
     if picks is None:
         return blocks
@@ -119,4 +130,5 @@ def _row_blocks(
 
 
 def _records(fields: dict[str, Field], *fits: Fit) -> dict[str, list[Any]]:
-    return {n: [fit.record.get(n, field.blank) for fit in fits] for n, field in fields.items()}
+    blanks = {n: [f.blank] * f.size if f.dims else f.blank for n, f in fields.items()}
+    return {n: [fit.record.get(n, blank) for fit in fits] for n, blank in blanks.items()}

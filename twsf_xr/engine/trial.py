@@ -41,7 +41,7 @@ def run_trial(context: Context, trial: Trial, last: int, read: Outcomes) -> dict
         design = np.pad(design, ((0, 0), (0, estimand.horizon), (0, 0)), mode="edge")
     delays = trial.adopted - end if trial.role == "donor" else None
     features = fit.forecaster.measure(
-        Batch(partial(cut, untreated), delays, design, whole=delays is not None)
+        Batch(partial(cut, untreated), delays, design, whole=delays is not None, units=trial.units)
     )
     found |= fit.forecaster.finish(features)
     levels = {

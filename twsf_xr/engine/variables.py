@@ -11,6 +11,8 @@ from twsf_xr.prepare.settings import Settings
 class Field(NamedTuple):
     dims: tuple[str, ...]
     blank: Any
+    size: int = 0
+    """Of each of its dimensions, if those are not leads."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -64,13 +66,20 @@ def record_fields(contrasts: list[tuple[int, ...]], control: int) -> dict[str, F
                 fields |= dict.fromkeys(("control_lags", "control_rank", "control_units"), COUNT)
             else:
                 fields |= {prefix + n: field for n, field in (ARM_RECORD | MODEL_RECORD).items()}
-    return fields | SCALE_RECORD | {"dof": NUMBER}
+    return fields | SCALE_RECORD | {"dof": NUMBER, "n_mended": COUNT}
+
+
+def trait_fields(count: int) -> dict[str, Field]:
+    names = ("trait_effect", "trait_effect_lower", "trait_effect_upper", "trait_step")
+    return dict.fromkeys(names, Field(("trait",), np.nan, count))
 
 
 def blank_arrays(
     fields: dict[str, Field], shape: tuple[int, ...], leads: int, filled: bool = True
 ) -> dict[str, Any]:
-    arrays = {n: np.empty(shape + (leads,) * len(f.dims), f.dtype) for n, f in fields.items()}
+    arrays = {
+        n: np.empty(shape + (f.size or leads,) * len(f.dims), f.dtype) for n, f in fields.items()
+    }
     for name, field in fields.items() if filled else ():
         arrays[name].fill(field.blank)
     return arrays

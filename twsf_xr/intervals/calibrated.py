@@ -10,9 +10,9 @@ from twsf_xr.intervals.forecaster import Batch, with_intervals, with_status
 from twsf_xr.intervals.paths import PathMaker
 from twsf_xr.intervals.terms import ErrorKinds, Terms
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
-from twsf_xr.numerics.arrays import Floats, cut, ratio, spread_out
+from twsf_xr.numerics.arrays import Floats, cut, ratio
 
-_PROBES, _MOST_DOF = 16, 1000
+_MOST_DOF = 1000
 
 
 class CalibratedForecaster:
@@ -21,8 +21,10 @@ class CalibratedForecaster:
         horizon, self.kinds = estimand.horizon, ErrorKinds(maker)
         self.width = max(maker.recent[1] - maker.recent[0], 4 * horizon ** (1 + wanted.full))
         self.explodes = any(model.explodes for model in maker.models if model)
-        noise = wanted.prediction * np.eye(horizon)
-        self._own = {kind: s.own + s.noise * noise for kind, s in self.kinds.spreads.items()}
+        self._own = {
+            kind: s.own + wanted.prediction * s.noise_covariance
+            for kind, s in self.kinds.spreads.items()
+        }
         self._shared = {kind: s.shared for kind, s in self.kinds.spreads.items()}
         self._totals = estimand
         if estimand.by_lead:
@@ -80,9 +82,7 @@ class CalibratedForecaster:
 
     def _probes(self) -> Batch:
         untreated, responses = self.maker.untreated, self.maker.responses
-        history = untreated.history[
-            spread_out(untreated.filters.controls or len(untreated.history), _PROBES)
-        ]
+        history = untreated.probes
         periods = untreated.periods + untreated.leads
         design = None if responses is None else np.tile(responses.centre, (1, periods, 1))
         return Batch(partial(cut, history), None, design)

@@ -10,7 +10,7 @@ from twsf_xr.intervals.bands import error_and_reach, quantile
 from twsf_xr.intervals.features import OK, Features
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
 from twsf_xr.models.checks import flag_names
-from twsf_xr.numerics.arrays import Floats, Ints, Span
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
 
 SIDE_NAMES = ("under_state", "under_reference")
 
@@ -33,6 +33,8 @@ class Batch:
     """Whether to read all of their past, since their untreated outcomes may have ended long ago."""
     units: Ints | None = None
     """Their positions in the panel."""
+    treated: Callable[[Span], Bools] | None = None
+    """For targets that have the policy: which of the outcomes that ``read`` gives are under it."""
 
 
 class Forecaster(Protocol):

@@ -9,10 +9,10 @@ from scipy.special import fdtrc, stdtr
 
 from twsf_xr.intervals.bands import quantile
 from twsf_xr.intervals.features import OK
-from twsf_xr.intervals.totals import Total
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.checks import flag_bits, flag_names
 from twsf_xr.models.twin.launches import Launch, TwinModel
+from twsf_xr.models.twin.totals import Total
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Texts, ratio
 
 ALWAYS = "treated from the first period, so there is nothing to compare with"
@@ -92,7 +92,7 @@ class Reader:
         found |= self._mean(
             "overall", "running" if "running" in self.sums.totals else "all"
         ) | self._mean("carryover", "ended")
-        found |= self._mean("spillover", "exposed") | {"n_exposed": self.sums.exposed}
+        found |= self._mean("spillover", "while exposed") | {"n_exposed": self.sums.exposed}
         net = everyone + (exposed := self._total("exposed"))
         variance = self._covariance(net).sum() if exposed.cohorts else variances[-1]
         found |= self._ends("net_total", total + (exposed.observed - exposed.twins).sum(), variance)

@@ -1,5 +1,6 @@
 """Targets' forecasts under each state, with the schedule, holidays and bounds applied."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,10 +12,11 @@ from twsf_xr.intervals.forecaster import Batch
 from twsf_xr.intervals.wanted import Bounds
 from twsf_xr.models.checks import flag_bits
 from twsf_xr.models.interface import Forecast, Model, Targets
+from twsf_xr.models.launch import Continuing
 from twsf_xr.models.regressors import Influence, Responses
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
 from twsf_xr.models.unusual import Usual
-from twsf_xr.numerics.arrays import Floats, Span, cut
+from twsf_xr.numerics.arrays import Floats, Ints, Span, cut
 
 
 class Paths(NamedTuple):
@@ -24,7 +26,7 @@ class Paths(NamedTuple):
     states: list[Forecast]
     ages: Any
     """Periods since adoption, as (lead) or (target, lead)."""
-    response_doubt: Floats | None
+    response_errors: Floats | None
     features: Features
     """With the paths, and no variances yet."""
 
@@ -38,6 +40,9 @@ class PathMaker:
     responses: Responses | None
     recent: Span
     usual: Usual
+    traits: Floats | None
+    durations: Ints | None
+    """These two are by unit of the panel. One duration may serve all."""
 
     @classmethod
     def of(
@@ -46,11 +51,13 @@ class PathMaker:
         models: tuple[Model | None, ...],
         bounds: Bounds,
         responses: Responses | None,
+        traits: Floats | None,
+        durations: Ints | None,
     ) -> "PathMaker":
         end, memory = untreated.periods, untreated.settings.memory
         recent = 0 if responses or memory is None else max(end - memory, 0), end
         usual = Usual.of(untreated, [model.evidence for model in models if model], recent)
-        return cls(untreated, models, bounds, responses, recent, usual)
+        return cls(untreated, models, bounds, responses, recent, usual, traits, durations)
 
     def __call__(self, batch: Batch) -> Paths:
         horizon, settings = self.untreated.settings.horizon, self.untreated.settings
@@ -61,6 +68,8 @@ class PathMaker:
         if not np.isfinite(history @ np.ones(history.shape[1])).all():
             mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
             history = np.where(np.isinf(history), np.nan, history)
+        if batch.treated is not None and isinstance(keeping := self.models[-1], Continuing):
+            history = keeping.without_the_policy(history, batch.treated(self.recent))
         if self.responses is not None and batch.design is not None:
             design = batch.design[:, : self.recent[1] + horizon]
             gappy = np.broadcast_to(np.isnan(design).any(axis=(1, 2)), status.shape)
@@ -79,7 +88,10 @@ class PathMaker:
 
         outlook, ages = self.untreated.forecast(history), np.arange(self.untreated.leads)
         ages = ages if batch.delays is None else ages - batch.delays[:, None]
-        targets, untreated = Targets(history, outlook, ages, read), restored(outlook.mean)
+        targets, untreated = (
+            self._targets(batch, history, outlook, ages, read),
+            restored(outlook.mean),
+        )
         found, filled, states = self.usual.checks(outlook), np.zeros(len(history), int), []
         for model in self.models:
             made = Forecast(outlook.mean, [], 0.0) if model is None else model.forecast(targets)
@@ -89,8 +101,7 @@ class PathMaker:
             made = replace(
                 made,
                 outcomes=untreated if model is None else restored(made.outcomes),
-                scales=[scaled(scale) for scale in made.scales],
-                doubt=None if made.doubt is None else scaled(made.doubt),
+                scales=[None if scale is None else scaled(scale) for scale in made.scales],
             )
             states.append(
                 made
@@ -121,9 +132,26 @@ class PathMaker:
             linear | {"untreated": untreated}, {}, status, filled, flags, found, limits
         )
         outlook = outlook._replace(mean=untreated, scale=scaled(outlook.scale))
-        return Paths(
-            outlook, states, ages[..., :horizon], influence.doubt_about(untreated), features
-        )
+        return Paths(outlook, states, ages[..., :horizon], influence.errors_in(untreated), features)
+
+    def _targets(
+        self,
+        batch: Batch,
+        history: Floats,
+        outlook: Outlook,
+        ages: Ints,
+        read: Callable[[Span], Floats],
+    ) -> Targets:
+        durations = traits = None
+        if self.durations is not None and batch.units is not None:
+            durations = self.durations[batch.units if len(self.durations) > 1 else [0]][:, None]
+        if self.traits is not None and batch.units is not None:
+            traits = self.traits[batch.units]
+
+        def mended(span: Span) -> Floats:
+            return self.untreated.mended(read(span), span[0])
+
+        return Targets(history, outlook, ages, mended, durations, traits)
 
 
 def _from_launch(made: Forecast, untreated: Floats, adopted: Any) -> Forecast:
@@ -131,7 +159,6 @@ def _from_launch(made: Forecast, untreated: Floats, adopted: Any) -> Forecast:
     return replace(
         made,
         outcomes=np.where(adopted, made.outcomes, untreated),
-        scales=[scale * adopted for scale in made.scales],
+        scales=[None if scale is None else scale * adopted for scale in made.scales],
         standalone=made.standalone * adopted,
-        doubt=None if made.doubt is None else made.doubt * adopted,
     )

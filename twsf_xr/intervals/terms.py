@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from twsf_xr.intervals.paths import PathMaker, Paths
-from twsf_xr.intervals.spread import Spread, spread_of
+from twsf_xr.models.spread import Spread
 from twsf_xr.numerics.arrays import Floats, ratio
 
 Terms = dict[Hashable, Floats]
@@ -23,8 +23,8 @@ class ErrorKinds:
     def __init__(self, maker: PathMaker) -> None:
         horizon = maker.untreated.settings.horizon
         ones, nothing, half = np.ones((horizon,) * 2), np.zeros((horizon,) * 2), np.eye(horizon) / 2
-        untreated = spread_of(maker.untreated.errors, horizon)
-        variances = np.diag(untreated.own + untreated.shared) + untreated.noise
+        untreated = maker.untreated.spread.through(horizon)
+        variances = untreated.variances
         wander = max((variances[-1] - variances[0]) / horizon, _LEAST_WANDER * variances[0])
         self.spreads: dict[Hashable, Spread] = {
             "untreated": untreated,
@@ -32,12 +32,9 @@ class ErrorKinds:
             "silence": Spread(wander * ones, nothing, 0.0, untreated.dof),
             "responses": Spread(half, half, 0.0, np.inf),
         }
-        self._by_age = set()
         for i, model in enumerate(maker.models):
-            self.spreads[i, "doubt"] = Spread(nothing, ones, 0.0, np.inf)
-            for j, errors in enumerate(model.errors if model else []):
-                self.spreads[i, j] = spread_of(errors, horizon)
-                self._by_age |= {(i, j)} if errors.blur is not None else set()
+            for j, spread in enumerate(model.spreads if model else []):
+                self.spreads[i, j] = spread.through(horizon)
 
     def terms(self, paths: Paths) -> list[Terms]:
         """Of the forecast under each state, and then of their difference if there are two."""
@@ -48,8 +45,8 @@ class ErrorKinds:
         unknown: Terms = {}
         if (silence := outlook.silence * (outlook.seen > 0)).any():
             unknown["silence"] = outlook.scale * np.sqrt(silence)[:, None]
-        if paths.response_doubt is not None:
-            unknown["responses"] = paths.response_doubt
+        if paths.response_errors is not None:
+            unknown["responses"] = paths.response_errors
         found = [
             terms | unknown | _share("untreated", outlook.scale, 1 - state.standalone)
             for terms, state in zip(own, paths.states, strict=True)
@@ -67,7 +64,7 @@ class ErrorKinds:
             | _share("untreated", outlook.scale, apart)
             | _share("noise", outlook.scale, noise)
         )
-        if "silence" in unknown:  # An effect carries its share of any doubt about the level.
+        if "silence" in unknown:  # An effect carries its share of any error in the level.
             share = ratio(np.abs(first.outcomes - second.outcomes), np.abs(outlook.mean)).clip(
                 max=1
             )
@@ -75,15 +72,12 @@ class ErrorKinds:
         return [*found, difference]
 
     def _of_the_model(self, paths: Paths, i: int) -> Terms:
-        state, terms = paths.states[i], {}
-        for j, scale in [*enumerate(state.scales), ("doubt", state.doubt)]:
-            if scale is None or not scale.any():
-                continue
-            if (i, j) in self._by_age and paths.ages.ndim > 1:
-                sizes = np.sqrt(np.diag(self.spreads[i, j].own + self.spreads[i, j].shared))
-                scale = scale * ratio(sizes[paths.ages.clip(0, len(sizes) - 1)], sizes)
-            terms[i, j] = np.broadcast_to(scale, state.outcomes.shape)
-        return terms  # type: ignore[return-value]
+        state = paths.states[i]
+        return {
+            (i, j): np.broadcast_to(scale, state.outcomes.shape)
+            for j, scale in enumerate(state.scales)
+            if scale is not None and scale.any()
+        }
 
 
 def _share(kind: str, scale: Floats, variance: Floats | float) -> Terms:

@@ -89,8 +89,8 @@ CHECKS = {
     "jump": Check(
         "recent jump",
         "The target's last outcome is in line with those before.",
-        "The target's last outcome is far from those before, and the forecast follows it in part. "
-        "Check that value, and set it to NaN if it is a mistake.",
+        "The target's last outcome is far from those before, so the forecast leans little on "
+        "it. Check that value, and set it to NaN if it is a mistake.",
     ),
     "size": Check(
         "unusual size",
@@ -103,6 +103,24 @@ CHECKS = {
         "The target still follows its twin.",
         "The target has left its twin since the donors adopted, so it is forecast from its own "
         "level. Check whether something else changed there.",
+    ),
+    "missing_trait": Check(
+        "missing trait",
+        "The target has every trait.",
+        "The target lacks a trait, so it counts as having the donors' usual one, and its interval "
+        "is wider. Fill it in if you can.",
+    ),
+    "unusual_trait": Check(
+        "unusual trait",
+        "The target's traits are like some donor's.",
+        "The target is in a category that no donor is in, or has a trait far outside their range. "
+        "The lift follows a trait only half that range beyond it. Check the trait, or test there.",
+    ),
+    "carry_over": Check(
+        "carry-over assumed",
+        "Some donors have stopped, and show what follows.",
+        "No donor has stopped yet, so the effect is assumed to end when the policy does. The "
+        "interval does not allow for a carry-over, nor for a dip.",
     ),
 }
 _BITS = {name: 1 << position for position, name in enumerate(CHECKS)}

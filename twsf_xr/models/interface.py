@@ -10,11 +10,13 @@ import numpy as np
 
 from twsf_xr.models.checks import Checks
 from twsf_xr.models.past_errors import PastErrors
+from twsf_xr.models.spread import Spread, spread_of
+from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twsf.inputs import TwsfInputs
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
 from twsf_xr.numerics.arrays import Floats, Ints, Span, Texts, cut, from_starts, spread_out
 
-_REFITS = 8
+_REFITS, _STAGGERED = 8, 3
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,13 @@ class Evidence:
     """The untreated forecast, fitted already."""
     rows: Ints
     """Where each donor lies among the units that ``untreated`` was fitted on."""
+    pool: Pool
+    """Those same units, for twins to be made of."""
+    stops: Ints
+    """Each donor's first time after its spell. It lies past the origin if the spell runs on."""
     twsf: TwsfInputs | None = None
+    traits: Floats | None = None
+    """(donor, trait)."""
 
     @property
     def periods(self) -> int:
@@ -41,6 +49,16 @@ class Evidence:
     def leads(self) -> int:
         """How many leads to forecast. It may be a few more than the user asked for."""
         return self.untreated.leads
+
+    @property
+    def staggered(self) -> bool:
+        """Whether launches lie far enough apart to tell time since adoption from the calendar."""
+        return bool(np.ptp(self.adopted) >= _STAGGERED)
+
+    @property
+    def before(self) -> Floats:
+        """The donors' outcomes until each adopts."""
+        return np.where(np.arange(self.periods) < self.adopted[:, None], self.donors, np.nan)
 
     def since_launch(self, values: Floats | None = None) -> Floats:
         """The donors' outcomes, or ``values`` like them, over their first treated times."""
@@ -65,14 +83,17 @@ class Targets:
     """Periods since adoption at each lead, from 0. It broadcasts to (target, lead)."""
     read: Callable[[Span], Floats]
     """Gives their outcomes over an earlier span that was planned for, as TWSF's unit window is."""
+    durations: Ints | None = None
+    """(target, 1): the age at which the policy ends, if it does."""
+    traits: Floats | None = None
 
 
 @dataclass
 class Forecast:
     outcomes: Floats
     """(target, lead), under the policy."""
-    scales: list[Floats]
-    """For each of the model's ``errors``, the scale that they take. Last ones may be absent."""
+    scales: list[Floats | None]
+    """For each of the model's ``spreads``, its scale. None, or absent at the end, is zero."""
     standalone: Floats | float = 1.0
     """The share of those errors that are of the outcome itself. The rest are of an effect that was
     added to the untreated forecast, so that forecast's errors come on top."""
@@ -80,8 +101,6 @@ class Forecast:
     """Why a target cannot be forecast, or the empty string."""
     filled: Ints | int = 0
     checks: Checks = field(default_factory=dict)
-    doubt: Floats | None = None
-    """A standard error that no past error shows, and that all leads and targets share."""
 
 
 class Model(ABC):
@@ -108,8 +127,13 @@ class Model(ABC):
         return False
 
     @cached_property
-    def errors(self) -> list[PastErrors]:
-        """Independent kinds of past error. By default, its misses on the donors' own launches.
+    def spreads(self) -> list[Spread]:
+        """The covariances of independent kinds of error."""
+        return [spread_of(self.errors, self.evidence.leads)]
+
+    @cached_property
+    def errors(self) -> PastErrors:
+        """By default, its misses on the donors' own launches.
 
         Each launch is forecast by a new fit, on the donors that adopted earlier. If there are none,
         it is on the other half of the donors, whose launch is then seen in hindsight.
@@ -131,13 +155,14 @@ class Model(ABC):
                 adopted=evidence.adopted[taught],
                 controls=evidence.controls[:, :end],
                 rows=evidence.rows[taught],
+                stops=evidence.stops[taught],
             )
             outlook = evidence.untreated.outlook_at(evidence.rows[held], launch)
             history = evidence.donors[held, :launch]
             targets = Targets(history, outlook, np.arange(evidence.leads), partial(cut, history))
             misses[held] = actual[held] - type(self)(earlier).predict(targets)
             scales[held] = outlook.scale
-        return [PastErrors.of(misses, scales, evidence.adopted)]
+        return PastErrors.of(misses, scales, evidence.adopted)
 
 
 class _Trial(NamedTuple):

@@ -1,37 +1,80 @@
 """The launch model: a target's untreated forecast, with the effect donors had at the same age."""
 
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from twsf_xr.models.effects import measure_effects
+from twsf_xr.models.checks import Checks
 from twsf_xr.models.interface import Evidence, Forecast, Model, Targets
-from twsf_xr.models.past_errors import PastErrors
-from twsf_xr.numerics.arrays import Floats
+from twsf_xr.models.lift.hierarchy import Lift
+from twsf_xr.models.spread import Spread
+from twsf_xr.numerics.arrays import Floats, ratio
 
 
-class Launch(Model):
-    def __init__(self, evidence: Evidence) -> None:
+class LaunchModel(Model):
+    def __init__(self, evidence: Evidence, date_share: float | None = 0.0) -> None:
+        """With a ``date_share``, or None to weigh it, the lift follows the calendar in part."""
         super().__init__(evidence)
-        self.effects = measure_effects(evidence)
-        self.lift = self.effects.lift
-
-    def lift_at(self, ages: Floats) -> Floats:
-        return self.lift[np.clip(ages, 0, len(self.lift) - 1)]
+        self.lift = Lift(evidence, date_share)
 
     def predict(self, targets: Targets) -> Floats:
         return self.forecast(targets).outcomes
 
     def forecast(self, targets: Targets) -> Forecast:
-        untreated = targets.untreated.mean
-        base = self.effects.base(untreated)
-        return Forecast(untreated + self.lift_at(targets.ages) * base, [base], standalone=0.0)
+        return lifted(self.lift, targets, *self.lift.ahead(targets))
 
-    @cached_property
-    def errors(self) -> list[PastErrors]:
-        return [self.effects.errors(self.effects.misses, self.lift)]
+    @property
+    def spreads(self) -> list[Spread]:
+        return self.lift.spreads
 
     @property
     def record(self) -> dict[str, Any]:
-        return {"twsf_weight": 0.0, "transform": "log" if self.effects.multiplies else "none"}
+        lift, scale = self.lift, self.lift.traits.spreads
+        return {
+            "twsf_weight": lift.date_share,
+            "transform": "log" if lift.multiplies else "none",
+            "n_stopped": lift.n_stopped,
+            "lift_spread": lift.variation.spread,
+            "trait_slopes": ratio(lift.variation.slopes, scale, np.nan),
+            "trait_errors": ratio(np.sqrt(np.diag(lift.variation.covariance)), scale, np.nan),
+            "trait_spreads": scale,
+            "trait_dof": lift.spreads[0].dof,
+        }
+
+
+class Continuing(LaunchModel):
+    """For targets that have the policy, and keep it: the lift that the donors have now."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence, date_share=1.0)
+
+    def without_the_policy(self, outcomes: Floats, treated: Floats) -> Floats:
+        """Recent outcomes, less the shared lift in the cells that were ``treated``."""
+        lifts = self.lift.past[-outcomes.shape[1] :] * treated
+        # A lift near -100% would leave nothing to tell the untreated outcome by.
+        return outcomes / np.maximum(1 + lifts, 0.05) if self.lift.multiplies else outcomes - lifts
+
+
+class Stopped(LaunchModel):
+    """For the same targets, if they stop: the carry-over that the donors had."""
+
+    def __init__(self, continuing: Continuing) -> None:
+        self.evidence, self.lift = continuing.evidence, continuing.lift
+
+    def forecast(self, targets: Targets) -> Forecast:
+        at_once = replace(targets, durations=np.zeros((1, 1), int))
+        return lifted(self.lift, at_once, *self.lift.ahead(at_once))
+
+
+def lifted(lift: Lift, targets: Targets, lifts: Floats, scales: list[Floats | None]) -> Forecast:
+    untreated, checks = targets.untreated.mean, Checks()
+    base = lift.base(untreated)
+    if targets.traits is not None:
+        checks["missing_trait"] = np.isnan(targets.traits).sum(axis=1), 0
+        checks["unusual_trait"] = lift.traits.beyond(targets.traits) * 1, 0
+    if targets.durations is not None and not lift.n_stopped:
+        ended = (targets.ages >= targets.durations)[:, : lift.horizon].any(axis=1)
+        checks["carry_over"] = np.broadcast_to(ended * 1, len(base)), 0
+    scales = [None if scale is None else scale * base for scale in scales]
+    return Forecast(untreated + lifts * base, scales, standalone=0.0, checks=checks)

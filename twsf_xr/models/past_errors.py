@@ -23,17 +23,19 @@ class PastErrors:
     """Rows from one origin met the same shocks."""
     weights: Floats
     """How much each row says of the present."""
-    blur: "PastErrors | None" = None
-    """For errors of an effect, what measuring it added: the same measurement with no policy."""
-
-    effect: Floats | None = None
-    """For errors of an effect, the effect that was expected, on the same scale."""
     common: float = 0.0
     """The share of what lasts that all targets have in common, whatever the rows show."""
+    persistence: float = 0.0
+    """The correlation of the noise from one period to the next."""
 
     @classmethod
     def of(
-        cls, misses: Floats, scales: Floats, origins: Ints, weights: Floats | float = 1.0
+        cls,
+        misses: Floats,
+        scales: Floats,
+        origins: Ints,
+        weights: Floats | float = 1.0,
+        common: float = 0.0,
     ) -> "PastErrors":
         """From arrays whose last axis is the lead. The rest broadcast against each other."""
         rows = misses.shape[:-1]
@@ -41,12 +43,7 @@ class PastErrors:
         paths[np.abs(paths) < _NOTHING] = 0
         seen = ~np.isnan(paths).all(axis=1)
         origins, weights = (np.broadcast_to(x, rows).ravel()[seen] for x in (origins, weights))
-        return cls(paths[seen], origins, weights)
-
-    @classmethod
-    def apart(cls, paths: Floats, weights: Floats | float = 1.0) -> "PastErrors":
-        """From errors that are scaled already, and that share no shock."""
-        return cls.of(paths, np.ones(1), np.arange(len(paths)), weights)
+        return cls(paths[seen], origins, weights, common)
 
 
 def typical_error(misses: Floats, sizes: Floats, weights: Floats | float = 1.0) -> float:

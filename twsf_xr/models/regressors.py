@@ -23,7 +23,7 @@ class Influence:
 
     amounts: Floats | None = None
     multiplies: bool = False
-    doubt: Floats | None = None
+    errors: Floats | None = None
 
     def on(self, paths: Floats) -> Floats:
         if self.amounts is None:
@@ -33,11 +33,11 @@ class Influence:
     def on_errors(self, scales: Floats) -> Floats:
         return self.on(scales) if self.multiplies else scales
 
-    def doubt_about(self, paths: Floats) -> Floats | None:
+    def errors_in(self, paths: Floats) -> Floats | None:
         """The standard error that it adds to these forecasts."""
-        if self.doubt is None:
+        if self.errors is None:
             return None
-        return self.doubt * (np.abs(paths) if self.multiplies else np.ones_like(paths))
+        return self.errors * (np.abs(paths) if self.multiplies else np.ones_like(paths))
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ class Responses:
     multiplies: bool
     shared: Floats
     """One for each regressor."""
-    variety: Floats
+    variances: Floats
     """The variance of units' own responses about it."""
     noise: float
     """The variance of a typical unit's changes."""
-    doubt: Floats
+    errors: Floats
     """How far the next response may be from those seen. It is further when they were few."""
     centre: Floats
     """The regressors' values that count as none."""
@@ -93,11 +93,11 @@ class Responses:
         apart = apart - common_steps(apart) * (len(changes) == 1)
         own = ratio(_normal_equations(apart, changes)[1], np.diagonal(grams, 0, 1, 2))
         chance = average(ratio(average(apart**2)[:, None], np.diagonal(grams, 0, 1, 2)), axis=0)
-        variety = np.maximum(average(own**2, axis=0) - 1.5 * chance, 0) + (shared / 4) ** 2
+        variances = np.maximum(average(own**2, axis=0) - 1.5 * chance, 0) + (shared / 4) ** 2
         centre = np.median(design[:, : outcomes.shape[1]], axis=(0, 1))
         occasions = ratio((changes**2).sum(axis=1) ** 2, (changes**4).sum(axis=1)).mean(axis=0) / 2
-        doubt = np.abs(shared) / 4 / np.sqrt(np.maximum(occasions, 1))
-        return cls(multiplies, shared, variety, noise, doubt, centre)
+        errors = np.abs(shared) / 4 / np.sqrt(np.maximum(occasions, 1))
+        return cls(multiplies, shared, variances, noise, errors, centre)
 
     def of(self, outcomes: Floats, adopted: Ints, design: Floats, own: bool = True) -> Floats:
         """What the regressors do to each unit, as (unit, time), through the end of ``design``."""
@@ -107,14 +107,14 @@ class Responses:
             changes = np.diff(design[:, : outcomes.shape[1]], axis=1)
             left = _steps(_working(outcomes, self.multiplies), adopted) - changes @ self.shared
             grams, pulls = _normal_equations(left, changes)
-            system = self.variety[:, None] * grams + (self.noise + 1e-300) * np.eye(
+            system = self.variances[:, None] * grams + (self.noise + 1e-300) * np.eye(
                 len(self.shared)
             )
             floor = (
                 1e-10 * np.abs(system).max(axis=(1, 2), keepdims=True) * np.eye(len(self.shared))
             )
             responses = responses + np.vecdot(
-                np.linalg.inv(system + floor), (self.variety * pulls)[:, None]
+                np.linalg.inv(system + floor), (self.variances * pulls)[:, None]
             )
         return (
             responses @ design[0].T if len(design) == 1 else np.vecdot(design, responses[:, None])
@@ -129,7 +129,7 @@ class Responses:
         periods = history.shape[1]
         whole = self.of(history, np.zeros(len(history), int), design)
         moves = design[:, periods:] - design[:, periods - 1, None]
-        ahead = Influence(whole[:, periods:], self.multiplies, np.sqrt(moves**2 @ self.doubt**2))
+        ahead = Influence(whole[:, periods:], self.multiplies, np.sqrt(moves**2 @ self.errors**2))
         return self.remove(history, whole), ahead
 
 

@@ -31,7 +31,7 @@ class Usual:
             before = float(np.median(arm.adopted))
             shortfall = max(shortfall, _DONORS / len(arm.adopted), _PERIODS / before)
         if arms and not untreated.signed:
-            donors = untreated.sizes[np.concatenate([arm.rows for arm in arms])]
+            donors = np.concatenate([untreated.scale.sizes(arm.before) for arm in arms])
             now = np.concatenate([untreated.scale.sizes(arm.donors) for arm in arms])
             sizes = float(min(donors.min(), now.min())), float(max(donors.max(), now.max()))
         return cls(float(silence), float(count), sizes, float(shortfall))

@@ -221,7 +221,7 @@ def from_records(
     if several:
         labels = {"outcome": np.array([str(name) for name in names], object)}
         array = xr.DataArray(np.stack(layers, -1), labels, ("unit", "time", "outcome"), "outcomes")
-    return assemble(_named(array.assign_attrs(attrs)), axes, rollout)
+    return _marked(assemble(_named(array.assign_attrs(attrs)), axes, rollout), reversals)
 
 
 def from_array(
@@ -304,7 +304,14 @@ def from_array(
         rollout = with_arms(rollout, axes, *per_unit(arm, "arm"))
     if not np.array_equal(slots, np.arange(len(times))):
         observed = observed.assign_coords(time=slots).reindex(time=np.arange(len(times)))
-    return assemble(_named(observed), axes, rollout)
+    return _marked(assemble(_named(observed), axes, rollout), reversals)
+
+
+def _marked(panel: xr.DataArray, reversals: str) -> xr.DataArray:
+    """So that a store lets periods in which every unit is off end its running spells."""
+    if reversals == "keep":
+        panel.coords.variables["adopted"].encoding["reversals"] = reversals
+    return panel
 
 
 def _rollout(

@@ -101,6 +101,19 @@ class Arguments:
     )
     holidays: str | Mapping[str, Any] | None = argument(None, _HOLIDAYS)
     covariates: xr.DataArray | xr.Dataset | None = argument(None, _COVARIATES)
+    traits: Any = argument(
+        None,
+        "What is known of each unit beforehand, such as its size, its format or its dose. A Series "
+        "or data frame indexed by unit, or a DataArray or Dataset over `unit`, of numbers or "
+        "categories. The lift then differs by them, and the result gains `trait_effect`.",
+    )
+    duration: int | Mapping[Any, int] | None = argument(
+        None,
+        "How many periods the policy runs before it ends. One number, or a mapping from target to "
+        "number. By default it does not end.",
+    )
+    neighbours: Any = argument(None, _NEIGHBOURS)
+    washout: int | None = argument(None, _WASHOUT)
     state: str | Sequence[str] = argument(
         "treated", "The arm to forecast under, or 'control'. A list adds a `state` dimension."
     )

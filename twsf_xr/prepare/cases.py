@@ -9,12 +9,15 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
 from twsf_xr.models.rules.candidates import Candidate
 from twsf_xr.numerics.arrays import Bools, Ints, Span
-from twsf_xr.panel.layout import Layout
+from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.arguments import Arguments
+from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, graph_of, select_spells, washout_of
 from twsf_xr.prepare.feasibility import feasible_grid
+from twsf_xr.prepare.names import Names
 from twsf_xr.prepare.seasons import seasons_of
 from twsf_xr.prepare.settings import Settings
-from twsf_xr.prepare.targets import as_index, unit_positions
+from twsf_xr.prepare.subjects import Subjects, choose_exposed, in_spells
+from twsf_xr.prepare.targets import as_index, treated_at, unit_positions
 from twsf_xr.prepare.windows import Window, Windows, plan_windows
 
 MOST_CANDIDATES = 8192
@@ -36,6 +39,8 @@ class Arm:
     """Why the others are not donors."""
     windows: Windows | None
     """For TWSF's unit weights and time rule, if the model has those and they are feasible."""
+    subjects: Subjects | None = None
+    """The donors with their spells and their exposure, if any spell ends or any unit is exposed."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,9 @@ class Case:
     bystanders: tuple[Arm, ...] = ()
     """The other arms. Their donors' untreated past is learnt from too, so that the untreated
     forecast is the same whichever states are asked for."""
+    touched: Spells | None = None
+    """When these units were no controls, if any spell ends or any unit is exposed."""
+    stopping: bool = False
 
     @property
     def arms(self) -> list[Arm]:
@@ -95,6 +103,10 @@ class Planner:
             _window(layout, given.pre, "pre", latest),
             _window(layout, given.post, "post", latest),
         )
+        washout = washout_of(given.washout, settings.estimand.horizon)
+        self.exposure = Exposure.at(layout, latest, washout, graph_of(layout, given.neighbours))
+        self._lasting = given.neighbours is None and not layout.has_ends
+        self.first_touched = layout.adopted if self._lasting else self.exposure.first_touched
         self.is_control = allowed_controls(layout, given.controls, int(origins.min()))
         self._whole_history = given.holidays is not None or given.covariates is not None
         control = settings.control
@@ -105,9 +117,8 @@ class Planner:
     def case(self, origin: int, contrast: tuple[int, ...], without: Ints | None = None) -> Case:
         """``without`` are units to hold out of the donors."""
         layout, candidates = self.layout, np.zeros(0, int)
-        if self._learns:
-            candidates = control_candidates(self.is_control & (layout.adopted > origin))
         try:
+            candidates = self._candidates(origin) if self._learns else candidates
             sides = tuple(
                 None if s == layout.control else self._arm(s, origin, without) for s in contrast
             )
@@ -116,7 +127,41 @@ class Planner:
                 case = replace(case, control_rule=self._control_rule(case))
         except InfeasibleError as error:
             return Case(origin, (), candidates, fault=str(error))
-        return case
+        return self._with_exposure(case)
+
+    def exposed_case(self, origin: int, arm: int) -> Case:
+        """Its donors are the neighbours of an arm's adopters, and their policy is to be exposed."""
+        exposed = choose_exposed(self.exposure, self._first_spells(self._members[arm], origin))
+        if not len(units := exposed.units):
+            return Case(origin, (), units, fault="No untreated unit has been exposed yet.")
+        side = Arm(self.layout.control, units, units, exposed.launch, [], None, exposed)
+        return self._with_exposure(Case(origin, (side,), self._candidates(origin)))
+
+    def names(self) -> Names:
+        return Names.of_units(self.layout, np.flatnonzero(self.first_touched != NEVER))
+
+    def _candidates(self, origin: int) -> Ints:
+        if self._lasting or self.settings.twsf.plugin:
+            return control_candidates(self.is_control & (self.first_touched > origin))
+        clean = self.is_control & self.exposure.clean_at(origin)
+        if not clean.any() and self.exposure.graph is not None:
+            raise InfeasibleError(NO_CONTROL)
+        return control_candidates(clean)
+
+    def _with_exposure(self, case: Case) -> Case:
+        if self._lasting:
+            return case
+        units = [case.candidates, *(arm.donors for arm in (*case.arms, *case.bystanders))]
+        touched = self.exposure.touched
+        return replace(
+            case, touched=select_spells(touched, np.isin(touched.unit, np.concatenate(units)))
+        )
+
+    def _first_spells(self, units: Ints, origin: int) -> Subjects:
+        """Each unit's first spell that has a time before it."""
+        unit, start, _ = self.exposure.spells
+        rows = np.flatnonzero(np.isin(unit, units) & (start > 0) & (start <= origin))
+        return in_spells(self.exposure, rows[np.unique(unit[rows], return_index=True)[1]])
 
     def target_spans(self, case: Case) -> list[Span]:
         """The times of a target's own history that a case may read."""
@@ -141,14 +186,13 @@ class Planner:
         windows, model = None, self.settings.model
         if self._plans_windows:
             try:
-                windows = plan_windows(
-                    layout, origin, asked, named is not None, self._windows, self.settings.twsf
-                )
+                windows = self._plan_windows(origin, asked, named is not None)
             except InfeasibleError:
                 # With nothing of TWSF's set by the user, the launch model can do alone.
                 if model == "twsf" or not self.settings.twsf.tuned or self.settings.twsf.rule.lags:
                     raise
-        donors = asked[layout.adopted[asked] > 0]
+        subjects = None if self._lasting else self._first_spells(asked, origin)
+        donors = asked[layout.adopted[asked] > 0] if subjects is None else subjects.units
         if not donors.size:
             raise InfeasibleError(
                 f"The donors {listed(layout.units[asked])} are treated from the first period, so "
@@ -156,21 +200,39 @@ class Planner:
             )
         if windows is None:
             reasons.append(("always treated", np.setdiff1d(asked, donors)))
-        return Arm(state, adopters, donors, layout.adopted[donors], reasons, windows)
+        launches = layout.adopted[donors] if subjects is None else subjects.launch
+        return Arm(state, adopters, donors, launches, reasons, windows, subjects)
+
+    def _plan_windows(self, origin: int, donors: Ints, named: bool) -> Windows:
+        """TWSF needs donors that have been treated without a break."""
+        unit, _, stop = self.exposure.spells
+        ended = np.intersect1d(donors, unit[stop <= origin])
+        if len(ended) == len(donors) or (named and ended.size and self.settings.model == "twsf"):
+            raise InfeasibleError(
+                "TWSF needs donors that have kept the policy, and "
+                f"{listed(self.layout.units[ended])} have stopped. Use model='auto', other "
+                "`donors`, or an earlier origin."
+            )
+        lasting = np.setdiff1d(donors, ended) if ended.size else donors
+        plan = plan_windows(self.layout, origin, lasting, named, self._windows, self.settings.twsf)
+        return (
+            replace(plan, reasons=[*plan.reasons, ("spell ended", ended)]) if ended.size else plan
+        )
 
     def _bystanders(self, origin: int, contrast: tuple[int, ...]) -> tuple[Arm, ...]:
-        layout, found = self.layout, []
+        found = []
         for state in (
             () if self.settings.twsf.plugin else sorted(self._members.keys() - set(contrast))
         ):
             units = self._members[state]
-            units = units[(layout.adopted[units] > 0) & (layout.adopted[units] <= origin)]
-            found += [Arm(state, units, units, layout.adopted[units], [], None)] * bool(units.size)
+            first = self._first_spells(units, origin)
+            units, subjects = first.units, None if self._lasting else first
+            found += [Arm(state, units, units, first.launch, [], None, subjects)] * bool(units.size)
         return tuple(found)
 
     def _control_rule(self, case: Case) -> ControlRule:
         layout, rule, end = self.layout, self.settings.control, case.origin + 1
-        if not (count := int(np.count_nonzero(self.is_control & (layout.adopted >= end)))):
+        if not (count := int(np.count_nonzero(self.is_control & (self.first_touched >= end)))):
             raise InfeasibleError(
                 f"None of the `controls` is untreated at {layout.calendar.show(case.origin)}. "
                 "Name others, or use an earlier origin."
@@ -247,7 +309,7 @@ def allowed_controls(layout: Layout, labels: Any, earliest: int) -> Bools:
     if labels is None:
         return np.ones(len(layout.units), bool)
     controls = unit_positions(layout, labels, "controls")
-    if (treated := controls[layout.adopted[controls] <= earliest]).size:
+    if (treated := controls[treated_at(layout, controls, earliest)]).size:
         raise TwsfError(
             f"The controls {listed(layout.units[treated])} have adopted by the origin. "
             "Leave them out of `controls`."

@@ -11,10 +11,15 @@ from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.interface import Evidence
 from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
 from twsf_xr.models.regressors import Responses
+from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twsf.inputs import TwsfSettings
 from twsf_xr.models.untreated.forecaster import Untreated
-from twsf_xr.numerics.arrays import Floats, Ints, by_size, cut, spread_out
+from twsf_xr.models.untreated.outliers import mend
+from twsf_xr.models.untreated.scales import choose_scale
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, by_size, cut, spread_out
+from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.cases import Arm, Case
+from twsf_xr.prepare.exposure import covered, spells_of
 from twsf_xr.prepare.known_ahead import design_of
 from twsf_xr.prepare.names import Names
 from twsf_xr.prepare.settings import Settings
@@ -57,6 +62,19 @@ class Outcomes:
             treated = self.slabs[state].take(units, (first, end))
             np.copyto(found[:, first:], treated, where=np.arange(first, end) >= adopted[:, None])
         return found
+
+    def of_donors(self, arm: Arm, end: int) -> Floats:
+        """With NaN wherever an outcome shows neither the donor's baseline nor the spell in hand."""
+        if (subjects := arm.subjects) is None:
+            return self.observed(arm.donors, arm.adopted, arm.state, end)
+        seen, times = (
+            subjects.seen(self.slabs[self.control], self.slabs[arm.state], end),
+            np.arange(end),
+        )
+        during = times < subjects.until[:, None]
+        return np.where(
+            np.where(times < arm.adopted[:, None], subjects.baseline(end), during), seen, np.nan
+        )
 
     def design(self, units: Ints) -> Floats | None:
         if self.shared_regressors is None:
@@ -116,15 +134,19 @@ def adjuster(
     return responses, adjusted
 
 
-def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Prepared:
+def prepare(
+    case: Case, read: Outcomes, names: Names, settings: Settings, traits: Floats | None = None
+) -> Prepared:
     """For calibrated inference."""
     end, transform = case.origin + 1, settings.untreated.transform
     candidates = read.untreated(case.candidates, end)
+    if case.touched is not None:
+        candidates = np.where(_clean(case.touched, case.candidates, end), candidates, np.nan)
     rows, arms = (
         choose_controls(candidates),
         sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state),
     )
-    seen = {arm.state: read.observed(arm.donors, arm.adopted, arm.state, end) for arm in arms}
+    seen = {arm.state: read.of_donors(arm, end) for arm in arms}
     for asked in case.arms:
         _check_donors(asked, seen[asked.state], names)
     if transform == "log":
@@ -140,30 +162,59 @@ def prepare(case: Case, read: Outcomes, names: Names, settings: Settings) -> Pre
     stale = unreported(~np.isnan(learnt))[0] if len(learnt) else 0
     refuse_stale(stale, case.origin, names, "unit")
     responses, adjusted = adjuster(read, units, learnt, launches, transform)
-    learnt = adjusted(units, learnt, launches)
+    learnt, wrong = adjusted(units, learnt, launches), np.zeros(learnt.shape, bool)
+    if settings.untreated.mends and np.isfinite(learnt).any():
+        learnt, wrong = mend(
+            learnt, launches, choose_scale(before_adoption(learnt, launches), transform)
+        )
     grid = case.control_rule.grid if case.control_rule else None
     if grid and not len(rows):
         raise InfeasibleError(
             "The controls have too few outcomes to learn a rule from. Name other `controls`."
         )
-    untreated = Untreated(before_adoption(learnt, launches), len(rows), settings.untreated, grid)
+    clean = np.arange(end) < launches[:, None]
+    if case.touched is not None:
+        clean &= _clean(case.touched, units, end)
+        # A donor that has stopped may be among the controls too, and must not be there twice.
+        clean[len(rows) :][np.isin(units[len(rows) :], units[: len(rows)])] = False
+    history = np.where(clean, learnt, np.nan)
+    untreated = Untreated(history, len(rows), settings.untreated, grid)
+    pool = Pool(
+        history, clean, (np.arange(len(units)) < len(rows)) | settings.untreated.compare_donors
+    )
 
     sides, edges = [], np.cumsum([len(part[0]) for part in parts])
     for arm in case.sides:
         if arm is None:
-            sides.append(Side(None, None, {"units": len(rows)}, []))
+            sides.append(Side(None, None, {"units": len(rows), "n_mended": int(wrong.sum())}, []))
             continue
         place, outcomes, windows = list(seen).index(arm.state), seen[arm.state], None
+        own = np.arange(edges[place], edges[place + 1])
         if arm.windows is not None and settings.model in WITH_UNIT_WEIGHTS:
             # Where the donors are too poor for unit weights, "auto" goes on without them.
             with suppress(*[InfeasibleError] * (settings.model != "twsf")):
-                windows = _cut(arm, adjusted(arm.donors, outcomes, arm.adopted), names, settings)
-        own, inputs = np.arange(edges[place], edges[place + 1]), windows.inputs if windows else None
-        evidence = Evidence(learnt[own], launches[own], learnt[: len(rows)], untreated, own, inputs)
-        side = _side(arm, windows, _usable(outcomes, arm.adopted), names, case.origin, stale)
-        sides.append(
-            side._replace(evidence=evidence, record=side.record | {"launch_donors": len(own)})
+                sound = adjusted(arm.donors, outcomes, arm.adopted).copy()
+                sound[picks[place]] = learnt[own]
+                windows = _cut(arm, sound, names, settings)
+        stops = (
+            np.full(len(own), end)
+            if arm.subjects is None
+            else np.minimum(arm.subjects.stop[picks[place]], end)
         )
+        evidence = Evidence(
+            learnt[own],
+            launches[own],
+            learnt[: len(rows)],
+            untreated,
+            own,
+            pool,
+            stops,
+            windows.inputs if windows else None,
+            None if traits is None else traits[units[own]],
+        )
+        side = _side(arm, windows, _usable(outcomes, arm.adopted), names, case.origin, stale)
+        record = side.record | {"launch_donors": len(own), "n_mended": int(wrong.sum())}
+        sides.append(side._replace(evidence=evidence, record=record))
     return Prepared(untreated, sides, responses, [candidates, *seen.values()])
 
 
@@ -178,6 +229,11 @@ def prepare_for_paper(
     return _side(
         arm, cut_windows(plan, pre, post, names, settings, on_logs), None, names, origin, 0
     )
+
+
+def _clean(touched: Spells, units: Ints, end: int) -> Bools:
+    distinct, places = np.unique(units, return_inverse=True)
+    return ~covered(spells_of(touched, distinct), len(distinct), end)[places]
 
 
 def _side(

@@ -15,6 +15,11 @@ from twsf_xr.numerics.arrays import Bools, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.targets import as_index, is_many, unit_positions
 
+NO_CONTROL = (
+    "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. Keep only "
+    "the pairs that are close enough to matter, or add units from further away."
+)
+
 
 @dataclass(frozen=True)
 class Exposure:
@@ -70,7 +75,9 @@ def select_spells(spells: Spells, which: Any) -> Spells:
 
 def spells_of(spells: Spells, units: Ints) -> Spells:
     """Those of these units, with each unit renumbered as its place among them."""
-    order = np.argsort(units)
+    if not spells.unit.size:
+        return spells
+    order = np.argsort(units, kind="stable")
     place = units.searchsorted(spells.unit, sorter=order)
     inside = np.append(units[order], -1)[place] == spells.unit
     return select_spells(spells, inside)._replace(unit=order[place[inside]])
@@ -82,6 +89,14 @@ def covered(spells: Spells, count: int, end: int) -> Bools:
     np.add.at(edges, (spells.unit, np.minimum(spells.start, end)), 1)
     np.add.at(edges, (spells.unit, np.minimum(spells.stop, end)), -1)
     return edges.cumsum(axis=1, dtype=np.int32)[:, :end] > 0
+
+
+def describe_exposure(given: Any, layout: Layout, exposure: Exposure) -> dict[str, Any]:
+    """As attributes of a result."""
+    attrs = {"washout": exposure.washout} if layout.has_ends else {}
+    if given.neighbours is not None:
+        attrs["neighbour_pairs"] = exposure.graph.nnz // 2
+    return attrs
 
 
 def washout_of(washout: object, horizon: int) -> int:

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.calendar import Calendar
-from twsf_xr.panel.layout import NEVER, Layout
+from twsf_xr.panel.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -17,10 +16,6 @@ class Names:
     calendar: Calendar
     positions: Ints
     labels: pd.Index
-
-    @classmethod
-    def in_panel(cls, layout: Layout) -> "Names":
-        return cls.of_units(layout, np.flatnonzero(layout.adopted != NEVER))
 
     @classmethod
     def of_units(cls, layout: Layout, units: Ints) -> "Names":

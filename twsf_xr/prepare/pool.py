@@ -86,11 +86,3 @@ def plan_pool(layout: Layout, given: Any, origin: int, horizon: int) -> tuple[Po
         level_of(given.level),
     )
     return plan, exposure
-
-
-def describe_exposure(given: Any, layout: Layout, exposure: Exposure) -> dict[str, Any]:
-    """As attributes of a result."""
-    attrs = {"washout": exposure.washout} if layout.has_ends else {}
-    return attrs | (
-        {} if given.neighbours is None else {"neighbour_pairs": exposure.graph.nnz // 2}
-    )

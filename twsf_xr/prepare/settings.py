@@ -1,6 +1,6 @@
 """Checking the arguments that need no panel to be judged, and sorting them into small objects."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin
 
@@ -64,7 +64,14 @@ def settings_of(given: Arguments) -> Settings:
     control = _twsf(given, estimand.horizon, sizes["control_lags"], 1, sizes["control_rank"])[0]
     if plugin:
         _check_plugin(given, model, twsf, steps)
-    elif wanted.pool_residuals:
+    elif model not in ("auto", "launch") and not (model == "twsf" and twsf.anchoring):
+        for name in ("traits", "duration"):
+            if getattr(given, name) is not None:
+                raise TwsfError(
+                    f"`{name}` acts on the lift, and this model forecasts outcomes without one. "
+                    "Use model='auto' or 'launch', or TWSF with anchoring=True."
+                )
+    if wanted.pool_residuals and not plugin:
         raise TwsfError("`pool_residuals` concerns the plug-in σ̂². Pass inference='plugin' too.")
     if isinstance(given.state, str) and given.state == CONTROL and not hasattr(given, "reference"):
         _warn_of_arm_settings(twsf.rule, control.rule)
@@ -81,6 +88,7 @@ def settings_of(given: Arguments) -> Settings:
         for_sums=estimand.kind != "path" or given.groups is not None,
         compare_donors=given.controls is None,
         fill_gaps=control.fill_gaps,
+        mends=twsf.tuned and not own_rule and given.baseline is None,
         baseline=plugged_in(given.baseline),
         rule=control.rule if own_rule else None,
     )
@@ -108,6 +116,16 @@ def settings_of(given: Arguments) -> Settings:
     if not isinstance(given.bounds, Unasked) and not bounds.automatic:
         attrs["bounds"] = f"{bounds.low!r} to {bounds.high!r}"
     return Settings(model, estimand, wanted, bounds, twsf, control.rule, untreated, attrs)
+
+
+def for_stopping(settings: Settings) -> Settings:
+    """The lift alone says what stopping would do, since TWSF knows no time after a policy."""
+    if settings.model not in ("auto", "launch"):
+        raise TwsfError(
+            f"model={settings.model!r} cannot say what stopping would do. Leave out `model`, and "
+            "TWSF's settings."
+        )
+    return replace(settings, model="launch")
 
 
 def check_choices(given: Any) -> None:
@@ -275,7 +293,7 @@ def _check_plugin(given: Arguments, model: str, twsf: TwsfSettings, steps: list[
     beyond = [f"model={model!r}"] * (model != "twsf")
     beyond += [
         f"`{n}`"
-        for n in ("baseline", "schedule", "holidays", "covariates")
+        for n in ("baseline", "schedule", "holidays", "covariates", "traits", "duration")
         if getattr(given, n) is not None
     ]
     one_path = isinstance(given.estimand, str) and given.estimand == "path" and given.groups is None

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
-from twsf_xr.numerics.arrays import Bools, Ints
+from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.exposure import Exposure, covered, select_spells, spells_of
 from twsf_xr.prepare.settings import count_of
+from twsf_xr.prepare.slab import Slab
 from twsf_xr.prepare.targets import Membership, membership_of, unit_positions
 
 
@@ -19,7 +20,7 @@ class Subjects(NamedTuple):
     units: Ints
     launch: Ints
     stop: Ints
-    """When the spell ended. For a neighbour, nothing ends."""
+    """When the spell ended, or the one that a neighbour was exposed to."""
     until: Ints
     """The first time that is not measured, since a later spell begins."""
     exposed: bool
@@ -28,11 +29,21 @@ class Subjects(NamedTuple):
     reached: Spells
     """These three are by place among ``units``."""
 
-    def part(self, run: slice) -> "Subjects":
+    def part(self, run: slice | Ints) -> "Subjects":
         rows = np.arange(len(self.units))[run]
         columns = self.units[run], self.launch[run], self.stop[run], self.until[run]
         spans = (spells_of(each, rows) for each in (self.spells, self.lingering, self.reached))
         return Subjects(*columns, self.exposed, *spans)
+
+    def seen(self, untreated: Slab, treated: Slab | None, end: int) -> Floats:
+        """Their outcomes, in whichever state each was. ``treated`` is read from the launches."""
+        seen = untreated.take(self.units, (0, end)).copy()
+        if treated is not None and not self.exposed:
+            first, active = int(self.launch.min()), covered(self.spells, len(seen), end)
+            np.copyto(
+                seen[:, first:], treated.take(self.units, (first, end)), where=active[:, first:]
+            )
+        return seen
 
     def baseline(self, end: int) -> Bools:
         """The cells that show each unit untreated, and as exposed as on the eve of its launch."""
@@ -52,7 +63,7 @@ class Adopters(NamedTuple):
 def choose_adopters(
     layout: Layout, given: Any, exposure: Exposure, state: int, when: str
 ) -> Adopters:
-    spell, (unit, start, stop) = count_of("spell", given.spell), exposure.spells
+    spell, unit = count_of("spell", given.spell), exposure.spells.unit
     number = np.arange(len(unit)) - unit.searchsorted(unit) + 1
     rows = np.flatnonzero((number == spell) & (layout.arm[unit] == state))
     has = f"adopted {given.state!r}" + (f" {spell} times" if spell > 1 else "")
@@ -80,13 +91,19 @@ def choose_adopters(
             "out, or use effect for what adopting would do."
         )
     rows = rows[np.isin(unit[rows], asked)]
-    following = np.append(np.where(unit[1:] == unit[:-1], start[1:], NEVER), NEVER)
-    subjects = _subjects(exposure, unit[rows], start[rows], stop[rows], following[rows], False)
+    subjects = in_spells(exposure, rows)
     if by_cohort:
         launches, groups = np.unique(subjects.launch, return_inverse=True)
         names = pd.Index(layout.calendar.times[launches], name="group")
         membership = Membership(names, groups, np.arange(len(rows)), np.ones(len(rows)))
     return Adopters(subjects, subjects.units.searchsorted(asked), membership)
+
+
+def in_spells(exposure: Exposure, rows: Ints) -> Subjects:
+    """The units of these spells, of which none has more than one."""
+    unit, start, stop = exposure.spells
+    following = np.append(np.where(unit[1:] == unit[:-1], start[1:], NEVER), NEVER)
+    return subjects_of(exposure, unit[rows], start[rows], stop[rows], following[rows], False)
 
 
 def choose_exposed(exposure: Exposure, adopters: Subjects) -> Subjects:
@@ -96,12 +113,12 @@ def choose_exposed(exposure: Exposure, adopters: Subjects) -> Subjects:
     following, treated = _own_spells(exposure.spells, reached)
     units, first = np.unique(reached.unit[~treated], return_index=True)
     launch, until = reached.start[~treated][first], following[~treated][first]
-    return _subjects(exposure, units, launch, np.full(len(units), NEVER), until, True)
+    return subjects_of(exposure, units, launch, reached.stop[~treated][first], until, True)
 
 
 def _own_spells(spells: Spells, reached: Spells) -> tuple[Ints, Bools]:
     """When each reached unit next adopts, and whether it is treated already."""
-    span = int(max(spells.start.max(), reached.start.max(initial=0))) + 1
+    span = int(max(spells.start.max(initial=0), reached.start.max(initial=0))) + 1
     keys, wanted = spells.unit * span + spells.start, reached.unit * span + reached.start
     after = keys.searchsorted(wanted, side="right")
     unit, start, stop = (np.append(column, -1) for column in spells)
@@ -109,7 +126,7 @@ def _own_spells(spells: Spells, reached: Spells) -> tuple[Ints, Bools]:
     return following, (unit[after - 1] == reached.unit) & (stop[after - 1] > reached.start)
 
 
-def _subjects(
+def subjects_of(
     exposure: Exposure, units: Ints, launch: Ints, stop: Ints, until: Ints, exposed: bool
 ) -> Subjects:
     spans = (

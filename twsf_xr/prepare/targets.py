@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from twsf_xr.errors import TwsfError, listed, suggestion
-from twsf_xr.numerics.arrays import Floats, Ints
-from twsf_xr.panel.layout import NEVER, Layout
+from twsf_xr.numerics.arrays import Bools, Floats, Ints
+from twsf_xr.panel.layout import CONTROL, NEVER, Layout
 from twsf_xr.prepare.future import future_positions
 
 
@@ -40,6 +40,17 @@ class Selection:
     membership: Membership | None = None
     launches: Ints | None = None
     """Each target's first treated time under a schedule, or ``NEVER``."""
+    stopping: int | None = None
+    """The arm that the targets are in, if the question is what stopping would do."""
+
+
+def treated_at(layout: Layout, units: Ints, times: Ints | int) -> Bools:
+    """Whether each unit is in a spell, at one time or at its own."""
+    if not layout.has_ends:
+        return layout.adopted[units] <= times
+    (unit, start, stop), span = layout.spells, len(layout.calendar.times)
+    latest = (unit * span + start).searchsorted(units * span + times, side="right") - 1
+    return (latest >= 0) & (unit[latest] == units) & (stop[latest] > times)
 
 
 def is_many(value: object) -> bool:
@@ -123,15 +134,45 @@ def _origins_and_targets(layout: Layout, given: Any) -> Selection:
     if len(np.unique(origins)) < len(origins):
         twice = calendar.show(int(origins[pd.Index(origins).duplicated()][0]))
         raise TwsfError(f"More than one `origin` falls on {twice}. Give each time once.")
-    earliest = origins.min()
+    earliest, units = origins.min(), np.arange(len(layout.units)) if targets is None else targets
+    treated = treated_at(layout, units, earliest)
+    for later in origins if layout.has_ends else ():
+        treated &= treated_at(layout, units, later)
+    if (
+        targets is not None
+        and (arm := _stopping(layout, given, targets, treated, many)) is not None
+    ):
+        return Selection(origins, many, targets, membership=membership, stopping=arm)
     if targets is not None:
-        _refuse_treated(layout, targets, np.broadcast_to(earliest, targets.shape))
-    elif not (targets := np.flatnonzero(layout.adopted > earliest)).size:
+        _refuse_treated(layout, targets[treated], np.broadcast_to(earliest, treated.sum()))
+    elif not (targets := np.flatnonzero(~treated)).size:
         raise TwsfError(
             f"Every unit has adopted by {calendar.show(int(earliest))}, so there is no target. "
             "Choose an earlier `origin`."
         )
     return Selection(origins, many, targets, membership=membership)
+
+
+def _stopping(layout: Layout, given: Any, targets: Ints, treated: Bools, many: bool) -> int | None:
+    """The arm that these targets would leave, if they are compared under control with it."""
+    reference = getattr(given, "reference", CONTROL)
+    leaving = (
+        isinstance(given_state := getattr(given, "state", None), str) and given_state == CONTROL
+    )
+    if not (leaving and treated.any() and reference != CONTROL and reference in layout.states):
+        return None
+    arm = layout.states.index(reference)
+    if (others := targets[~treated | (layout.arm[targets] != arm)]).size:
+        raise TwsfError(
+            f"The targets {listed(layout.units[others])} are not in state {reference!r} at the "
+            "origin, so they cannot stop. Ask about them in a call of their own."
+        )
+    if many or given.schedule is not None or given.duration is not None:
+        raise TwsfError(
+            "What stopping would do is foretold from one `origin`, for a stop just after it. "
+            "Give a single time, and leave out `schedule` and `duration`."
+        )
+    return arm
 
 
 def _maps_units(origin: object, layout: Layout) -> bool:
@@ -190,12 +231,13 @@ def _with_own_origins(layout: Layout, origin: Any, targets: Ints | None) -> Sele
 
 
 def _refuse_treated(layout: Layout, targets: Ints, origins: Ints) -> None:
-    if (treated := np.flatnonzero(layout.adopted[targets] <= origins)).size:
+    if (treated := np.flatnonzero(treated_at(layout, targets, origins))).size:
         first, show = targets[treated[0]], layout.calendar.show
         raise TwsfError(
             f"The targets {listed(layout.units[targets[treated]])} are already treated: the first "
             f"adopted on {show(int(layout.adopted[first]))}, and its origin is "
-            f"{show(int(origins[treated[0]]))}. Leave them out, or use an earlier origin."
+            f"{show(int(origins[treated[0]]))}. Leave them out, or use an earlier origin. For "
+            "what stopping would do, use effect(state='control', reference='treated')."
         )
 
 

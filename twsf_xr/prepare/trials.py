@@ -8,9 +8,11 @@ from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.rivals import RECENT
 from twsf_xr.numerics.arrays import Ints, spread_out
 from twsf_xr.prepare.cases import Case, Planner
-from twsf_xr.prepare.targets import unit_positions
+from twsf_xr.prepare.targets import treated_at, unit_positions
 
 _MOST_DONORS, _MOST_ADOPTERS = 20, 200
+# Many donors are held out a few at a time, since each tuned fit costs as much as a forecast.
+_FOLDS = 4
 
 
 class Trial(NamedTuple):
@@ -51,16 +53,26 @@ def plan_trials(
         fault = whole.fault or "There is only one donor."
         donors = [(arm.windows or arm).donors for arm in whole.arms]
         held = adopters[np.isin(adopters, donors[0] if donors else [])]
-        for unit in held if named else held[spread_out(len(held), _MOST_DONORS)]:
-            case = planner.case(origin, contrast, without=np.array([unit]))
-            trials.append(Trial("donor", np.array([unit]), layout.adopted[[unit]], case))
+        held = held[treated_at(layout, held, origin + 1)]
+        held = held if named else held[spread_out(len(held), _MOST_DONORS)]
+        count = (
+            _FOLDS
+            if planner.settings.twsf.tuned and len(held) > 2 * _FOLDS and not named
+            else len(held)
+        )
+        for units in (held[fold::count] for fold in range(count)):
+            case = planner.case(origin, contrast, without=units)
+            trials.append(Trial("donor", units, layout.adopted[units], case))
     later = adopters[layout.adopted[adopters] > 0]
     later = later if named else later[spread_out(len(later), _MOST_ADOPTERS)]
     for launch in np.unique(layout.adopted[later]).tolist():
         units = later[layout.adopted[later] == launch]
         case = planner.case(launch - 1, contrast, without=units)
         # With less than this, the twin's recent mean has no window.
-        begun = [arm.windows.post[0] if arm.windows else arm.adopted.min() for arm in case.arms]
+        begun = [
+            arm.windows.post[0] if arm.windows and not layout.has_ends else arm.adopted.min()
+            for arm in case.arms
+        ]
         if begun and launch - begun[0] >= RECENT:
             trials.append(Trial("adopter", units, layout.adopted[units], case))
     if not (trials := [trial for trial in trials if not trial.case.fault]):

@@ -25,9 +25,7 @@ def built(flags, times=DAYS, reversals="keep"):
     ]
     table = pd.DataFrame(rows, columns=["unit", "time", "sales", "on"])
     names = {"unit": "unit", "time": "time", "outcome": "sales", "treatment": "on"}
-    panel = tw.from_frame(table, **names, reversals=reversals, keep="all", allow_gaps=True)
-    panel["adopted"].variable.encoding["reversals"] = reversals
-    return panel
+    return tw.from_frame(table, **names, reversals=reversals, keep="all", allow_gaps=True)
 
 
 def between(flags, start, stop):
@@ -72,6 +70,12 @@ def test_a_feed_ends_and_begins_spells(tmp_path, times, step, source):
     before = files_of(tmp_path)
     tw.append_panel(built(between(FLAGS, 3, 7), times), tmp_path)
     assert files_of(tmp_path) == before
+
+
+def test_a_first_end_needs_no_unit_to_be_on_in_the_new_periods(tmp_path):
+    tw.save_panel(built({"a": "0011"}), tmp_path)
+    tw.append_panel(built({"a": "....00"}), tmp_path)
+    assert_holds(tmp_path, built({"a": "001100"}))
 
 
 def test_an_end_that_was_not_asked_for_is_refused(tmp_path):

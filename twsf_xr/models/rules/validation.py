@@ -63,7 +63,7 @@ class RuleChoice:
             known = self.earlier[self.refits[max(passed - 1, 0)]]
         return _carried_on(known, horizon)
 
-    def rehearse(self, series: Floats, horizon: int) -> tuple[Floats, Floats]:
+    def hindcast(self, series: Floats, horizon: int) -> tuple[Floats, Floats]:
         """Forecasts at each validation origin and their outcomes, as (origin, series, lead)."""
         lags = self.weights.shape[1]
         states, outcomes = states_and_outcomes(series, self.backs, lags, np.arange(horizon))

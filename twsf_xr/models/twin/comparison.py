@@ -24,7 +24,6 @@ HALF_LIFE = 30
 PRIOR_INNOVATIONS, LEAST_PRIOR = 6, 0.25
 # A control's move counts for at most this many times what nine in ten of them stay within.
 GROSS = 2.0
-SLOW = 0.5
 
 
 class UsualVariance(NamedTuple):
@@ -198,7 +197,7 @@ class Comparison:
         sums = misses.cumsum(axis=1)
         sums[:, span:] -= sums[:, :-span].copy()
         slow = sums / np.sqrt(np.minimum(np.arange(misses.shape[1]) + 1, span))
-        return np.stack([misses * np.sqrt(1 - SLOW), slow * np.sqrt(SLOW)], axis=1), prior
+        return np.stack([misses, slow], axis=1) / np.sqrt(2), prior
 
     def _usual_level(self, own: Floats, counted: Floats) -> float:
         usual = self.settings.usual.level

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twsf_xr.models.twin.comparison import Comparison, Footprint, Window
+from twsf_xr.models.twin.comparison import Comparison, Footprint, Twin, Window
 from twsf_xr.models.twin.placebos import calibrated_errors, fit_error_variogram
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.tuning import tune_twin
@@ -43,7 +43,7 @@ class Launch(NamedTuple):
     kernel: Floats
     """(lead, lead): the covariance of a twin's errors, for a footprint of variance one."""
     skipped: int
-    """How many leads lie before the twins begin, as they can for a launch that is pretended."""
+    """How many leads lie before the twins begin. It is negative if the leads begin later."""
 
     @property
     def first(self) -> int:
@@ -52,14 +52,18 @@ class Launch(NamedTuple):
     @property
     def runs(self) -> list[slice]:
         ends = [self.skipped] + [self.skipped + stage.window.leads for stage in self.stages]
+        ends = np.clip(ends, 0, self.leads).tolist()
         return [slice(*ends[i : i + 2]) for i in range(len(self.stages))]
 
     def measure(self, outcomes: Floats) -> Measured:
         """From the units' untreated outcomes, as (unit, time)."""
-        twins, slopes, scales = np.full((3, len(outcomes), self.leads), np.nan)
-        made = [stage.twins(outcomes) for stage in self.stages]
+        return self.joined([stage.twins(outcomes) for stage in self.stages])
+
+    def joined(self, made: list[Twin]) -> Measured:
+        """From the twins of each stage."""
+        twins, slopes, scales = np.full((3, len(made[0].outcomes), self.leads), np.nan)
         for run, twin in zip(self.runs, made, strict=True):
-            own = slice(run.start - self.skipped, None)
+            own = slice(run.start - self.skipped, run.stop - self.skipped)
             twins[:, run], slopes[:, run] = twin.outcomes[:, own], twin.slopes[:, own]
             scales[:, run] = slopes[:, run] * np.sqrt(twin.footprint.variance)[:, None]
         return Measured(
@@ -98,30 +102,38 @@ class TwinModel:
                 return made
         return Comparison(Window(self.pool, self.settings, controls, launch, stop), self.settings)
 
-    def launch(self, launch: int, leads: int | None = None) -> Launch:
-        """Its twins go on for ``leads``, though only the horizon's errors are known."""
-        leads, first = leads or self.horizon, max(launch - self.settings.memory, 0)
-        stages = self.pool.stages(first, launch, launch + leads) if launch else []
-        return self._launch([self.compare(rows, launch, stop) for rows, stop in stages], leads)
+    def stages(self, launch: int, stop: int) -> list[Comparison]:
+        """One for each run of leads that has the same controls."""
+        runs = (
+            self.pool.stages(max(launch - self.settings.memory, 0), launch, stop) if launch else []
+        )
+        return [self.compare(controls, launch, until) for controls, until in runs]
+
+    def launch(self, launch: int) -> Launch:
+        return self.seen_from(self.stages(launch, launch + self.horizon), launch)
 
     def pretended(self, real: Launch, launch: int) -> Launch:
-        """The same controls at an earlier ``launch``, followed until the real one."""
+        """The same controls at an earlier ``launch``, over the horizon up to the real one."""
         window, first = real.stages[0].window, max(launch - self.settings.memory, 0)
         known = np.isfinite(self.pool.outcomes[window.controls, first:launch]).any(axis=1)
         stages = (
             [self.compare(window.controls[known], launch, window.launch)] if known.any() else []
         )
-        return self._launch(stages, self.horizon, self.horizon - (window.launch - launch))
+        return self.seen_from(stages, window.launch - self.horizon)
 
-    def _launch(self, stages: list[Comparison], leads: int, skipped: int = 0) -> Launch:
-        kernel, errors = np.zeros((self.horizon, self.horizon)), np.zeros((0, 0))
-        if stages:
-            known = min(stages[-1].window.leads, self.horizon)
-            lasting = next(stage for stage in stages if stage.window.leads >= known)
-            weights, covariance = calibrated_errors(lasting, self.variogram, known)
-            errors = np.vstack([np.zeros((skipped, weights.shape[1])), weights])
-            kernel[skipped : len(errors), skipped : len(errors)] = covariance
-        return Launch(stages, leads, errors, kernel, skipped)
+    def seen_from(self, stages: list[Comparison], start: int) -> Launch:
+        """These twins and their errors, over a horizon from the time ``start``."""
+        kernel = np.zeros((self.horizon, self.horizon))
+        if not stages:
+            return Launch(stages, self.horizon, np.zeros((0, 0)), kernel, 0)
+        skipped = stages[0].window.launch - start
+        known = min(stages[-1].window.leads, self.horizon - skipped)
+        lasting = next(stage for stage in stages if stage.window.leads >= known)
+        weights, covariance = calibrated_errors(lasting, self.variogram, max(-skipped, 0), known)
+        errors = np.vstack([np.zeros((max(skipped, 0), weights.shape[1])), weights])
+        inside = slice(max(skipped, 0), len(errors))
+        kernel[inside, inside] = covariance
+        return Launch(stages, self.horizon, errors, kernel, skipped)
 
 
 def _independent(trials: list[tuple[Ints, int, int]], horizon: int) -> float:

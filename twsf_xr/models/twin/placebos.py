@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from twsf_xr.models.twin.comparison import Comparison
+from twsf_xr.models.twin.comparison import GROSS, Comparison
 from twsf_xr.models.twin.variogram import Variogram, by_lag, parts_at
 from twsf_xr.numerics.arrays import Floats, ratio, spread_out
 
 # The fitted variogram counts as this many of a launch's own placebos.
 PRIOR_PLACEBOS = 12
-# A placebo counts for at most this many times what nine in ten of them stay within.
-GROSS = 2.0
-START, SWEEPS = 0.002, 30
+# Every part starts at least this large, since the updates only multiply. So many of them settle it.
+_START, _SWEEPS = 0.002, 30
 
 
 def fit_error_variogram(comparisons: list[Comparison], tuned: Variogram) -> Variogram:
@@ -32,21 +31,24 @@ def fit_error_variogram(comparisons: list[Comparison], tuned: Variogram) -> Vari
     design, seen, weights = np.array(rows), np.array(moments), np.array(counts)
     # These updates raise the likelihood, and keep the parts in their tuned proportions where the
     # leads are too few to tell them apart.
-    sizes = np.array(tuned.sizes) + START
-    for _ in range(SWEEPS):
+    sizes = np.array(tuned.sizes) + _START
+    for _ in range(_SWEEPS):
         expected = design @ sizes
         sizes *= (weights * seen / expected**2) @ design / ((weights / expected) @ design)
     return Variogram(tuple(sizes), tuned.cycles)
 
 
 def calibrated_errors(
-    comparison: Comparison, variogram: Variogram, leads: int
+    comparison: Comparison, variogram: Variogram, first: int, leads: int
 ) -> tuple[Floats, Floats]:
     """Weights on a process with this variogram that err as this launch's twins do, and how that is.
 
     They are the twin's own (lead, period) weights, stretched to match the placebos at this launch.
     """
-    weights, paths = comparison.time.errors(leads), winsorised(comparison.placebos[:, :leads])
+    weights, paths = (
+        comparison.time.errors(leads)[first:],
+        winsorised(comparison.placebos[:, first:leads]),
+    )
     expected = variogram.covariance(weights, weights)
     expected += 1e-10 * np.diag(np.diag(expected))
     seen = (paths.T @ paths + PRIOR_PLACEBOS * expected) / (len(paths) + PRIOR_PLACEBOS)

@@ -9,11 +9,11 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, ratio
 
 # So many of the best sets of each size are grown into the next.
 BEAM = 32
+# In so many of the best, each member is then swapped for the best other unit.
 _SWAPPED = 4
-# The search believes this share of how two units were seen to move together, and of how far
-# a unit's own record lies from the usual. The rest is luck, which would not come again.
-BELIEVED_PAIRS, BELIEVED_OWN = 0.5, 1.0
-JUDGE = 0.0
+# The search believes this share of how two units were seen to move together. The rest is luck,
+# which would not come again.
+BELIEVED = 0.5
 
 
 class Limits(NamedTuple):
@@ -47,9 +47,7 @@ class Candidates:
         spreads = np.sqrt(np.diag(assumed))
         own = np.sqrt(np.diag(recorded))
         unrelated = assumed / np.outer(spreads, spreads) * np.outer(own, own)
-        self.believed = (
-            BELIEVED_PAIRS * recorded + (1 - BELIEVED_PAIRS) * unrelated + assumed * BELIEVED_OWN
-        )
+        self.believed = BELIEVED * recorded + (1 - BELIEVED) * unrelated + assumed
 
     def best(self, size: int, top: int, limits: Limits) -> Ints:
         """(set, member). A beam grows the sets, and then each member in turn is swapped."""
@@ -65,6 +63,7 @@ class Candidates:
         return sets[np.argsort(errors, kind="stable")[: min(top, np.isfinite(errors).sum())]]
 
     def promised(self, sets: Ints, neighbours: Bools) -> Floats:
+        """The larger of the error that ``impact`` will state, and the one that is believed."""
         return np.maximum(
             self.errors(sets, neighbours, self.covariance),
             self.errors(sets, neighbours, self.believed),

@@ -30,16 +30,22 @@ CANDIDATES = np.array(
         (0.5, 0, 0.001, 0, 0.5),
     ]
 )
+# From weights that fit closely to ones that stay near the controls' mean.
 PENALTIES = np.array([0.1, 1.0, 10.0])
 # Sizes are averaged in logs, and a part that is absent counts as this large.
 ABSENT = 0.002
+# A candidate's weight falls as its error to the power of this times the root of the placebos.
 SHARPNESS = 4
+# So many periods before a launch are read, and up to three times as many for a long test.
 MEMORY = 120
 # With fewer placebos than this at the launches themselves, launches are pretended earlier too.
 ENOUGH_PLACEBOS = 24
-MOST_DATES, MOST_TRIED = 8, 128
-MARGIN = 1.0
-WHOLE = 0.5
+# More dates, or more placebos at each, add time and change little.
+MOST_DATES, MOST_TRIED = 8, 96
+# Logs are kept unless levels err less by this factor, since a tie would be decided by noise.
+MARGIN = 1.03
+# The weight of the error over all leads, beside that in single periods. It is the noisier.
+WHOLE = 0.3
 
 
 def tune_twin(

@@ -10,20 +10,26 @@ import numpy as np
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.past_errors import LEAST_LEADS, ROUNDING, PastErrors, typical_error
 from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, RuleSettings
+from twsf_xr.models.spread import Spread, spread_of
 from twsf_xr.models.untreated import smoothers
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.models.untreated.filters import Filters
+from twsf_xr.models.untreated.outliers import Outliers
 from twsf_xr.models.untreated.scales import choose_scale, is_signed
-from twsf_xr.models.untreated.yardstick import WINDOW, Yardstick, every_miss, miss_matrix
+from twsf_xr.models.untreated.volatility import WINDOW, Volatility, every_miss, miss_matrix
 from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out
 
 Baseline = Callable[[Floats, int], Floats]
-_REHEARSED_UNITS, _REHEARSED_ORIGINS = 80, 24
+_HINDCAST_UNITS, _HINDCAST_ORIGINS = 80, 24
 # A forecaster that is plugged in may take a second for each series, so it is tried less often.
 _PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
 # A swing that last year made may come half as large again, or half as small.
-_YEARLY_DOUBT = 0.25
+_YEARLY_ERROR = 0.25
 _FURTHER = 1.5
+# So many controls stand for the targets in general.
+_PROBES = 24
+# This share of a last value that was set aside counts as a standard error.
+_MAY_LAST = 0.25
 # Past errors lose half of their weight in this many horizons.
 _ERROR_LIFE = 2
 
@@ -38,6 +44,8 @@ class UntreatedSettings:
     compare_donors: bool = True
     """Whether donors serve as controls before they adopt: not if the user names the controls."""
     fill_gaps: bool = True
+    mends: bool = True
+    """Whether a single wrong value is replaced by a likely one."""
     baseline: Baseline | None = None
     rule: RuleSettings | None = None
     """Given if the user has set the rule under control, which is then all that is used."""
@@ -93,8 +101,7 @@ class Untreated:
         self.filters = filters = Filters(
             values, controls, settings.horizon, self.leads, settings.seasons, given
         )
-        self.comparable = np.arange(len(history) if settings.compare_donors else controls)
-        """The units that a launch may be compared with, until they adopt."""
+        self._outliers = Outliers.of(values) if settings.mends else None
         # A trend in logs runs away, so it stops at a few times the most seen for a size.
         self._highest = np.nanmax(np.abs(values)) + _FURTHER if self.scale.kind == "log" else np.inf
         self._one_step = filters.at(self.periods)[0][0]
@@ -103,12 +110,21 @@ class Untreated:
         self._misses += ROUNDING * np.abs(filters.values).mean(axis=1, keepdims=True)
         self._judged = filters.seen & np.pad(filters.seen, ((0, 0), (1, 0)))[:, :-1]
         slope = 0.5 if self.scale.kind == "plain" else 0.0
-        self._yardstick = Yardstick.of(self._misses, self._judged, self.sizes, slope)
+        self._volatility = Volatility.of(self._misses, self._judged, self.sizes, slope)
 
     def forecast(self, history: Floats) -> Outlook:
         """From these units' latest outcomes, up to the origin. They may have gaps."""
         sizes, periods = self.scale.sizes(history), history.shape[1]
-        values = self.scale.forward(history, sizes)
+        values, jumps = self.scale.forward(history, sizes), np.zeros(len(history))
+        if self._outliers is not None:
+            rows, likely = self._outliers.mended(
+                history, values, self.periods - periods, self.scale
+            )
+            if rows.size:
+                values, sizes[rows] = values.copy(), self.scale.sizes(likely)
+                values[rows] = self.scale.forward(likely, sizes[rows])
+                seen_last = self.scale.forward(history[rows, -1:], sizes[rows])[:, 0]
+                jumps[rows] = np.nan_to_num(np.abs(seen_last - values[rows, -1]))
         count, judged = np.full(len(history), periods), None
         filled = silence = np.zeros(len(history), int)
         recent = min(WINDOW, periods - 1)
@@ -119,31 +135,49 @@ class Untreated:
             judged = (seen[:, 1:] & seen[:, :-1])[:, periods - 1 - recent :]
             values = self.filters.filled(values)
         misses = np.abs(values @ miss_matrix(self._one_step, periods, recent))
-        usual = self._yardstick.measure(misses, judged, sizes, self.periods)
+        usual = self._volatility.measure(misses, judged, sizes, self.periods)
+        # A last value that was set aside may yet prove to be the start of a new level.
+        usual = np.hypot(usual, _MAY_LAST * jumps[:, None]) if jumps.any() else usual
         mean, scale = self._project(values, sizes, usual, self.periods)
-        latest = misses[:, -1:].sum(axis=1) * (silence == 0)
-        before = self._yardstick.measure(
+        latest = misses[:, -1:].sum(axis=1) * (silence == 0) + jumps
+        before = self._volatility.measure(
             misses[:, :-1], None if judged is None else judged[:, :-1], sizes, self.periods
         )
         return Outlook(mean, scale, sizes, count, filled, silence, ratio(latest, before[:, 0]))
 
+    def mended(self, outcomes: Floats, first: int) -> Floats:
+        """Outcomes from the period ``first``, with each single wrong value replaced."""
+        if self._outliers is None or np.isinf(outcomes).any():
+            return outcomes
+        values = self.scale.forward(outcomes, self.scale.sizes(outcomes))
+        rows, likely = self._outliers.mended(outcomes, values, first, self.scale)
+        if rows.size:
+            outcomes = outcomes.copy()
+            outcomes[rows] = likely
+        return outcomes
+
     def outlook_at(self, rows: Ints, origin: int) -> Outlook:
         """``forecast`` for units of the fit, as it would have been from an earlier origin."""
         count, none = self.filters.seen[rows, :origin].sum(axis=1), np.zeros(len(rows), int)
-        return Outlook(*self.rehearse(rows, origin), self.sizes[rows], count, none, none, none)
+        return Outlook(*self.hindcast(rows, origin), self.sizes[rows], count, none, none, none)
 
-    def rehearse(self, rows: Ints, origin: int) -> tuple[Floats, Floats]:
+    def hindcast(self, rows: Ints, origin: int) -> tuple[Floats, Floats]:
         """The forecast and its scale for units of the fit, from their first ``origin`` periods."""
         recent, sizes = slice(max(origin - WINDOW, 0), origin), self.sizes[rows]
         misses, judged = self._misses[rows, recent], self._judged[rows, recent]
-        usual = self._yardstick.measure(misses, judged, sizes, origin)
+        usual = self._volatility.measure(misses, judged, sizes, origin)
         first = 0 if self.settings.baseline else origin - self.filters.at(origin)[0].shape[1]
         return self._project(self.filters.values[rows, first:origin], sizes, usual, origin)
 
+    @cached_property
+    def spread(self) -> Spread:
+        """From the controls' errors at recent origins."""
+        return spread_of(self._hindcasts[0], self.leads)
+
     @property
-    def errors(self) -> PastErrors:
-        """Of the controls, from recent origins."""
-        return self._rehearsals[0]
+    def probes(self) -> Floats:
+        """The histories of a few controls, to stand for targets in general."""
+        return self.history[spread_out(self.filters.controls or len(self.history), _PROBES)]
 
     @property
     def record(self) -> dict[str, Any]:
@@ -161,23 +195,23 @@ class Untreated:
 
     @property
     def loss(self) -> float:
-        return self._rehearsals[1]
+        return self._hindcasts[1]
 
     @cached_property
-    def _rehearsals(self) -> tuple[PastErrors, float]:
+    def _hindcasts(self) -> tuple[PastErrors, float]:
         plugged = self.settings.baseline is not None
-        rows = self.filters.lately_seen(_PLUGGED_UNITS if plugged else _REHEARSED_UNITS)
+        rows = self.filters.lately_seen(_PLUGGED_UNITS if plugged else _HINDCAST_UNITS)
         origins = np.flatnonzero(self._judged[rows].any(axis=0))[::-1]
         origins = origins[origins >= min(3, origins.max(initial=0))]
         # With few units, it takes a longer past to see enough errors.
         life = _ERROR_LIFE * self.leads * max(1, 10 / len(rows))
         origins = origins[: int(4 * life)]
-        most = _PLUGGED_ORIGINS if plugged else _REHEARSED_ORIGINS
+        most = _PLUGGED_ORIGINS if plugged else _HINDCAST_ORIGINS
         origins = origins[spread_out(len(origins), most)]
         actual = np.pad(self.history[rows], ((0, 0), (0, self.leads)), constant_values=np.nan)
         misses, scales = np.zeros((2, len(origins), len(rows), self.leads))
         for i, origin in enumerate(origins.tolist()):
-            mean, scales[i] = self.rehearse(rows, origin)
+            mean, scales[i] = self.hindcast(rows, origin)
             misses[i] = actual[:, origin : origin + self.leads] - mean
             misses[i, ~self.filters.seen[rows, origin - 1]] = np.nan
         if plugged and len(origins) and np.isnan(misses).all():
@@ -185,7 +219,9 @@ class Untreated:
                 "`baseline` gave no forecast for any of the controls. Try it on one series by "
                 "itself to see why, or leave it out."
             )
-        scales *= self._yardstick.unrest(origins[:, None] + 1 + np.arange(self.leads))[:, None]
+        scales *= self._volatility.relative_at(origins[:, None] + 1 + np.arange(self.leads))[
+            :, None
+        ]
         weights = fading(origins.max(initial=0) - origins, life)
         errors = PastErrors.of(misses, scales, origins[:, None], weights[:, None])
         return errors, typical_error(misses, self.sizes[rows, 0], weights)
@@ -203,5 +239,5 @@ class Untreated:
             mean = np.pad(mean, ((0, 0), (0, self.leads - horizon)), mode="edge")
         if (last_year := self.filters.last_year).any():
             level = last_year[max(origin - 4, 0) : origin].mean()
-            usual = np.hypot(usual, _YEARLY_DOUBT * (last_year[origin:][: self.leads] - level))
+            usual = np.hypot(usual, _YEARLY_ERROR * (last_year[origin:][: self.leads] - level))
         return mean, np.broadcast_to(usual * slopes, mean.shape)

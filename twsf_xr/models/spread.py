@@ -3,7 +3,7 @@
 Every calibrated interval comes from here. A new way to make intervals would replace ``spread_of``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,18 +13,20 @@ from twsf_xr.numerics.arrays import Floats, ratio, spread_out, squares, weighted
 # The spread is set so that a normal law holds this share of the errors seen.
 _HELD, _NORMAL_REACH = 0.9, 1.645
 # The shape across leads is learnt with errors cut to this many times the usual one.
-_TAME = 2.5
+_CLIPPED = 2.5
 # Where no error was ever seen, a unit's own scale has to stand in.
 _UNSEEN_NOISE = 1.0
 _SAMPLE = 397
+# Noise is taken to have died away after this lag, which it cannot have if it is more persistent.
+_LONG_LAG, _MOST_PERSISTENT = 6, 0.7
+# By how much its persistence over that lag may exceed that over one, by chance.
+_SLACK = 0.1
 _LEAST_ORIGINS = 8
 _LEAST_DOF = 3.0
 # The quantile of many units' errors is steady even where few origins stand behind it.
-_LEAST_POOLED_DOF = 8
+_LEAST_POOLED_DOF = 20
 # Subtracting one estimate from another is noisy, so this share of the first is always left.
 _LEFT_AFTER_NOISE = 0.01
-# Before the donors say otherwise, units' effects are taken to differ by this share of the mean.
-_USUAL_VARIETY, _PRIOR_DONORS = 0.3, 20
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,21 @@ class Spread:
     noise: float
     """The variance that is new in each period, which the expected outcome does not have."""
     dof: float
+    persistence: float = 0.0
+
+    @property
+    def noise_covariance(self) -> Floats:
+        return self.noise * _decaying(self.persistence, len(self.own))
+
+    def through(self, horizon: int) -> "Spread":
+        return replace(
+            self, own=self.own[:horizon, :horizon], shared=self.shared[:horizon, :horizon]
+        )
+
+    @property
+    def variances(self) -> Floats:
+        """Of the whole error at each lead."""
+        return np.diag(self.own + self.shared) + self.noise
 
     @property
     def dof_without_noise(self) -> float:
@@ -51,50 +68,39 @@ def spread_of(errors: PastErrors, leads: int) -> Spread:
     if not len(errors.paths):
         return Spread(np.zeros((leads, leads)), np.zeros((leads, leads)), 0.0, _LEAST_DOF)
     total, shared, count, origins = _moments(errors)
-    if errors.blur is not None and errors.effect is not None:
-        blur = _moments(errors.blur)[0] if len(errors.blur.paths) else 0 * total
-        lasting, blur = _lasting(total, _noise_in(total)), _lasting(blur, _noise_in(blur))
-        # What is left after taking the blur away is as uncertain as the blur was large.
-        trust = count / (
-            count + _PRIOR_DONORS * min(float(ratio(blur.trace(), lasting.trace())), 1)
-        )
-        usual = _USUAL_VARIETY**2 * np.outer(errors.effect, errors.effect)
-        own = trust * _positive(lasting - blur) + (1 - trust) * usual
-        # An effect is one average over donors, so all targets share that average's error.
-        shared, noise, dof = total / count, 0.0, count
-    else:
-        noise = _noise_in(total - shared)
-        own = _lasting(total - shared, noise)
-        own, shared = (1 - errors.common) * own, shared + errors.common * own
-        noise = (noise if total.any() else _UNSEEN_NOISE) * (errors.common < 1)
-        part = float(ratio(shared.trace(), total.trace()))
-        dof = max(1 / ((1 - part) ** 2 / count + part**2 / origins), min(count, _LEAST_POOLED_DOF))
-    return Spread(own[:leads, :leads], shared[:leads, :leads], noise, max(dof, _LEAST_DOF))
+    noise = _noise_in(total - shared, errors.persistence)
+    own = (
+        _positive(total - shared - noise * _decaying(errors.persistence, len(total)))
+        + _LEFT_AFTER_NOISE * noise
+    )
+    own, shared = (1 - errors.common) * own, shared + errors.common * own
+    noise = (noise if total.any() else _UNSEEN_NOISE) * (errors.common < 1)
+    part = float(ratio(shared.trace(), total.trace()))
+    dof = max(1 / ((1 - part) ** 2 / count + part**2 / origins), min(count, _LEAST_POOLED_DOF))
+    return Spread(
+        own[:leads, :leads], shared[:leads, :leads], noise, max(dof, _LEAST_DOF), errors.persistence
+    )
 
 
 def _moments(errors: PastErrors) -> tuple[Floats, Floats, float, float]:
     """The covariance of the errors and of their shared part, and how many of each were seen."""
     paths, weights = errors.paths, errors.weights
     seen = ~np.isnan(paths)
-    limit = _TAME / _NORMAL_REACH * _reach_by_lead(paths, weights)
-    tamed = np.clip(np.where(seen, paths, 0.0), -limit, limit)
+    limit = _CLIPPED / _NORMAL_REACH * _reach_by_lead(paths, weights)
+    clipped = np.clip(np.where(seen, paths, 0.0), -limit, limit)
     _, origin = np.unique(errors.origins, return_inverse=True)
-    tamed, used = _to_the_horizon(tamed, seen, origin)
+    clipped, used = _to_the_horizon(clipped, seen, origin)
     weights, origin = weights[used], origin[used]
-    total = (tamed.T * weights) @ tamed / weights.sum()
+    total = (clipped.T * weights) @ clipped / weights.sum()
 
     # Two rows from one origin have in common only what is shared.
     member = (origin == np.unique(origin)[:, None]) * np.sqrt(weights)
-    sums, pairs = member @ tamed, member.sum(axis=1) ** 2 - squares(member)
+    sums, pairs = member @ clipped, member.sum(axis=1) ** 2 - squares(member)
     together = sums.T @ sums - total * weights.sum()
     shared = _positive(together / pairs.sum()) if pairs.sum() > 1e-9 * weights.sum() else 0 * total
     if (spread := np.sqrt(np.diag(total))).any():
         standard = np.abs(ratio(paths, spread, np.nan))
-        # How large errors are changes sooner than their shape does, so the latest count for more.
-        recent = errors.weights ** (
-            1 if errors.blur is not None or len(member) == len(paths) else 2
-        )
-        factor = weighted_quantile(standard, recent[:, None], _HELD) / _NORMAL_REACH or 1.0
+        factor = weighted_quantile(standard, errors.weights[:, None], _HELD) / _NORMAL_REACH or 1.0
         total, shared = total * factor**2, shared * factor**2
 
     # Paths from origins less than a horizon apart overlap.
@@ -133,17 +139,33 @@ def _to_the_horizon(paths: Floats, seen: Floats, origin: Floats) -> tuple[Floats
     return np.take_along_axis(paths, last, axis=1) * ratio(size, size[last], 1.0), used
 
 
-def _noise_in(covariance: Floats) -> float:
-    """Errors one lead apart differ by twice the noise and one step of drift; two apart, by two."""
+def persistence(residuals: Floats) -> float:
+    """The correlation of their noise over one period. It is zero if they wander without returning.
+
+    Noise that decays at that rate must explain how far they move in a longer time, too.
+    """
+    if residuals.shape[1] < 4 * _LONG_LAG:
+        return 0.0
+    residuals = ratio(residuals, np.sqrt(squares(np.diff(residuals)))[:, None])
+    one, two, long = (
+        np.mean((residuals[:, lag:] - residuals[:, :-lag]) ** 2) for lag in (1, 2, _LONG_LAG)
+    )
+    short_run, long_run = float(ratio(two, one, 1.0)) - 1, 1 - float(ratio(one, long, 1.0))
+    return max(long_run, 0.0) if long_run < min(short_run + _SLACK, _MOST_PERSISTENT) else 0.0
+
+
+def _noise_in(covariance: Floats, persistence: float) -> float:
+    """Errors one lead apart differ by the noise and one step of drift; two apart, by two steps."""
     variances = np.diag(covariance)
     one, two = (
         np.mean(variances[lag:] + variances[:-lag] - 2 * np.diag(covariance, lag)) for lag in (1, 2)
     )
-    return float(np.clip(min(one - two / 2, one / 2), 0, max(variances[:2].mean(), 0)))
+    drift = max(two - (1 + persistence) * one, 0) / (1 + 2 * persistence)
+    return float(np.clip((one - drift) / 2 / (1 - persistence), 0, max(variances[:2].mean(), 0)))
 
 
-def _lasting(covariance: Floats, noise: float) -> Floats:
-    return _positive(covariance - noise * np.eye(len(covariance))) + _LEFT_AFTER_NOISE * noise
+def _decaying(persistence: float, leads: int) -> Floats:
+    return persistence ** np.abs(np.subtract.outer(np.arange(leads), np.arange(leads)))
 
 
 def _positive(matrix: Floats) -> Floats:

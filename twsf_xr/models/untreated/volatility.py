@@ -8,8 +8,8 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, fading, ratio
 
 WINDOW = 24
 """How many of a unit's latest one-step misses count."""
-# The latest misses count most, and every one in the window a little.
-_HALF_LIFE, _FLAT = 2, 0.1
+# Calm and turmoil come in stretches, so a miss's weight halves in this many periods.
+_HALF_LIFE = 2
 _BLOCK = 256
 # Misses this small are rounding.
 _STILL = 1e-7
@@ -18,14 +18,14 @@ _PRIOR = 3
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Volatility:
     slope: float
     """Misses go as a unit's size to this power."""
     usual: Floats
     """The peers' mean miss before each time, for a unit of size one."""
 
     @classmethod
-    def of(cls, misses: Floats, seen: Bools, sizes: Floats, slope: float) -> "Yardstick":
+    def of(cls, misses: Floats, seen: Bools, sizes: Floats, slope: float) -> "Volatility":
         """From absolute one-step ``misses``. ``slope`` is what the scale leads one to expect."""
         means = average(np.where(seen, misses, np.nan)[:, -4 * WINDOW :])
         if (moving := means > _STILL * sizes[:, 0] ** (2 * slope)).sum() > 2:
@@ -55,13 +55,13 @@ class Yardstick:
         own = (total + _PRIOR * expected) / (count + _PRIOR)
         return own[:, None] * (self.usual[-1] / self.usual[origin])
 
-    def unrest(self, times: Ints) -> Floats:
+    def relative_at(self, times: Ints) -> Floats:
         """What to divide errors at these times by, since everyone's were then larger or smaller."""
         return self.usual[np.minimum(times, len(self.usual) - 1)] / self.usual[-1]
 
 
 def _weights(count: int) -> Floats:
-    return fading(np.arange(count)[::-1], _HALF_LIFE) + _FLAT
+    return fading(np.arange(count)[::-1], _HALF_LIFE)
 
 
 def miss_matrix(one_step: Floats, periods: int, count: int) -> Floats:

@@ -1,0 +1,139 @@
+"""What is known of each unit beforehand, as columns of numbers: its traits and its duration."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twsf_xr._warn import warn
+from twsf_xr.errors import TwsfError, listed
+from twsf_xr.numerics.arrays import Bools, Floats, Ints
+from twsf_xr.panel.layout import NEVER, Layout
+from twsf_xr.prepare.settings import count_of
+from twsf_xr.prepare.targets import is_many, unit_positions
+
+_MOST_COLUMNS = 64
+
+
+@dataclass(frozen=True)
+class Traits:
+    values: Floats
+    """(unit, column), with NaN where a trait is missing."""
+    labels: list[str]
+    bases: list[str]
+    """For a category, the one that it is compared with. For a number, the empty string."""
+
+
+def traits_of(layout: Layout, given: Any, origin: int) -> Traits | None:
+    if given is None:
+        return None
+    table, adopters = _by_unit(layout, _table(given)), layout.adopted <= origin
+    columns: list[tuple[str, str, Floats]] = []
+    for name, values in table.items():
+        if values.isna()[adopters].all() and adopters.any():
+            raise TwsfError(
+                f"No adopter has the trait {name!r}. Give it for them, or leave it out."
+            )
+        columns += _columns(str(name), values, adopters)
+    if (lacking := adopters & table.isna().any(axis=1).to_numpy()).any():
+        warn(
+            f"The adopters {listed(layout.units[lacking])} lack a trait, so they count as having "
+            "the usual one. Fill it in if you can."
+        )
+    if not 0 < len(columns) <= _MOST_COLUMNS:
+        raise TwsfError(
+            f"`traits` comes to {len(columns):,} numbers and categories that differ between units, "
+            f"and it must be from 1 to {_MOST_COLUMNS}. Leave out names, and merge rare categories."
+        )
+    labels, bases, values = zip(*columns, strict=True)
+    return Traits(np.column_stack(values), list(labels), list(bases))
+
+
+def durations_of(layout: Layout, duration: Any) -> Ints | None:
+    """One for all units, or one for each. For a unit that is not named, the policy does not end."""
+    duration = (
+        duration.to_series() if isinstance(duration, xr.DataArray) and duration.ndim else duration
+    )
+    if duration is None:
+        return None
+    if not isinstance(duration, Mapping | pd.Series):
+        besides = ", or a mapping from target to number"
+        return np.array([min(count_of("duration", duration, besides), NEVER)])
+    durations = np.full(len(layout.units), NEVER)
+    counts = [min(count_of("duration", count), NEVER) for _, count in duration.items()]
+    durations[unit_positions(layout, duration.keys(), "duration")] = counts
+    return durations
+
+
+def _table(given: Any) -> pd.DataFrame:
+    if isinstance(given, xr.DataArray | xr.Dataset):
+        named = (
+            given.to_dataset(name=given.name or "trait")
+            if isinstance(given, xr.DataArray)
+            else given
+        )
+        if (
+            any(variable.dims != ("unit",) for variable in named.values())
+            or "unit" not in named.coords
+        ):
+            raise TwsfError(
+                "`traits` must lie along a labelled `unit` alone. Give the rest as `covariates`."
+            )
+        return pd.DataFrame({name: variable.to_series() for name, variable in named.items()})
+    if isinstance(given, pd.Series):
+        return given.to_frame("trait" if given.name is None else given.name)
+    if isinstance(given, Mapping) and all(is_many(column) for column in given.values()):
+        given = pd.DataFrame(given)
+    elif not isinstance(given, pd.DataFrame) and narwhals.dependencies.is_into_dataframe(given):
+        given = pd.DataFrame(narwhals.from_native(given).to_dict(as_series=False))
+    if not isinstance(given, pd.DataFrame):
+        raise TwsfError(
+            "`traits` must be a Series or a data frame indexed by unit, or a DataArray or Dataset "
+            f"over `unit`, not a {type(given).__name__}."
+        )
+    return given.set_index("unit") if "unit" in given.columns else given
+
+
+def _by_unit(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
+    if table.index.has_duplicates:
+        twice = listed(table.index[table.index.duplicated()].unique())
+        raise TwsfError(f"`traits` has more than one row for {twice}. Give each unit one.")
+    if not table.index.isin(layout.units).any():
+        raise TwsfError(
+            f"`traits` is indexed by {listed(table.index)}, and the panel's units are "
+            f"{listed(layout.units)}. Index it by unit, as with set_index."
+        )
+    return table.reindex(layout.units)
+
+
+def _columns(name: str, values: pd.Series, adopters: Bools) -> list[tuple[str, str, Floats]]:
+    values = values.infer_objects()
+    is_flag = pd.api.types.infer_dtype(values) == "boolean"
+    if pd.api.types.is_numeric_dtype(values) and not is_flag:
+        numbers = values.to_numpy(float, na_value=np.nan)
+        if np.isinf(numbers).any():
+            unit = listed(values.index[np.isinf(numbers)])
+            raise TwsfError(
+                f"The trait {name!r} is infinite for {unit}. Correct it, or set it to NaN."
+            )
+        return [(name, "", numbers)]
+    if values.dtype.kind in "mM":
+        raise TwsfError(
+            f"The trait {name!r} holds times. Give it as a number, such as an age in years."
+        )
+    codes, categories = pd.factorize(values.astype(object).map(str, na_action="ignore"), sort=True)
+    base = int(np.bincount(codes[adopters & (codes >= 0)], minlength=len(categories)).argmax())
+    if len(categories) > _MOST_COLUMNS:
+        raise TwsfError(
+            f"The trait {name!r} has {len(categories):,} categories: {listed(categories, 3)}. "
+            "Give it as numbers, merge rare categories, or leave it out."
+        )
+    return [
+        (f"{name}: {category}", categories[base], np.where(codes < 0, np.nan, codes == code))
+        for code, category in enumerate(categories)
+        if code != base
+    ]
