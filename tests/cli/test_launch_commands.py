@@ -15,6 +15,7 @@ import twsf_xr as tw
 
 WEEKS = pd.date_range("2022-01-07", periods=104, freq="7D")
 UNTOLD = "sales.csv --unit store --time week --outcome sales"
+TRAITS = pd.DataFrame({"area": np.arange(14) % 5 + 0.5, "format": ["large", "small"] * 7})
 RNG = np.random.default_rng(0)
 HEAT = xr.DataArray(RNG.integers(0, 30, 104), {"time": WEEKS}, name="heat")
 PRICE = xr.DataArray(
@@ -28,7 +29,9 @@ def panel(tmp_path, monkeypatch):
     made = rollout(units=14, times=WEEKS).panel.assign_coords(unit=range(14))
     names = {"unit": "store", "time": "week"}
     table = xr.Dataset({"sales": made.sum("state"), "promo": made.sel(state="treated").notnull()})
-    table.rename(names).to_dataframe()[["sales", "promo"]].to_csv("sales.csv")
+    rows = table.rename(names).to_dataframe()[["sales", "promo"]]
+    rows.join(TRAITS, "store").to_csv("sales.csv")
+    TRAITS[::-1].to_csv("traits.csv", index_label="shop")
     HEAT.rename(time="week").to_dataframe().to_csv("heat.csv")
     PRICE.rename(names).to_dataframe().to_csv("price.csv")
     Path("pairs.csv").write_text("store,next door\n1,10\n2,11\n")
@@ -59,6 +62,10 @@ def panel(tmp_path, monkeypatch):
             "--lift 0.02,0.05 --groups a=10,11",
             {"lift": [0.02, 0.05], "groups": {"a": [10, 11]}},
         ),
+        ("effect", "--duration 2 --washout 1", {"duration": 2, "washout": 1}),
+        ("effect", "--duration 10=2 --targets 10", {"duration": {10: 2}, "targets": [10]}),
+        ("effect", "--traits area,format", {"traits": TRAITS}),
+        ("effect", "--traits traits.csv", {"traits": TRAITS}),
         ("impact", "--groups cohort --cost 50", {"groups": "cohort", "cost": 50.0}),
         ("impact", "--weights --spell 1", {"weights": True}),
         ("impact", "--neighbours pairs.csv", {"neighbours": {1: [10], 2: [11]}}),
@@ -111,6 +118,10 @@ def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
         ("forecast --covariates absent.csv", "absent.csv"),
         ("forecast --covariates heat.csv --horizon 5", "2024-01-05"),
         ("impact --targets 12", "have not adopted"),
+        ("effect --traits sales", "'sales' of sales.csv has several values"),
+        ("effect --traits aera", "no column 'aera' for --traits"),
+        ("effect --traits absent.csv", "absent.csv"),
+        ("effect --duration 2 --duration 3", "one UNIT=N"),
         ("impact --neighbours sales.csv", "--neighbours takes two"),
         ("design --size 2 --cost 1,000", "--cost takes a plain number"),
         ("design --size 2 --cost heat.csv", "--cost"),

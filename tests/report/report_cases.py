@@ -48,6 +48,12 @@ def _campaign():
     return tw.from_array(array, adoption=spells, reversals="keep").rename("sales")
 
 
+def _traits(panel):
+    count = panel.sizes["unit"]
+    columns = {"area": np.arange(count) % 5, "format": ["large", "small"] * (count // 2)}
+    return pd.DataFrame(columns, panel.unit.values)
+
+
 def _layers():
     panel = small_panel()
     return xr.concat([panel, 100 * panel], pd.Index(["a", "b"], name="outcome"))
@@ -129,6 +135,17 @@ CASES = {
     "scheduled": (
         "plain",
         lambda p: p.twsf.effect(7, schedule={"u08": 120, "u09": 122, "u10": 122, "u11": 200}),
+    ),
+    "traits": ("rollout", lambda p: p.twsf.effect(3, traits=_traits(p), model="launch")),
+    "short campaign": (
+        "campaign",
+        lambda p: p.twsf.effect(
+            8, duration=5, neighbours=NEIGHBOURS | {"u8": ["u9"]}, targets=["u8"]
+        ),
+    ),
+    "stopping": (
+        "rollout",
+        lambda p: p.twsf.effect(3, "treated", state="control", targets=["u01"]),
     ),
     "impact": ("rollout", lambda p: p.twsf.impact(4)),
     "running impact": ("rollout", lambda p: p.twsf.impact(30, estimand="cumulative")),

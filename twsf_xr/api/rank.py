@@ -125,7 +125,9 @@ def _totals(result: xr.Dataset, lead: int | None) -> xr.Dataset:
     if estimand == "path" and "relative" in totals:
         base = totals["under_reference"].where(totals["under_reference_lower"] > 0)
         totals = totals.assign({share: totals[name] / base for share, name in _SHARES.items()})
-    return totals.drop_vars(n for n in totals if re.match(r"under_\w+_(lower|upper|std)", str(n)))
+    return totals.drop_vars(
+        n for n in totals if re.match(r"(under_\w+|spillover)_(lower|upper|std)", str(n))
+    )
 
 
 def _relative_error(effect: xr.Dataset) -> xr.DataArray:

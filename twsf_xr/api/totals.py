@@ -5,10 +5,12 @@ import xarray as xr
 from scipy.special import stdtrit
 
 ERRORS = ("total_own_error", "total_shared_error")
+SPILLOVER = ("spillover", "spillover_lower", "spillover_upper")
 ADDITIVE = (
     *("estimate", "lower", "upper"),
     *("under_state", "under_state_lower", "under_state_upper"),
     *("under_reference", "under_reference_lower", "under_reference_upper"),
+    *SPILLOVER,
 )
 
 
@@ -32,7 +34,7 @@ def cumulative(result: xr.Dataset) -> xr.Dataset:
     """As if made with that estimand, from a running mean or from a path with every lead.
 
     Where the result cannot tell a total's ``std_error``, that is NaN. The ends are then the sums of
-    the periods' ends, between which the true ones lie. So are the ends of an effect's two sides.
+    the periods' ends, between which the true ones lie. So are the ends of the other variables.
     """
     estimand, totals = result.attrs.get("estimand"), result.assign_attrs(estimand="cumulative")
     names = [name for name in ADDITIVE if name in result]

@@ -29,6 +29,8 @@ _WRITTEN: dict[str, tuple[str, dict[str, Any]]] = {
     "bounds": ("auto|none|LOW..HIGH", {}),
     "holidays": ("COUNTRY", {}),
     "covariates": ("FILE", {"type": Path}),
+    "traits": ("COLUMN,COLUMN|FILE", {"multiple": True}),
+    "duration": ("[UNIT=]N", {"multiple": True}),
     "neighbours": ("FILE", {"type": Path}),
     "reference": ("STATE", {}),
 }

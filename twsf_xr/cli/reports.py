@@ -76,7 +76,7 @@ def rank(**given: Any) -> None:
     the horizon. To rank by the total over it, pass --by total.
     """
     order = {name: value for name, value in typed(Section.OWN).items() if name != "of"}
-    with delivery(given["source"], given["adoption"]) as made:
+    with delivery(given["source"], given["adoption"], *typed(Section.QUESTION).values()) as made:
         result, panel = _analysis(given, made.client)
         made.take(tw.rank(result, **order), panel)
 

@@ -1,5 +1,6 @@
 """From a result to the terminal, a table or store, and a picture."""
 
+import os
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -79,8 +80,9 @@ def delivery(*read: object) -> Iterator[Delivery]:
     in_logs = paths.pop("in_logs", None)
     if view is not None and "plot" not in paths:
         raise click.UsageError("--view chooses what --plot draws. Pass --plot too.")
+    given = [part for one in read for part in (one if isinstance(one, tuple) else [one])]
     for flag, path in paths.items():
-        _check(flag, path, [Path(name) for name in read if isinstance(name, str | Path)])
+        _check(flag, path, [Path(name) for name in given if isinstance(name, str | Path)])
     with ExitStack() as stack:
         drafts = {flag: stack.enter_context(staged(p, overwrite)) for flag, p in paths.items()}
         client = stack.enter_context(connected(**typed(Section.CLUSTER)))
@@ -95,7 +97,7 @@ def _check(flag: str, path: Path, read: Collection[Path]) -> None:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES[flag]:
         raise TwsfError(f"`{flag}` must end in one of {listed(_SUFFIXES[flag])}: {str(path)!r}.")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in read):
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in read):
         raise TwsfError(f"`{flag}` is {str(path)!r}, which is also the input. Choose another name.")
     if suffix == ".parquet":
         require("pyarrow", "parquet", "Writing Parquet")

@@ -28,7 +28,7 @@ _COLUMNS = {
     ),
     "power": ("power", "detectable", "relative_error", "status"),
 }
-_OF_THE_FIT = {*RECORDS, *ERRORS, "total_untreated"}
+_OF_THE_FIT = {*RECORDS, *ERRORS, "total_untreated", "n_exposed"}
 _OF_ALL_ADOPTERS = (
     *("average", "overall", "placebo", "n_adopters", "total", "running_total", "p_value"),
     *(

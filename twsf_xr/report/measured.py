@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.api.totals import has_every_lead
+from twsf_xr.errors import TwsfError
 from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.results import BOUNDS, estimand_of, leads_of, loaded, narrowed, target_dim
 from twsf_xr.report.totals import per_period
@@ -34,10 +35,12 @@ class Measured:
 
     def __post_init__(self) -> None:
         self.label = target_dim(self.result)
+        if "lead" not in self.result.coords:
+            raise TwsfError("This selection has lost its `lead`. Select it without drop=True.")
         for dim, names in {self.label: _OF_A_ROW, "lead": _OF_A_LEAD}.items():
             if dim not in self.result.dims:  # It was selected down to one label.
                 along = [n for n in map(str, self.result) if n in _OF_A_CELL or n.startswith(names)]
-                at = np.ravel(self.result.coords.get(dim, 1))
+                at = np.ravel(self.result.coords.get(dim, "(unnamed)"))
                 self.result = self.result.drop_vars(dim, errors="ignore")
                 self.result.update({n: self.result[n].expand_dims({dim: at}) for n in along})
         result = self.result = self.result.transpose(self.label, "lead", ...)
@@ -110,7 +113,8 @@ class Measured:
         """For one adopter and period, while the policy ran."""
         if self.has("overall"):
             return self.figure("overall").assign_attrs(estimand="mean")
-        cells = self.result["n_adopters"] if self.everyone and self.added_up else self.rows["cells"]
+        overlap = self.label == "group" and self.everyone and self.from_the_launch
+        cells = self.result["n_adopters"] if overlap else self.rows["cells"]
         return self.divided(self.total, cells.sum())
 
     def divided(self, totals: xr.Dataset, count: xr.DataArray) -> xr.Dataset:

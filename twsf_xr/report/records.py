@@ -10,10 +10,11 @@ _OF_AN_ARM = (
     *("lags", "unit_rank", "time_rank", "windows", "unit_window", "time_window"),
     *("n_donors", "donors", "left_out", "donors_filled", "stale", "last_reported"),
     *("twsf_weight", "weighed_on", "launch_donors", "transform", "floor", "ceiling"),
+    "n_stopped",
 )
 RECORDS = (
     *(prefix + name for prefix in PREFIXES for name in _OF_AN_ARM),
-    *("control_lags", "control_rank", "control_units", "dof"),
+    *("control_lags", "control_rank", "control_units", "dof", "n_mended"),
 )
 _LEFT_OUT = re.compile(r"(.*?) \(([a-z ]+)\)(?:; |$)", re.DOTALL)
 

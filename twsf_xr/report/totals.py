@@ -9,11 +9,18 @@ lazy result are lazy, so they are reduced chunk by chunk.
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import ADDITIVE, cumulative, errors_of_totals, has_every_lead, with_error
+from twsf_xr.api.totals import (
+    ADDITIVE,
+    SPILLOVER,
+    cumulative,
+    errors_of_totals,
+    has_every_lead,
+    with_error,
+)
 from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.results import BOUNDS, estimand_of, is_effect, narrowed
 
-_SUMMED = (*BOUNDS, "base", "base_lower", "shared")
+_SUMMED = (*BOUNDS, "base", "base_lower", "shared", *SPILLOVER)
 
 
 def form_of(result: xr.Dataset) -> str:
@@ -29,7 +36,7 @@ def running_totals(result: xr.Dataset, form: str | None = None) -> xr.Dataset:
     form, unknown = form or form_of(result), narrowed(result, BOUNDS)["estimate"] * np.nan
     by_lead = form in ("cumulative", "mean") and "lead" in result.coords
     source = cumulative(result) if by_lead else result
-    totals = source[list(BOUNDS)]
+    totals = source[[*BOUNDS, *(name for name in SPILLOVER if name in source)]]
     totals["own"], totals["shared"] = (
         errors_of_totals(result) if by_lead or form == "weighted" else (unknown, unknown)
     )
@@ -52,6 +59,9 @@ def running_totals(result: xr.Dataset, form: str | None = None) -> xr.Dataset:
 def final_totals(result: xr.Dataset) -> xr.Dataset:
     """Each target's totals through the last lead, beside all that does not lie along the leads."""
     totals = running_totals(result).isel(lead=-1, missing_dims="ignore")
+    ends = is_effect(result) and "active" in result.coords and "lead" in result.dims
+    if ends and has_every_lead(result) and totals.attrs["estimand"] == "cumulative":
+        totals["carried"] = per_period(result)["estimate"].where(~result["active"], 0).sum("lead")
     rest = result.drop_dims(["lead", "other_lead"], errors="ignore").data_vars
     return totals.assign({name: values for name, values in rest.items() if name not in totals})
 
@@ -64,7 +74,7 @@ def has_estimates(result: xr.Dataset) -> xr.DataArray:
 def together(totals: xr.Dataset) -> xr.Dataset:
     """The totals of all the units that have an estimate: their sum, or in logs their mean."""
     known = has_estimates(totals)
-    summed = over_units(totals[list(_SUMMED)], known)
+    summed = over_units(totals[[name for name in _SUMMED if name in totals]], known)
     own = (totals["own"].where(known, 0) ** 2).sum("unit", skipna=False) ** 0.5
     own = own / known.sum("unit") if is_in_logs(totals) else own
     shared = {name: totals[name] for name in ("dof", "floor") if name in totals}

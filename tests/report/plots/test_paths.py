@@ -23,7 +23,7 @@ def ax():
 
 
 def test_a_forecast_has_its_history_twin_band_and_outcome(ax):
-    result, panel = result_of("one unit"), panel_for("one unit")
+    result, panel = result_of("one unit").assign(twsf_weight=1.0), panel_for("one unit")
     drawn = curves(tw.plot(result, panel, ax=ax, history=10))
     observed = panel.sel(unit="u09", state="control")
     np.testing.assert_array_equal(drawn["forecast with the policy"], result.estimate)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from helpers import small_panel, with_values
-from planted import rollout
 from report import report_builders as build
 from report.report_cases import result_of
 from report.report_helpers import prose
@@ -41,8 +40,9 @@ def test_an_outcome_that_ends_early_is_named_with_its_way_out():
 
 def test_donors_that_adopted_at_once_are_warned_of():
     words = "too nearly at once to tell time since launch"
-    assert words in prose(result_of("forecast"))
-    assert words not in prose(rollout().panel.twsf.forecast(3))
+    at_once = result_of("forecast").assign(twsf_weight=0.5, weighed_on="held-out donors")
+    assert words in prose(at_once) and words not in prose(at_once.assign(twsf_weight=0.0))
+    assert words not in prose(at_once.assign(weighed_on="launches"))
 
 
 @pytest.mark.parametrize(
@@ -68,3 +68,8 @@ def test_trust_goes_by_how_many_units_are_flagged(flagged, words):
     assert (
         words in tw.summary(build.known_effect(units=range(20)).assign(flags=("unit", flags))).trust
     )
+
+
+def test_values_that_were_replaced_are_counted():
+    assert "took 2 values to be wrong" in prose(build.known_effect().assign(n_mended=2))
+    assert not tw.summary(build.known_effect().assign(n_mended=0)).cautions

@@ -53,6 +53,8 @@ def test_a_selection_describes_itself():
     assert figures(pair)[0] == pytest.approx(measured.total.item(), rel=0.02)
     early = result.sel(lead=[1, 2])
     assert figures(opening(early)) == ends(result.sel(lead=2), "running_total")
+    means = panel.twsf.impact(4, estimand="mean").sel(unit="u01", lead=[2, 4])
+    assert f"comes to {means.estimate[-1].item():.3g}" in prose(means)
     assert "has no total" in opening(result_of("cohorts").isel(group=[0, 1]))
 
 

@@ -17,6 +17,7 @@ from twsf_xr.report.plots.canvas import Drawing
 from twsf_xr.report.plots.overview import Whole, can_be_summed, draw_answer, whole_of
 from twsf_xr.report.plots.plot import VIEWS
 from twsf_xr.report.plots.targets import draw_intervals
+from twsf_xr.report.plots.traits import draw_traits
 from twsf_xr.report.results import (
     BOUNDS,
     along_targets,
@@ -32,6 +33,7 @@ from twsf_xr.report.text.impact import summarise_impact
 from twsf_xr.report.text.power import summarise_power
 from twsf_xr.report.text.summary import summary as summarise
 from twsf_xr.report.text.tables import text_column
+from twsf_xr.report.text.traits import has_traits
 from twsf_xr.report.totals import final_totals
 
 _MOST_ROWS = 20_000
@@ -88,6 +90,7 @@ def _of_a_forecast(
         if ends.sizes[label] > 1 or not found:
             each = draw_intervals(ends.assign_attrs(kind="ranking"), None, alone=True)
             found.append(replace(each, title=f"Each {wording.target_noun(ends)}, best first"))
+        found += [draw_traits(ends)] if has_traits(ends) else []
         drawings += [replace(d, title=wording.about(name, d.title)) for d in found]
     return totals, summarise_totals(totals, path, _MOST_ROWS), drawings
 

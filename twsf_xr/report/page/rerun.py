@@ -17,7 +17,7 @@ from twsf_xr.report.text.tables import evenly
 _MOST_ADOPTERS, _ORIGINS = 8, 1
 _SETTINGS = (
     *("model", "estimand", "level", "method", "windows", "inference"),
-    *("lags", "unit_rank", "time_rank", "control_lags", "control_rank"),
+    *("lags", "unit_rank", "time_rank", "control_lags", "control_rank", "washout"),
 )
 # These are not passed on, since naming any setting of TWSF's chooses that model.
 _UNSET = ("auto", "recursive", "calibrated")
@@ -41,7 +41,10 @@ def small_backtest(result: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
     tried = layout.units[adopters[evenly(len(adopters), _MOST_ADOPTERS)]].tolist()
     options = settings_of(result)
     options.update(state=state, targets=tried or None)
-    return backtest(panel, result.attrs["horizon"], n_origins=_ORIGINS, **options).compute()
+    found = backtest(panel, result.attrs["horizon"], n_origins=_ORIGINS, **options).compute()
+    if not found["n_cases"].any():
+        raise InfeasibleError("No past forecast has an outcome with the policy to be set against.")
+    return found
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
@@ -68,7 +71,7 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
 
 def not_repeated(result: xr.Dataset) -> list[str]:
     """The arguments that the result names but does not hold."""
-    known = settings_of(result)
-    return [
-        n for n in ("holidays", "covariates", "baseline") if result.attrs.get(n) and n not in known
-    ]
+    known, attrs = settings_of(result), result.attrs
+    held = {n: attrs.get(n) for n in ("holidays", "covariates", "baseline", "traits", "duration")}
+    held["neighbours"] = attrs.get("neighbour_pairs")
+    return [name for name, given in held.items() if given and name not in known]

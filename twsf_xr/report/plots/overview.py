@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import ADDITIVE, ERRORS, has_every_lead
+from twsf_xr.api.totals import ADDITIVE, ERRORS, SPILLOVER, has_every_lead
 from twsf_xr.intervals.features import OK
 from twsf_xr.report import wording
 from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import canvas, history
 from twsf_xr.report.plots.canvas import Drawing
-from twsf_xr.report.plots.paths import Target, draw_chart, spread_evenly, targets_of
+from twsf_xr.report.plots.paths import SIDES, Target, draw_chart, spread_evenly, targets_of
 from twsf_xr.report.results import (
     BOUNDS,
     along_targets,
@@ -73,7 +73,11 @@ def whole_of(result: xr.Dataset) -> Whole:
     result = _needed(result)
     periods, members = per_period(result), has_estimates(result)
     summed = over_units(periods[[name for name in ADDITIVE if name in periods]], members)
-    return Whole(summed, together(_running(result)), members.to_dataset(name="known"))
+    totals = together(_running(result))
+    if "active" in result.coords:
+        active = result["active"].any(further_dims(result["active"], "lead")).variable
+        summed, totals = (part.assign_coords(active=active) for part in (summed, totals))
+    return Whole(summed, totals, members.to_dataset(name="known"))
 
 
 def draw_overview(result: xr.Dataset, panel: xr.DataArray | None, past: int | None) -> Drawing:
@@ -121,8 +125,8 @@ def draw_answer(subject: Whole | xr.Dataset, panel: xr.DataArray | None) -> Draw
 
 def _needed(result: xr.Dataset) -> xr.Dataset:
     # A forecast's errors are for its last lead alone, and would put a kink in the band.
-    errors = (*ERRORS, "covariance") if is_effect(result) else ()
-    needed = (*(ADDITIVE if is_effect(result) else BOUNDS), "status", "time")
+    errors = (*ERRORS, "covariance", *SPILLOVER) if is_effect(result) else ()
+    needed = (*BOUNDS, *(sum(SIDES, ()) if is_effect(result) else ()), "status", "time")
     return narrowed(result, needed, ("flags", "donors", "twsf_weight", "lags", "dof", *errors))
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from twsf_xr.api.totals import SPILLOVER
 from twsf_xr.errors import TwsfError
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats
@@ -63,7 +64,9 @@ def draw_paths(
     """``alone`` puts all in one chart. ``sides`` draws an effect's two forecasts, not their gap."""
     sides = sides and is_effect(result)
     needed = (*BOUNDS, "status", "time", "origin", *(sum(SIDES, ()) if sides else ()))
-    result = along_targets(narrowed(result, needed, ("flags", "donors", "twsf_weight", "lags")))
+    result = along_targets(
+        narrowed(result, needed, ("flags", "donors", "twsf_weight", "lags", *SPILLOVER))
+    )
     result, notes = _legible(result, canvas.MOST_COLOURS if alone else MOST_CHARTS, alone)
     if panel is not None and "unit" not in result.coords:
         notes.append("No history is drawn, as the result does not name single units.")
@@ -171,6 +174,7 @@ def draw_chart(
             _history(ax, target, target.record, past, own)
         _forecasts(ax, target, sides, own)
         _mark_launch(ax, target.result, own)
+        _mark_end(ax, target.result, own)
     first = targets[0].result
     if is_effect(first) and not sides:
         ax.axhline(0, color=GREY, linewidth=0.8)
@@ -202,6 +206,20 @@ def _mark_launch(ax: Axes, result: xr.Dataset, own: str | None) -> None:
         ax.axvline(at, color=own or INK, linestyle="-.", linewidth=0.8, label="launch")
 
 
+def _mark_end(ax: Axes, result: xr.Dataset, own: str | None) -> None:
+    if "active" not in result.coords:
+        return
+    active, times = (
+        values.isel(origin=-1, missing_dims="ignore").to_numpy()
+        for values in (result["active"], result["time"])
+    )
+    for i in np.flatnonzero(active[:-1] & ~active[1:]):
+        at = times[i] + (times[i + 1] - times[i]) / 2
+        ax.axvline(
+            at, color=own or canvas.colour(1), linestyle="-.", linewidth=1, label="the policy ends"
+        )
+
+
 def _remark(result: xr.Dataset) -> str:
     status = np.ravel(result["status"])
     if not (status == OK).any():
@@ -219,9 +237,14 @@ def _forecasts(ax: Axes, target: Target, sides: bool, own: str | None) -> None:
         if is_effect(one) and not sides:
             name = f"effect of {wording.policy_of(one)}"
             shade = canvas.colour(2) if len(states) == 1 else shade
-        _band(ax, one, SIDES[0] if sides else BOUNDS, own or shade, target.name if own else name)
+        looks = [(own or shade, "-"), (own or GREY, "--")]
+        if sides and states == [CONTROL]:
+            looks.reverse()  # The policy keeps its colour when the question is of stopping it.
+        _band(ax, one, SIDES[0] if sides else BOUNDS, target.name if own else name, *looks[0])
+        if not (sides or own or state) and "spillover" in one and one["spillover"].count():
+            _band(ax, one, SPILLOVER, "spill-over to neighbours", canvas.colour(3))
         if sides and state == 0:
-            _band(ax, one, SIDES[1], own or GREY, _forecast_name(one.attrs["reference"]), "--")
+            _band(ax, one, SIDES[1], _forecast_name(one.attrs["reference"]), *looks[1])
 
 
 def _forecast_name(state: str) -> str:
@@ -229,7 +252,7 @@ def _forecast_name(state: str) -> str:
 
 
 def _band(
-    ax: Axes, one: xr.Dataset, names: Sequence[str], colour: str, name: str, style: str = "-"
+    ax: Axes, one: xr.Dataset, names: Sequence[str], name: str, colour: str, style: str = "-"
 ) -> None:
     times, middle, lower, upper = (one[n].to_numpy() for n in ("time", *names))
     ax.fill_between(times, lower, upper, color=colour, alpha=0.22, linewidth=0)

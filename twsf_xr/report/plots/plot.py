@@ -20,6 +20,7 @@ from twsf_xr.report.plots.paths import draw_paths
 from twsf_xr.report.plots.power import POWER
 from twsf_xr.report.plots.sweep import SWEEP
 from twsf_xr.report.plots.targets import draw_intervals, draw_spread
+from twsf_xr.report.plots.traits import draw_traits
 from twsf_xr.report.plots.tuning import TUNING
 from twsf_xr.report.results import target_dim
 from twsf_xr.report.text.summary import for_people
@@ -79,8 +80,9 @@ def plot(
         Draw one chart on these axes. By default a new figure holds as many as are needed.
     view
         What to draw. Of a forecast: ``"paths"``, ``"intervals"`` (a row for each target, at the
-        last lead) or ``"spread"`` (of all targets' estimates). An effect has ``"difference"``
-        too, which is its default without a ``panel``. Of other results, one of their charts:
+        last lead) or ``"spread"`` (of all targets' estimates). An effect has ``"overview"``
+        and ``"difference"`` too, and a result with traits has ``"traits"``. Of other results, one
+        of their charts:
 
         - impact: ``"event_study"``, ``"outcomes"``, ``"running_total"``, ``"adopters"``,
           ``"spillover"``, ``"controls"``
@@ -151,11 +153,14 @@ def _draw_estimates(
             views.insert(int(panel is not None), "difference")
         if suits_overview(result, panel):
             views.insert(len(views) if alone else 0, "overview")
+    views += ["traits"] * ("trait_effect" in result)
     _check_view(view, views, kind)
     crowded = alone and result.sizes.get(target_dim(result), 1) > canvas.MOST_COLOURS
     view = view or ("spread" if crowded and "paths" in views and panel is None else views[0])
     if view == "overview":
         return draw_overview(result, panel, past)
+    if view == "traits":
+        return draw_traits(result)
     if view == "spread":
         return draw_spread(result)
     if view == "intervals":

@@ -8,6 +8,7 @@ from twsf_xr.report import wording
 from twsf_xr.report.percentages import is_in_logs, share
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import BOUNDS, along_targets, is_effect, states_of, target_dim
+from twsf_xr.report.text.traits import has_traits, trait_rows
 from twsf_xr.report.totals import together
 from twsf_xr.report.wording import counted, numbers
 
@@ -70,6 +71,8 @@ def _on_the_order(totals: xr.Dataset, count: int) -> list[str]:
         return [text]
     noun, relative = wording.target_noun(totals), totals.attrs.get("by") == "relative"
     lifts_alike = _alike(share(totals, "lower"), share(totals, "upper"))
+    if has_traits(totals) and trait_rows(totals)["clear"].any():
+        return [text]
     if lifts_alike if relative else _alike(totals["lower"], totals["upper"]):
         return [text, f"The data show no clear difference between the {noun}s in this order."]
     if lifts_alike:

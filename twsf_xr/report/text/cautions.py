@@ -46,7 +46,7 @@ def still_open(advice: str, result: xr.Dataset) -> str:
 
 
 def of_the_fit(result: xr.Dataset) -> list[str]:
-    return _stale(result) + _filled(result) + _adopted_at_once(result)
+    return _stale(result) + _filled(result) + _mended(result) + _adopted_at_once(result)
 
 
 def _stale(result: xr.Dataset) -> list[str]:
@@ -80,8 +80,20 @@ def _filled(result: xr.Dataset) -> list[str]:
     return [f"Missing outcomes were filled in: {joined(filled)}. {advice}"] if filled else []
 
 
+def _mended(result: xr.Dataset) -> list[str]:
+    if not (count := int(np.nanmax(recorded(result, "n_mended"), initial=0))):
+        return []
+    return [
+        Aside(
+            f"In the units that it learns from, the forecast took {counted(count, 'value')} to be "
+            "wrong, and used likely ones instead. A summary of the panel names suspicious values."
+        )
+    ]
+
+
 def _adopted_at_once(result: xr.Dataset) -> list[str]:
-    if "held-out donors" not in recorded(result, "weighed_on").tolist():
+    leans_on_twsf = (recorded(result, "twsf_weight") > _FEW).any()
+    if "held-out donors" not in recorded(result, "weighed_on").tolist() or not leans_on_twsf:
         return []
     return [
         "The adopters launched too nearly at once to tell time since launch from the calendar. If "

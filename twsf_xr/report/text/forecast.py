@@ -1,7 +1,5 @@
 """Summaries of forecasts, effects and rankings."""
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from twsf_xr.report import wording
@@ -17,11 +15,12 @@ from twsf_xr.report.results import (
     narrowed,
     target_dim,
 )
-from twsf_xr.report.text import cautions, provenance
+from twsf_xr.report.text import cautions, plans, provenance
 from twsf_xr.report.text.answer import answers
 from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
 from twsf_xr.report.text.ranked import ranked_table
 from twsf_xr.report.text.tables import estimate_columns, evenly, label_columns, table
+from twsf_xr.report.text.traits import has_traits, trait_sentence, trait_table
 from twsf_xr.report.totals import final_totals, running_totals
 
 
@@ -45,9 +44,16 @@ def summarise_totals(
     layers, notes = first_layers(totals)
     opening: list[str] = []
     more: list[str] = []
+    supposed, traits = [], []
     for name, layer in layers:
         for found, texts in zip((opening, more), answers(layer), strict=True):
             found += [wording.about(name, text) for text in texts]
+        texts = [*plans.ending(layer), *plans.spillover(layer)]
+        if has_traits(layer):
+            texts.insert(0, trait_sentence(layer))
+            listing = trait_table(layer)
+            traits.append(listing._replace(caption=wording.about(name, listing.caption)))
+        supposed += [wording.about(name, " ".join(texts))] * bool(texts)
 
     label, rows = target_dim(totals), tidy(totals, ["estimate", "status", "flags"])
     noun = wording.target_noun(totals) if len(rows) == totals.sizes.get(label, 1) else "forecast"
@@ -59,7 +65,7 @@ def summarise_totals(
             "are often too narrow. Check them with a backtest, or use inference='calibrated'."
         )
     more += _sides(totals, noun)
-    notes = [*_schedule(totals), *doubt_about_logs(totals), *notes]
+    notes = [*plans.schedule(totals), *doubt_about_logs(totals), *notes]
     title = wording.headline(totals)
     if totals.attrs["kind"] == "ranking":
         title = f"Ranking by the {title[0].lower()}{title[1:]}"
@@ -68,28 +74,13 @@ def summarise_totals(
     )
     return Summary(
         title,
-        [*opening, *filter(None, [" ".join(more), " ".join(notes)])],
+        [*opening, *filter(None, [" ".join(more), *supposed, " ".join(notes)])],
         doubts,
-        [listing],
+        [listing, *traits],
         method=[_meaning(totals), *provenance.sources(totals)],
         opening=len(opening),
         trust=cautions.trust(doubts) if rows["estimate"].notna().any() else "",
     )
-
-
-def _schedule(result: xr.Dataset) -> list[str]:
-    if "launch" not in result.coords:
-        return []
-    launches = np.ravel(result["launch"])
-    times = np.unique(launches[~pd.isna(launches)])
-    if not len(times):
-        return []
-    first, last = wording.shown(times[[0, -1]], result)
-    when = f"at {first}" if len(times) == 1 else f"at {len(times):,} times, {first} to {last}"
-    who = "The unit adopts" if len(launches) == 1 else "The units adopt"
-    return [
-        f"{who} on a schedule, {when}. Until its launch, a unit is forecast without the policy."
-    ]
 
 
 def _meaning(result: xr.Dataset) -> str:
@@ -118,6 +109,7 @@ def _sides(totals: xr.Dataset, noun: str) -> list[str]:
         "no clear change": count - above - below,
     }
     parts = [f"{what} in {'all ' * (n == count)}{n:,}" for what, n in counts.items() if n]
+    parts = parts if above or below else ["no clear change in any"]
     return [f"Taking the {noun}s one by one, there is {wording.joined(parts)}."]
 
 

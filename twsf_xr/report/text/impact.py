@@ -62,7 +62,7 @@ def span_of(found: Measured) -> str:
     if not found.added_up:
         return f"{wording.at_lead(leads_of(result)[-1], result)} from {launch} alone"
     uneven = periods.where(periods > 0).min() < periods.max()
-    span = wording.periods(periods.max(), result).removeprefix("1 ")
+    span = wording.periods(periods.max(), result).replace("1 ", "first ", int(periods.max() == 1))
     return f"over {'up to' if uneven else 'the'} {span} from {launch}"
 
 

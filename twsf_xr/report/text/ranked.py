@@ -22,7 +22,11 @@ def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> Table:
     totals, label = along_targets(totals), target_dim(totals)
     layers = further_dims(totals["estimate"], label)
     totals = totals.assign(share=share(totals), merit=merit(totals))
-    held = [name for name in ("probability", "periods", "status", "flags") if name in totals]
+    held = [
+        name
+        for name in ("probability", "spillover", "periods", "status", "flags")
+        if name in totals
+    ]
     every = tidy(totals, [*BOUNDS, "share", "merit", *held])
     rows = _chosen(every, layers, totals.sizes[label], most)
 
@@ -38,6 +42,8 @@ def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> Table:
     if "origin" in totals.coords and totals["origin"].dims == (label,) and "periods" not in rows:
         columns += [c._replace(heading="after") for c in label_columns(rows, ["origin"], totals)]
     columns += label_columns(rows, ["launch"], totals)
+    if "spillover" in rows:
+        columns.append(Column("on neighbours", wording.numbers(rows["spillover"])))
     if "periods" in rows:
         columns.append(Column(f"{period_of(totals)}s", wording.numbers(rows["periods"], 10)))
     if "probability" in rows:
