@@ -6,7 +6,7 @@ import pytest
 from helpers import PAPER, outcomes, panel_of, small_panel
 from numpy.testing import assert_allclose
 
-from twsf_xr.api.twins import imputed_history
+from twsf_xr.api.imputed_history import imputed_history
 
 
 def test_diagnose_shows_the_papers_quantities():

@@ -1,4 +1,4 @@
-"""A lazy forecast leaves the user in charge of BLAS's threads."""
+"""A forecast leaves the user in charge of BLAS's threads."""
 
 import subprocess
 import sys
@@ -28,3 +28,33 @@ print(seen[1:] == [{3}, {3}, seen[0], {1}, {1}, seen[0]] or seen)
 def test_a_limit_holds_whatever_was_computed_before_it_or_inside_it(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).strip() == "True"
+
+
+IN_MEMORY = """
+import twsf_xr as tw
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+def last_value(history, horizon):
+    inside.update(threads())
+    return history[:, -1:].repeat(horizon, axis=1)
+
+inside, panel, before = set(), tw.example_panel(), threads()
+tw.forecast(panel, 3, model="launch", baseline=last_value)
+seen = [set(inside), threads()]
+try:
+    tw.forecast(panel, 3, model="launch", baseline=lambda history, horizon: 1 / 0)
+except ZeroDivisionError:
+    seen.append(threads())
+with threadpool_limits(3):
+    tw.forecast(panel, 3, model="launch", baseline=last_value)
+    seen.append(threads())
+print(seen == [{1}, before, before, {3}] and threads() == before or seen)
+"""
+
+
+def test_a_small_fit_in_memory_has_one_thread_and_gives_the_rest_back(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    assert subprocess.check_output([sys.executable, "-c", IN_MEMORY], text=True).strip() == "True"

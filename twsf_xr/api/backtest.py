@@ -15,7 +15,7 @@ from twsf_xr.engine.forecasts import Forecasting
 from twsf_xr.engine.trial import FIELDS, FORECASTERS, run_trial, stack_trials
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL, layout_of
-from twsf_xr.prepare.arguments import (
+from twsf_xr.prepare.declarations import (
     AUTO,
     RECURSIVE,
     BacktestArguments,
@@ -25,8 +25,8 @@ from twsf_xr.prepare.arguments import (
     Step,
     Window,
 )
+from twsf_xr.prepare.selection import is_many, one_origin, select
 from twsf_xr.prepare.settings import count_of, refuse_idle, settings_of
-from twsf_xr.prepare.targets import is_many, one_origin, select
 from twsf_xr.prepare.trials import plan_trials
 
 NOT_FOR_A_BACKTEST = ("groups", "aggregate", "covariance", "duration")

@@ -15,13 +15,13 @@ from twsf_xr.engine.job import Job
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
-from twsf_xr.prepare.arguments import DesignArguments, Labels
 from twsf_xr.prepare.constraints import Constraints, constraints_of, several
+from twsf_xr.prepare.declarations import DesignArguments, Labels
 from twsf_xr.prepare.exposure import Exposure, describe_exposure, spells_of
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.pool import PoolPlan, plan_pool
+from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
+from twsf_xr.prepare.selection import is_many, one_origin
 from twsf_xr.prepare.settings import horizon_of, lifts_of
-from twsf_xr.prepare.targets import is_many, one_origin
 
 _SHOWN = 60
 

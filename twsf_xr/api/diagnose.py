@@ -14,7 +14,7 @@ from twsf_xr.engine.inspect import diagnosis
 from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, NUMBER, PATH, SCALE_RECORD, Field
 from twsf_xr.errors import TwsfError
 from twsf_xr.models.checks import CHECKS
-from twsf_xr.prepare.arguments import (
+from twsf_xr.prepare.declarations import (
     AUTO,
     RECURSIVE,
     DiagnoseArguments,
@@ -24,7 +24,7 @@ from twsf_xr.prepare.arguments import (
     Step,
     Window,
 )
-from twsf_xr.prepare.targets import select
+from twsf_xr.prepare.selection import select
 
 MOST_CELLS = 1 << 27
 TERMS = ("donor state", "unit weights", "time rule")

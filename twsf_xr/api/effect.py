@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from twsf_xr.api.signature import described
 from twsf_xr.engine.forecasts import run_forecast
 from twsf_xr.errors import TwsfError
-from twsf_xr.prepare.arguments import (
+from twsf_xr.prepare.declarations import (
     AUTO,
     RECURSIVE,
     EffectArguments,

@@ -25,15 +25,15 @@ from twsf_xr.engine.variables import (
 from twsf_xr.errors import InfeasibleError, TwsfError
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, layout_of
-from twsf_xr.prepare.arguments import Groups, ImpactArguments, Labels
 from twsf_xr.prepare.cases import contrasts_of
+from twsf_xr.prepare.declarations import Groups, ImpactArguments, Labels
 from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, describe_exposure
 from twsf_xr.prepare.known_ahead import known_ahead
 from twsf_xr.prepare.names import Names
-from twsf_xr.prepare.pool import PoolPlan, plan_pool
+from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
+from twsf_xr.prepare.selection import Membership, is_many, one_origin
 from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
 from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, choose_exposed
-from twsf_xr.prepare.targets import Membership, is_many, one_origin
 
 
 def _ends(name: str, field: Field, *more: str) -> dict[str, Field]:

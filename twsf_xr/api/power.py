@@ -10,23 +10,23 @@ from scipy.sparse import eye_array
 from twsf_xr._version import __version__
 from twsf_xr.api.signature import described
 from twsf_xr.engine.apply import Form
-from twsf_xr.engine.fit import Fit
+from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.forecasts import refuse_all_missing, row_labels
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.variables import NUMBER, TEXT, Field
 from twsf_xr.errors import InfeasibleError, TwsfError
-from twsf_xr.intervals.power import PowerForecaster
+from twsf_xr.intervals.detection import PowerForecaster
 from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
-from twsf_xr.prepare.arguments import Groups, Labels, PowerArguments
+from twsf_xr.prepare.declarations import Groups, Labels, PowerArguments
 from twsf_xr.prepare.evidence import Outcomes
 from twsf_xr.prepare.exposure import describe_exposure
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.pool import PoolPlan, plan_pool
+from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
+from twsf_xr.prepare.selection import is_many, one_origin, select
 from twsf_xr.prepare.settings import horizon_of, lifts_of
-from twsf_xr.prepare.targets import is_many, one_origin, select
 
 _USUAL_LIFTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _FIELDS = {

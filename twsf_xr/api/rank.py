@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtr, stdtrit
 
-from twsf_xr.api.totals import ERRORS, cumulative, has_every_lead
+from twsf_xr.api.running_totals import ERRORS, cumulative, has_every_lead
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import Field, fields
 from typing import Any, TypeVar
 
-from twsf_xr.prepare.arguments import EVERYDAY, MODEL, STEP, TWSF
+from twsf_xr.prepare.declarations import EVERYDAY, MODEL, STEP, TWSF
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _TOPICS = (EVERYDAY, MODEL, TWSF, STEP)

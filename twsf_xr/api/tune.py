@@ -15,7 +15,7 @@ from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, SCALE_RECORD, Fie
 from twsf_xr.models.blend import MEMBERS
 from twsf_xr.models.rules.candidates import Candidate
 from twsf_xr.models.untreated import smoothers
-from twsf_xr.prepare.arguments import (
+from twsf_xr.prepare.declarations import (
     AUTO,
     RECURSIVE,
     Arguments,
@@ -25,7 +25,7 @@ from twsf_xr.prepare.arguments import (
     Step,
     Window,
 )
-from twsf_xr.prepare.targets import select, unit_positions
+from twsf_xr.prepare.selection import select, unit_positions
 
 _SCORES = {
     "candidate": ("score", "weight", "candidate_rank"),

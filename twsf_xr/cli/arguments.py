@@ -10,7 +10,7 @@ import click
 from twsf_xr.api.signature import in_order
 from twsf_xr.cli import values
 from twsf_xr.cli.flags import Flag, Section
-from twsf_xr.prepare.arguments import EVERYDAY, MODEL, STEP
+from twsf_xr.prepare.declarations import EVERYDAY, MODEL, STEP
 
 _IN_PYTHON_ONLY = ("panel", "baseline")
 _LABELS = "A,B", {"multiple": True}

@@ -13,11 +13,11 @@ import numpy as np
 
 from twsf_xr._warn import warn
 from twsf_xr.engine.chunks import Part
-from twsf_xr.engine.fit import EXPLOSION, Fit
+from twsf_xr.engine.fitting import EXPLOSION, Fit
 from twsf_xr.engine.other_controls import others_by_batch, paper_control
 from twsf_xr.engine.variables import Field, blank_arrays
 from twsf_xr.intervals.features import Features
-from twsf_xr.intervals.forecaster import Batch
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.checks import explodes
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
 from twsf_xr.prepare.exposure import covered, spells_of
@@ -148,7 +148,7 @@ def _measure(fit: Fit, chunk: Chunk, rows: Ints, i: int) -> Iterator[tuple[Ints,
         read, grouped = partial(chunk.read, batch, units[batch]), part.membership is not None
         treated = None if chunk.treated is None else partial(chunk.under_policy, batch)
         features = fit.forecaster.measure(
-            Batch(
+            TargetBatch(
                 read, delays, design, other_controls, grouped, units=units[batch], treated=treated
             )
         )

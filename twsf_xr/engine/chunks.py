@@ -10,11 +10,11 @@ from twsf_xr.engine.job import Job
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.exposure import select_spells, spells_of
-from twsf_xr.prepare.targets import Selection
+from twsf_xr.prepare.selection import Selection
 
 
 @dataclass(frozen=True)
-class Units:
+class UnitSet:
     """Some units of one chunk, held small, since a graph has one for every chunk."""
 
     start: int = 0
@@ -25,7 +25,7 @@ class Units:
     """By place among the members, if any has one."""
 
     @classmethod
-    def of(cls, units: Ints, spells: Spells) -> "Units":
+    def of(cls, units: Ints, spells: Spells) -> "UnitSet":
         start, stop, members = int(units[0]), int(units[-1]) + 1, None
         if stop - start > len(units):
             members = np.packbits(np.bincount(units - start).astype(bool)).tobytes()
@@ -55,12 +55,12 @@ class Part:
 
     chunk: int
     count: int
-    units: Units
+    units: UnitSet
     own_origin: Ints | None
     launches: Ints | int | None
     membership: tuple[Ints, Ints, Floats] | None
     """Groups, their members as positions in ``units``, and the members' weights."""
-    controls: Units
+    controls: UnitSet
     """The chunk's controls, where the paper's forecast under control needs them."""
     number: int
     """Its place among the chunks that hold such controls, or one past the last."""
@@ -79,12 +79,12 @@ class Pick(NamedTuple):
     order: Ints | None
 
 
-def by_chunk(job: Job, units: Ints, spells: Spells) -> dict[int, Units]:
-    return {c: Units.of(units[run], spells) for c, run in job.runner.runs(units).items()}
+def by_chunk(job: Job, units: Ints, spells: Spells) -> dict[int, UnitSet]:
+    return {c: UnitSet.of(units[run], spells) for c, run in job.runner.runs(units).items()}
 
 
 def split_targets(
-    job: Job, chosen: Selection, controls: dict[int, Units]
+    job: Job, chosen: Selection, controls: dict[int, UnitSet]
 ) -> tuple[list[Part], Ints | None]:
     """The parts, and where each target as asked for lies in them, unless that is in order."""
     targets, own, launches, order = chosen.targets, chosen.own_origin, chosen.launches, None
@@ -100,11 +100,11 @@ def split_targets(
             Part(
                 chunk=chunk,
                 count=run.stop - run.start,
-                units=Units.of(targets[run], job.layout.spells),
+                units=UnitSet.of(targets[run], job.layout.spells),
                 own_origin=None if own is None else chosen.origins[own[run]],
                 launches=int(times[0]) if times is not None and not np.ptp(times) else times,
                 membership=None if membership is None else membership.within(run),
-                controls=controls.get(chunk, Units()),
+                controls=controls.get(chunk, UnitSet()),
                 number=numbers.get(chunk, len(controls)),
                 stopping=chosen.stopping,
             )

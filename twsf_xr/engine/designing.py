@@ -14,7 +14,7 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, by_size, fadin
 from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.exposure import covered
 from twsf_xr.prepare.known_ahead import design_of
-from twsf_xr.prepare.pool import MOST_UNTOUCHED, PoolPlan
+from twsf_xr.prepare.pool_plan import MOST_UNTOUCHED, PoolPlan
 from twsf_xr.prepare.slab import Slab
 from twsf_xr.prepare.twsf_inputs import refuse_negative
 

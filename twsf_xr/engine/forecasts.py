@@ -10,7 +10,7 @@ import xarray as xr
 from twsf_xr._warn import warn
 from twsf_xr.engine.apply import TREATED, Form
 from twsf_xr.engine.chunks import by_chunk
-from twsf_xr.engine.fit import Context, fit_case
+from twsf_xr.engine.fitting import Context, fit_case
 from twsf_xr.engine.job import Job, needs_of, require_feasible
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.runner import Layer
@@ -20,13 +20,13 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, Layout, Spells, layout_of
-from twsf_xr.prepare.arguments import Arguments
 from twsf_xr.prepare.cases import Case, Planner
+from twsf_xr.prepare.declarations import Arguments
 from twsf_xr.prepare.exposure import describe_exposure
 from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.selection import Selection, is_many, one_origin, select
 from twsf_xr.prepare.settings import Settings, for_stopping, refuse_idle, settings_of
-from twsf_xr.prepare.targets import Selection, is_many, one_origin, select
-from twsf_xr.prepare.traits import durations_of, traits_of
+from twsf_xr.prepare.trait_table import durations_of, traits_of
 
 NOT_FOR_ONE_FIT = ("groups", "aggregate", "simultaneous", "covariance")
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.engine.fit import Fit
+from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.variables import Field
 from twsf_xr.intervals.calibrated import CalibratedForecaster
 from twsf_xr.intervals.features import OK
-from twsf_xr.intervals.forecaster import Batch
 from twsf_xr.intervals.plugin import PluginForecaster, UnderArm
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.blend import Members, members_of
 from twsf_xr.models.checks import CHECKS, flag_names
 from twsf_xr.models.twsf import inspection
@@ -61,7 +61,7 @@ def diagnosis(
     assert fit.forecaster is not None
     design = None if shared_regressors is None else design_of(shared_regressors, own_regressors)
     (features,) = fit.forecaster.measure(
-        Batch(partial(slab.take, targets), None, design, units=targets)
+        TargetBatch(partial(slab.take, targets), None, design, units=targets)
     )
     twsf, members = opened(fit)
     checks, found = features.checks, {"anchor": np.zeros(len(targets))}

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twsf_xr.intervals import measured
+from twsf_xr.intervals import figures
 from twsf_xr.intervals.features import OK, all_ok, mark
-from twsf_xr.intervals.measured import Sums
+from twsf_xr.intervals.figures import Sums
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.regressors import Influence, Responses
 from twsf_xr.models.twin.launches import Launch, Measured, TwinModel
@@ -16,10 +16,10 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, from_starts
 from twsf_xr.prepare.evidence import Outcomes
 from twsf_xr.prepare.exposure import covered
 from twsf_xr.prepare.known_ahead import design_of
-from twsf_xr.prepare.pool import PoolPlan
+from twsf_xr.prepare.pool_plan import PoolPlan
+from twsf_xr.prepare.selection import Membership
 from twsf_xr.prepare.slab import Slab
 from twsf_xr.prepare.subjects import Subjects
-from twsf_xr.prepare.targets import Membership
 
 LEADING_CONTROLS = 8
 _UNITS_AT_ONCE = 2048
@@ -98,7 +98,7 @@ def sums_of(block: dict[str, Any]) -> Sums:
 def summarise(question: Question, fit: TwinFit, names: Any, parts: list[Sums]) -> dict[str, Any]:
     """``names`` holds the labels of the units that the pool was drawn from."""
     sums, model = sum(parts, Sums()), fit.model
-    reader = measured.Reader(sums, model, fit.launches, question.level)
+    reader = figures.Figures(sums, model, fit.launches, question.level)
     found = reader.overall(question.estimand, question.cost) | reader.before_launch(fit.pretended)
     found["transform"] = "none" if model.settings.scale.kind == "plain" else "log"
     weights = sums.mean_weights("all", len(fit.units))
@@ -144,7 +144,7 @@ def _measure(
     for at in np.unique(subjects.launch).tolist():
         rows, launch = np.flatnonzero(subjects.launch == at), fit.launches[at]
         if not launch.stages:
-            status[rows] = "no other unit was untreated at its launch" if at else measured.ALWAYS
+            status[rows] = "no other unit was untreated at its launch" if at else figures.ALWAYS
             continue
         made = _restored(launch.measure(history[rows]), fit.responses, amounts[rows], at)
         twins[rows], weights[rows] = made.twins, launch.mean_weights(made, size)
@@ -178,13 +178,13 @@ def _measure(
     if groups:
         sums.note_members(groups[0], groups[1], status, active, filled)
         return {}, sums
-    found = measured.each_unit(
+    found = figures.each_unit(
         observed, twins, variances, totals, question.estimand, fit.model, question.level
     )
     if question.controls is not None:
         weights[status != OK] = np.nan
         found["weight"] = _on_controls(weights, fit.units, question.controls)
-    return found | measured.statuses(status, fit.model) | {"active": active, "filled": filled}, sums
+    return found | figures.statuses(status, fit.model) | {"active": active, "filled": filled}, sums
 
 
 def _sets(

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.engine.chunks import Part, Units
-from twsf_xr.engine.fit import Fit
+from twsf_xr.engine.chunks import Part, UnitSet
+from twsf_xr.engine.fitting import Fit
 from twsf_xr.intervals.plugin import UnderControl
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.numerics.triangles import Triangles
@@ -22,7 +22,7 @@ def paper_control(fit: Fit) -> UnderControl | None:
     return getattr(fit.forecaster, "under_control", None)
 
 
-def pool_controls(controls: Units, slab: Slab, *fits: Fit) -> list[Any]:
+def pool_controls(controls: UnitSet, slab: Slab, *fits: Fit) -> list[Any]:
     """For each fit, the factors of one chunk's controls."""
     return [_pooled(f, controls.positions[controls.untreated_at(f.origin)], slab) for f in fits]
 

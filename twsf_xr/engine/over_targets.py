@@ -8,13 +8,13 @@ import xarray as xr
 
 from twsf_xr.engine import apply, other_controls
 from twsf_xr.engine.apply import Chunk, Form
-from twsf_xr.engine.chunks import Part, Units, regroup, regrouping, split_targets
-from twsf_xr.engine.fit import Fit
+from twsf_xr.engine.chunks import Part, UnitSet, regroup, regrouping, split_targets
+from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.runner import Layer
 from twsf_xr.engine.variables import Field
 from twsf_xr.numerics.arrays import Ints, Span
-from twsf_xr.prepare.targets import Selection, treated_at
+from twsf_xr.prepare.selection import Selection, treated_at
 
 _ORIGINS_PER_TASK = 32
 _CELLS_PER_TASK = 1 << 20
@@ -28,7 +28,7 @@ def over_targets(
     form: Form,
     records: dict[str, Field],
     sizes: dict[str, int],
-    controls: dict[int, Units] | None = None,
+    controls: dict[int, UnitSet] | None = None,
 ) -> dict[str, xr.Variable]:
     """``fits`` and ``spans`` run over origins and then states.
 

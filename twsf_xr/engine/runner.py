@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from twsf_xr._progress import progress_bar
-from twsf_xr.engine.threads import one_blas_thread
+from twsf_xr.engine.threads import one_blas_thread, one_blas_thread_here
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import DIMS
 from twsf_xr.prepare.slab import Slab
@@ -38,7 +38,8 @@ class Runner:
         self.layers: list[Layer] = list(np.ndindex(self.shape))
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
-        return function(*args)
+        with one_blas_thread_here():
+            return function(*args)
 
     def each(
         self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], doing: str

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from twsf_xr.engine.apply import Form
-from twsf_xr.engine.fit import Context, Fit, fit_case
+from twsf_xr.engine.fitting import Context, Fit, fit_case
 from twsf_xr.engine.job import Job, needs_of
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.variables import COUNT, PATH, TEXT
@@ -18,7 +18,7 @@ from twsf_xr.models.launch import LaunchModel
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.prepare.cases import Case, Planner
 from twsf_xr.prepare.evidence import Outcomes
-from twsf_xr.prepare.targets import Membership, Selection, treated_at
+from twsf_xr.prepare.selection import Membership, Selection, treated_at
 
 _FIELDS = dict.fromkeys(("spillover", "spillover_lower", "spillover_upper"), PATH) | {
     "status": TEXT

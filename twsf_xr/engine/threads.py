@@ -1,10 +1,10 @@
-"""Keeping BLAS to one thread while tasks run side by side."""
+"""Keeping BLAS to one thread. On small matrices, more only wait for one another."""
 
 import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -34,6 +34,18 @@ class _Limit:
                 self._is_ours = False
                 self._keeper.submit(self._held.close).result()
 
+    @contextmanager
+    def in_this_thread(self) -> Iterator[None]:
+        """Waking the keeper can take as long as a small fit, so this thread sets and lifts it."""
+        with self._lock:
+            held = None if self._is_single() else self._blas.limit(limits=1)
+        try:
+            yield
+        finally:
+            if held is not None:
+                with self._lock:
+                    held.restore_original_limits()
+
     def _impose(self) -> bool:
         self._held.enter_context(self._blas.limit(limits=1))
         if not (took_effect := self._is_single()):  # The user holds a limit, which stands.
@@ -53,10 +65,20 @@ def _limit_in(process: int) -> _Limit:
     return _Limit()
 
 
+def _limit() -> _Limit:
+    with _creating:
+        return _limit_in(os.getpid())
+
+
+def one_blas_thread_here() -> AbstractContextManager[None]:
+    """For a step in the caller's own thread."""
+    return _limit().in_this_thread()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    with _creating:
-        limit = _limit_in(os.getpid())
+    """For tasks that run side by side."""
+    limit = _limit()
     limit.enter()
     try:
         yield

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.engine.fit import Context, fit_case
+from twsf_xr.engine.fitting import Context, fit_case
 from twsf_xr.engine.variables import PATH, TEXT, blank_arrays, interval_fields
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.features import OK
-from twsf_xr.intervals.forecaster import Batch
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models import rivals
 from twsf_xr.numerics.arrays import Floats, cut
 from twsf_xr.prepare.evidence import Outcomes, before_adoption, prepare, prepare_for_paper
@@ -41,7 +41,9 @@ def run_trial(context: Context, trial: Trial, last: int, read: Outcomes) -> dict
         design = np.pad(design, ((0, 0), (0, estimand.horizon), (0, 0)), mode="edge")
     delays = trial.adopted - end if trial.role == "donor" else None
     features = fit.forecaster.measure(
-        Batch(partial(cut, untreated), delays, design, whole=delays is not None, units=trial.units)
+        TargetBatch(
+            partial(cut, untreated), delays, design, whole=delays is not None, units=trial.units
+        )
     )
     found |= fit.forecaster.finish(features)
     levels = {

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twsf_xr.intervals.forecaster import SIDE_NAMES
+from twsf_xr.intervals.protocol import SIDE_NAMES
 from twsf_xr.prepare.settings import Settings
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from twsf_xr.intervals.features import Features
-from twsf_xr.intervals.forecaster import Batch, with_intervals, with_status
-from twsf_xr.intervals.paths import PathMaker
+from twsf_xr.intervals.path_maker import PathMaker
+from twsf_xr.intervals.protocol import TargetBatch, with_intervals, with_status
 from twsf_xr.intervals.terms import ErrorKinds, Terms
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
 from twsf_xr.numerics.arrays import Floats, cut, ratio
@@ -35,7 +35,7 @@ class CalibratedForecaster:
         self._dofs = [self._dof(terms) for terms in self.kinds.terms(maker(self._probes()))]
         self.dof = self._dofs[-1]
 
-    def measure(self, batch: Batch) -> list[Features]:
+    def measure(self, batch: TargetBatch) -> list[Features]:
         paths = self.maker(batch)
         features, count = paths.features, len(paths.features.status)
         every = self.kinds.terms(paths)
@@ -80,12 +80,12 @@ class CalibratedForecaster:
             totals = {name: values[:, 0] for name, values in totals.items()}
         return with_status(found | totals, features)
 
-    def _probes(self) -> Batch:
+    def _probes(self) -> TargetBatch:
         untreated, responses = self.maker.untreated, self.maker.responses
         history = untreated.probes
         periods = untreated.periods + untreated.leads
         design = None if responses is None else np.tile(responses.centre, (1, periods, 1))
-        return Batch(partial(cut, history), None, design)
+        return TargetBatch(partial(cut, history), None, design)
 
     def _dof(self, terms: Terms) -> float:
         """Satterthwaite's, for a typical control."""

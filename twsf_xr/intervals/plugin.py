@@ -7,7 +7,7 @@ import numpy as np
 
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.features import OK, Features, all_ok, mark
-from twsf_xr.intervals.forecaster import Batch, with_intervals, with_status
+from twsf_xr.intervals.protocol import TargetBatch, with_intervals, with_status
 from twsf_xr.intervals.wanted import Bounds, Estimand, Uncertainty
 from twsf_xr.models import checks
 from twsf_xr.models.rules.candidates import Candidate, Examples, RuleSettings
@@ -38,7 +38,7 @@ class UnderArm:
         self._ahead, self._checks = fit.ahead @ eta.T, fit.donor_checks
         self.width = self.span[1] - self.span[0]
 
-    def measure(self, batch: Batch) -> Features:
+    def measure(self, batch: TargetBatch) -> Features:
         before = batch.read(self.span)
         if self.fit.inputs.log_offset is not None:
             with np.errstate(divide="ignore"):
@@ -88,7 +88,7 @@ class UnderControl:
         """All these units' whole histories as one set, for each length."""
         return [Triangles.of(page_blocks(history, n, 0).reshape(1, -1, n)) for n in self.lengths]
 
-    def measure(self, batch: Batch) -> Features:
+    def measure(self, batch: TargetBatch) -> Features:
         history, (is_control, others) = batch.read((0, self.end)), batch.other_controls
         state, status, filled = self._mended(history[:, -self.lags :])
         rules = []
@@ -175,7 +175,7 @@ class PluginForecaster:
     def under_control(self) -> UnderControl | None:
         return next((side for side in self.sides if isinstance(side, UnderControl)), None)
 
-    def measure(self, batch: Batch) -> list[Features]:
+    def measure(self, batch: TargetBatch) -> list[Features]:
         features = [side.measure(batch) for side in self.sides]
         if self.bounds != Bounds():
             first = self.sides[0]

@@ -7,8 +7,8 @@ import numpy as np
 
 from twsf_xr.intervals.bands import quantile
 from twsf_xr.intervals.features import OK, Features
-from twsf_xr.intervals.forecaster import Batch
-from twsf_xr.intervals.paths import PathMaker
+from twsf_xr.intervals.path_maker import PathMaker
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.lift.hierarchy import Lift
 from twsf_xr.numerics.arrays import Ints
@@ -31,7 +31,7 @@ class SpilloverForecaster:
         self.estimand, self.level, self.width = estimand, level, maker.recent[1] - maker.recent[0]
         self.ages, self.durations = np.arange(lift.leads) - delays, durations
 
-    def measure(self, batch: Batch) -> list[Features]:
+    def measure(self, batch: TargetBatch) -> list[Features]:
         features = self.maker(batch).features
         base = self.lift.base(features["untreated"])
         return [

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from twsf_xr.intervals.paths import PathMaker, Paths
+from twsf_xr.intervals.path_maker import PathMaker, Paths
 from twsf_xr.models.spread import Spread
 from twsf_xr.numerics.arrays import Floats, ratio
 

@@ -12,7 +12,7 @@ from twsf_xr.models.checks import Checks
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.spread import Spread, spread_of
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twsf.inputs import TwsfInputs
+from twsf_xr.models.twsf.donor_windows import TwsfInputs
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
 from twsf_xr.numerics.arrays import Floats, Ints, Span, Texts, cut, from_starts, spread_out
 

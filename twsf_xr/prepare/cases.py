@@ -10,14 +10,14 @@ from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
 from twsf_xr.models.rules.candidates import Candidate
 from twsf_xr.numerics.arrays import Bools, Ints, Span
 from twsf_xr.panel.layout import NEVER, Layout, Spells
-from twsf_xr.prepare.arguments import Arguments
+from twsf_xr.prepare.declarations import Arguments
 from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, graph_of, select_spells, washout_of
 from twsf_xr.prepare.feasibility import feasible_grid
 from twsf_xr.prepare.names import Names
 from twsf_xr.prepare.seasons import seasons_of
+from twsf_xr.prepare.selection import as_index, treated_at, unit_positions
 from twsf_xr.prepare.settings import Settings
 from twsf_xr.prepare.subjects import Subjects, choose_exposed, in_spells
-from twsf_xr.prepare.targets import as_index, treated_at, unit_positions
 from twsf_xr.prepare.windows import Window, Windows, plan_windows
 
 MOST_CANDIDATES = 8192

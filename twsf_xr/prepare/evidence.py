@@ -12,7 +12,7 @@ from twsf_xr.models.interface import Evidence
 from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
 from twsf_xr.models.regressors import Responses
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twsf.inputs import TwsfSettings
+from twsf_xr.models.twsf.donor_windows import TwsfSettings
 from twsf_xr.models.untreated.forecaster import Untreated
 from twsf_xr.models.untreated.outliers import mend
 from twsf_xr.models.untreated.scales import choose_scale

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
-from twsf_xr.prepare.targets import as_index, is_many, unit_positions
+from twsf_xr.prepare.selection import as_index, is_many, unit_positions
 
 NO_CONTROL = (
     "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. Keep only "

@@ -12,14 +12,14 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.wanted import Bounds, Estimand, Uncertainty
 from twsf_xr.models.registry import MODELS
 from twsf_xr.models.rules.candidates import RuleSettings
-from twsf_xr.models.twsf.inputs import TwsfSettings
+from twsf_xr.models.twsf.donor_windows import TwsfSettings
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.models.untreated.forecaster import UntreatedSettings
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.numerics.ranks import RANK_RULES, Rank
 from twsf_xr.panel.layout import CONTROL
-from twsf_xr.prepare.arguments import STEP, Arguments, Unasked
 from twsf_xr.prepare.baseline import plugged_in
+from twsf_xr.prepare.declarations import STEP, Arguments, Unasked
 
 LONGEST_HORIZON = 2000
 STEPS = tuple(field.name for field in fields(Arguments) if field.metadata.get("topic") == STEP)

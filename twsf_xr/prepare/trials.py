@@ -8,7 +8,7 @@ from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.rivals import RECENT
 from twsf_xr.numerics.arrays import Ints, spread_out
 from twsf_xr.prepare.cases import Case, Planner
-from twsf_xr.prepare.targets import treated_at, unit_positions
+from twsf_xr.prepare.selection import treated_at, unit_positions
 
 _MOST_DONORS, _MOST_ADOPTERS = 20, 200
 # Many donors are held out a few at a time, since each tuned fit costs as much as a forecast.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
-from twsf_xr.models.twsf.inputs import TwsfInputs, TwsfSettings
+from twsf_xr.models.twsf.donor_windows import TwsfInputs, TwsfSettings
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, by_size, squares
 from twsf_xr.numerics.gaps import complete
 from twsf_xr.prepare.names import Names

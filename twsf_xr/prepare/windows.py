@@ -6,7 +6,7 @@ import numpy as np
 
 from twsf_xr.errors import InfeasibleError, listed
 from twsf_xr.models.rules.candidates import Candidate
-from twsf_xr.models.twsf.inputs import TwsfSettings
+from twsf_xr.models.twsf.donor_windows import TwsfSettings
 from twsf_xr.models.twsf.twins import rank_grid
 from twsf_xr.numerics.arrays import Bools, Ints, Span
 from twsf_xr.panel.layout import Layout

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.api.totals import ERRORS
+from twsf_xr.api.running_totals import ERRORS
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.report.records import PREFIXES, RECORDS, units_and_reasons
 from twsf_xr.report.results import kind_of, loaded, narrowed, target_dim, with_dims

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import has_every_lead
+from twsf_xr.api.running_totals import has_every_lead
 from twsf_xr.errors import TwsfError
 from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.results import BOUNDS, estimand_of, leads_of, loaded, narrowed, target_dim

@@ -9,7 +9,7 @@ lazy result are lazy, so they are reduced chunk by chunk.
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import (
+from twsf_xr.api.running_totals import (
     ADDITIVE,
     SPILLOVER,
     cumulative,

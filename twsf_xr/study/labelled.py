@@ -14,7 +14,7 @@ from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.calendar import Calendar, held_times
 from twsf_xr.panel.layout import DIMS
-from twsf_xr.prepare.targets import as_index
+from twsf_xr.prepare.selection import as_index
 from twsf_xr.study.point import FIELDS, Point, Scores
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Texts
-from twsf_xr.prepare.arguments import Arguments, EffectArguments
+from twsf_xr.prepare.declarations import Arguments, EffectArguments
 from twsf_xr.prepare.settings import Settings, count_of, settings_of
 
 FIELDS = ("estimate", "std_error", "lower", "upper", "truth")

@@ -11,7 +11,7 @@ from twsf_xr.models import checks
 from twsf_xr.models.rules.candidates import Examples, damp
 from twsf_xr.models.rules.validation import RuleChoice, tune_rule
 from twsf_xr.models.twsf import assumptions
-from twsf_xr.models.twsf.inputs import TwsfInputs
+from twsf_xr.models.twsf.donor_windows import TwsfInputs
 from twsf_xr.models.twsf.twins import HeldOut, RankChoice, fit_twins, tune_twins
 from twsf_xr.numerics.arrays import Floats, Ints, Texts, row_scales, spread_out, squares
 from twsf_xr.numerics.ranks import resolve_rank

@@ -7,7 +7,7 @@ from hashlib import sha256
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import has_every_lead
+from twsf_xr.api.running_totals import has_every_lead
 from twsf_xr.report import markup, wording
 from twsf_xr.report.layers import first_layers
 from twsf_xr.report.markup import Html, element, section

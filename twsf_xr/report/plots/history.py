@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from twsf_xr.api.twins import imputed_history
+from twsf_xr.api.imputed_history import imputed_history
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Ints

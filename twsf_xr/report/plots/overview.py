@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import ADDITIVE, ERRORS, SPILLOVER, has_every_lead
+from twsf_xr.api.running_totals import ADDITIVE, ERRORS, SPILLOVER, has_every_lead
 from twsf_xr.intervals.features import OK
 from twsf_xr.report import wording
 from twsf_xr.report.percentages import is_in_logs

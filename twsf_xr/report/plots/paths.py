@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from twsf_xr.api.totals import SPILLOVER
+from twsf_xr.api.running_totals import SPILLOVER
 from twsf_xr.errors import TwsfError
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats

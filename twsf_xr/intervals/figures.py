@@ -65,7 +65,7 @@ class Sums:
         self.members[group] = status if before == OK else before, was | active, holes + filled
 
 
-class Reader:
+class Figures:
     """Turns the sums into variables."""
 
     def __init__(

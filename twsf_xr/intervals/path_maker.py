@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twsf_xr.intervals.features import Features, all_ok, mark
-from twsf_xr.intervals.forecaster import Batch
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.intervals.wanted import Bounds
 from twsf_xr.models.checks import flag_bits
 from twsf_xr.models.interface import Forecast, Model, Targets
@@ -59,7 +59,7 @@ class PathMaker:
         usual = Usual.of(untreated, [model.evidence for model in models if model], recent)
         return cls(untreated, models, bounds, responses, recent, usual, traits, durations)
 
-    def __call__(self, batch: Batch) -> Paths:
+    def __call__(self, batch: TargetBatch) -> Paths:
         horizon, settings = self.untreated.settings.horizon, self.untreated.settings
         history, read = batch.read(self.recent), batch.read
         if batch.whole and np.isnan(history[:, -1]).any():
@@ -136,7 +136,7 @@ class PathMaker:
 
     def _targets(
         self,
-        batch: Batch,
+        batch: TargetBatch,
         history: Floats,
         outlook: Outlook,
         ages: Ints,

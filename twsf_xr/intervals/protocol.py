@@ -16,7 +16,7 @@ SIDE_NAMES = ("under_state", "under_reference")
 
 
 @dataclass(frozen=True)
-class Batch:
+class TargetBatch:
     """Some targets, as a forecaster sees them."""
 
     read: Callable[[Span], Floats]
@@ -42,7 +42,7 @@ class Forecaster(Protocol):
     def width(self) -> int:
         """About the most cells that one target needs at once."""
 
-    def measure(self, batch: Batch) -> list[Features]:
+    def measure(self, batch: TargetBatch) -> list[Features]:
         """Describe each target, in a form that adds up over a group."""
 
     def finish(self, features: list[Features]) -> dict[str, Any]:

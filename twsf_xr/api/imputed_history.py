@@ -10,9 +10,9 @@ from twsf_xr.engine.inspect import opened
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, cut
 from twsf_xr.panel.layout import CONTROL, layout_of
-from twsf_xr.prepare.arguments import Arguments
+from twsf_xr.prepare.declarations import Arguments
+from twsf_xr.prepare.selection import unit_positions
 from twsf_xr.prepare.settings import STEPS
-from twsf_xr.prepare.targets import unit_positions
 
 
 def imputed_history(result: xr.Dataset, panel: xr.DataArray) -> xr.DataArray | None:

@@ -13,8 +13,8 @@ from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout
+from twsf_xr.prepare.selection import is_many, unit_positions
 from twsf_xr.prepare.settings import count_of
-from twsf_xr.prepare.targets import is_many, unit_positions
 
 _MOST_COLUMNS = 64
 

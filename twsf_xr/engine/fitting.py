@@ -9,9 +9,9 @@ from twsf_xr._warn import warn
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.intervals.bands import quantile
 from twsf_xr.intervals.calibrated import CalibratedForecaster
-from twsf_xr.intervals.forecaster import Forecaster
-from twsf_xr.intervals.paths import PathMaker
+from twsf_xr.intervals.path_maker import PathMaker
 from twsf_xr.intervals.plugin import PluginForecaster, UnderArm, UnderControl, control_settings
+from twsf_xr.intervals.protocol import Forecaster
 from twsf_xr.models.checks import CHECKS
 from twsf_xr.models.interface import Model
 from twsf_xr.models.launch import Continuing, Stopped
@@ -22,7 +22,7 @@ from twsf_xr.prepare.cases import Case
 from twsf_xr.prepare.evidence import Outcomes, Side, choose_controls, prepare, prepare_for_paper
 from twsf_xr.prepare.names import Names
 from twsf_xr.prepare.settings import Settings
-from twsf_xr.prepare.traits import Traits
+from twsf_xr.prepare.trait_table import Traits
 from twsf_xr.prepare.twsf_inputs import Cut
 
 EXPLOSION = f"{CHECKS['growth'].failed} The result's `flags` say where."

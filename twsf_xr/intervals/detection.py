@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from twsf_xr.intervals.features import OK, Features, all_ok, mark
-from twsf_xr.intervals.forecaster import Batch
+from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.regressors import Responses
 from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats, ratio
@@ -25,7 +25,7 @@ class PowerForecaster:
         self.end = prospect.now.window.launch
         self.width = 4 * (prospect.now.window.before + barring.shape[1])
 
-    def measure(self, batch: Batch) -> list[Features]:
+    def measure(self, batch: TargetBatch) -> list[Features]:
         history = batch.read((0, self.end))
         status, none = all_ok(len(history)), np.zeros(len(history), int)
         mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
