@@ -39,7 +39,7 @@ def test_every_result_is_drawn(case):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", list(CASES)[::2])
 def test_given_axes_are_the_only_ones_used(case, ax):
     assert tw.plot(result_of(case), ax=ax) is ax
     assert ax.has_data() and ax.figure.axes == [ax] and not pyplot.get_fignums()

@@ -121,7 +121,8 @@ def spell_out(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     largest, across = max(abs(low), abs(high)), axis is axis.axes.xaxis
     if across:
-        axis.set_major_locator(matplotlib("ticker").MaxNLocator(5, steps=[1, 2, 5, 10]))
+        most = max(int(1.2 * axis.axes.bbox.width / axis.axes.figure.dpi), 5)
+        axis.set_major_locator(matplotlib("ticker").MaxNLocator(most, steps=[1, 2, 5, 10]))
     if not 1000 <= largest < 1e15:
         return
     size, suffix = next(((s, n) for s, n in _SUFFIXES if largest >= s), (1, ""))
