@@ -15,6 +15,7 @@ NAMES = (
     "launches",
     "measuring",
     "designs",
+    "extensions",
     "simulations",
     "decisions",
     "speed",

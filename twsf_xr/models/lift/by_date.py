@@ -9,7 +9,7 @@ import numpy as np
 from twsf_xr.models.interface import Evidence
 from twsf_xr.models.lift.curves import SLIGHT_BASE, Curve, mean_lift
 from twsf_xr.models.lift.donor_effects import Aligned
-from twsf_xr.models.lift.shrinkage import PRIOR_SCALE, kept_share
+from twsf_xr.models.lift.shrinkage import kept_share
 from twsf_xr.models.past_errors import PastErrors
 from twsf_xr.models.rules.candidates import Examples, RuleSettings, rule_grid
 from twsf_xr.models.rules.validation import WARM_UP, tune_rule
@@ -29,6 +29,8 @@ _RULE_PERIODS, _ORIGINS = 24, 12
 _SHARPNESS = 6
 # The lift may leave the range that it has had by this share of that range.
 _REACH = 0.1
+# A lift that has never left its level at launch is thought to move by this share of the drift.
+_LEAST_PRIOR = 0.3
 _LEAST_DOF = 3
 
 
@@ -71,7 +73,7 @@ class ByDate:
         drift = (len(without) - 1) * without.var() if len(without) > 1 else by_age.covariance.mean()
         apart, before = ahead[unseen:] - by_age.lift.mean(), series - by_age.lift.mean()
         score, usual = (float(np.sqrt(ratio(average(x**2), drift, 1e12))) for x in (apart, before))
-        kept, left = kept_share(score, max(usual, PRIOR_SCALE))
+        kept, left = kept_share(score, max(usual, _LEAST_PRIOR))
         covariance = errors.shared + left * drift + (1 - kept) * by_age.covariance.mean()
         self.curve = Curve(by_age.lift.mean() + kept * apart, covariance)
         self.dof = max(len(series) / (2 * leads), _LEAST_DOF)

@@ -16,6 +16,8 @@ from twsf_xr.numerics.arrays import Floats, Ints, average, from_starts
 
 # A twin at zero would make any gap a boundless lift, so it counts as this share of the unit's size.
 LEAST_BASE = 0.25
+# A lift is an average of many twins, so a longer past or more controls would only add time.
+_MEMORY, _CONTROLS = 60, 64
 
 
 class Errors(NamedTuple):
@@ -63,8 +65,9 @@ class DonorEffects:
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, end = evidence, evidence.periods
         settings, adopted = evidence.untreated.settings, evidence.adopted
+        pool = evidence.pool.thinned(len(evidence.controls), max(_CONTROLS, 2 * len(adopted)))
         self.model = TwinModel(
-            evidence.pool, adopted, evidence.leads, settings.seasons, settings.transform
+            pool, adopted, evidence.leads, settings.seasons, settings.transform, _MEMORY
         )
         before = evidence.before
         self.sizes = evidence.untreated.scale.sizes(before)[:, 0]

@@ -10,8 +10,8 @@ from twsf_xr.numerics.arrays import Floats
 
 # In standard errors. They reach far, so that an estimate without noise is kept exactly.
 _SIZES = np.append(np.geomspace(0.03, 30, 13), np.geomspace(100, 1e8, 7))
-# Many policies do little, so the prior's scale is this share of a standard error.
-PRIOR_SCALE = 0.3
+# The prior's scale, in standard errors.
+PRIOR_SCALE = 1.0
 
 
 def half_cauchy(sizes: Floats, scale: float) -> Floats:

@@ -14,6 +14,8 @@ from twsf_xr.numerics.arrays import Floats
 USUAL_SPREAD = 0.3
 # A donor further than this many standard deviations from the rest counts as if it lay there.
 OUTLYING = 4.0
+# Most traits do not matter, so their prior's scale is this share of a standard error.
+_TRAIT_PRIOR = 0.15
 _SPREADS, _SWEEPS = np.geomspace(1e-4, 1, 32), 3
 # Where the lift is near zero, they are thought to be this share of a twin's error.
 _LEAST_SPREAD = 0.1
@@ -78,7 +80,7 @@ def _slopes(
     # What the donors say of each slope, without its own prior.
     told = np.maximum(1 / np.diag(covariance) - 1 / priors, 1e-6 / priors)
     scores = covariance @ pull / np.diag(covariance) / np.sqrt(told)
-    shares, variances = np.array([kept_share(score) for score in scores]).T
+    shares, variances = np.array([kept_share(score, _TRAIT_PRIOR) for score in scores]).T
     priors = shares / np.maximum(1 - shares, 1e-12) / told
     covariance = np.linalg.inv(gram + np.diag(1 / priors))
     wider = np.sqrt(variances / shares)

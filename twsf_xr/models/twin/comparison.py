@@ -129,7 +129,7 @@ class Comparison:
         """Of units that are not among the controls, from their untreated (unit, time) outcomes."""
         window = self.window
         sizes, past, added = window.read(outcomes)
-        innovations = self.innovations(past)
+        innovations = np.nan_to_num(self.innovations(past))  # A unit with no past has no twin.
         weights = self.ridge.weights(innovations)
         values = past @ self.time.ahead.T + weights @ self._moves
         values[:, ~window.seen[:, window.before :].any(axis=0)] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 from twsf_xr.models.twin.comparison import Comparison, Footprint, Twin, Window
 from twsf_xr.models.twin.placebos import calibrated_errors, fit_error_variogram
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twin.tuning import tune_twin
+from twsf_xr.models.twin.tuning import MEMORY, tune_twin
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, Ints
 
@@ -82,10 +82,16 @@ class TwinModel:
     """Tuned once on a pool, and then ready for any launch."""
 
     def __init__(
-        self, pool: Pool, launches: Ints, horizon: int, seasons: Seasons, transform: str | None
+        self,
+        pool: Pool,
+        launches: Ints,
+        horizon: int,
+        seasons: Seasons,
+        transform: str | None,
+        memory: int = MEMORY,
     ) -> None:
         self.pool, self.horizon = pool, horizon
-        self.settings, trials = tune_twin(pool, launches, horizon, seasons, transform)
+        self.settings, trials = tune_twin(pool, launches, horizon, seasons, transform, memory)
         self.placebos: list[Comparison] = []
         self.placebos = [self.compare(*trial) for trial in trials]
         self.variogram = fit_error_variogram(self.placebos, self.settings.variogram)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Bools, Floats, Ints
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, spread_out
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,14 @@ class Pool:
     @cached_property
     def _seen_so_far(self) -> Ints:
         return np.isfinite(self.outcomes).cumsum(axis=1)
+
+    def thinned(self, controls: int, most: int) -> "Pool":
+        """With only so many of its first ``controls`` units still in use, evenly spaced."""
+        if controls <= most:
+            return self
+        kept = np.arange(len(self.allowed)) >= controls
+        kept[spread_out(controls, most)] = True
+        return Pool(self.outcomes, self.clean & kept[:, None], self.allowed)
 
     def serves_until(self, first: int, launch: int) -> Ints:
         """The first time at which each unit is no control, with a past read from ``first``."""

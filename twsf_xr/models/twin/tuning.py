@@ -49,7 +49,7 @@ WHOLE = 0.3
 
 
 def tune_twin(
-    pool: Pool, launches: Ints, horizon: int, seasons: Seasons, transform: str | None
+    pool: Pool, launches: Ints, horizon: int, seasons: Seasons, transform: str | None, memory: int
 ) -> tuple[TwinSettings, list[tuple[Ints, int, int]]]:
     """The settings, and the controls, launch and stop of each placebo launch that chose them."""
     least = least_size(pool.outcomes)
@@ -58,7 +58,7 @@ def tune_twin(
         scales = scales * (not is_signed(pool.outcomes)) + [Scale("plain", least)]
     values = scales[0].forward(pool.outcomes, scales[0].sizes(pool.outcomes))
     cycles = cycles_in(np.diff(values), seasons)
-    memory = max(MEMORY, min(2 * horizon, 3 * MEMORY), *(2 * cycle for cycle in cycles))
+    memory = max(memory, min(2 * horizon, 3 * MEMORY), *(2 * cycle for cycle in cycles))
     trials = placebo_launches(pool, launches, horizon, memory)
     variograms = [Variogram(tuple(sizes), cycles) for sizes in CANDIDATES[: 5 + bool(cycles)]]
     starts = [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twsf_xr.errors import InfeasibleError
-from twsf_xr.models.past_errors import LEAST_LEADS, ROUNDING, PastErrors, typical_error
+from twsf_xr.models.past_errors import LEAST_LEADS, ROUNDING, PastErrors
 from twsf_xr.models.rules.candidates import LONGEST_LAGS, Candidate, RuleSettings
 from twsf_xr.models.spread import Spread, spread_of
 from twsf_xr.models.untreated import smoothers
@@ -172,7 +172,7 @@ class Untreated:
     @cached_property
     def spread(self) -> Spread:
         """From the controls' errors at recent origins."""
-        return spread_of(self._hindcasts[0], self.leads)
+        return spread_of(self._past_errors(), self.leads)
 
     @property
     def probes(self) -> Floats:
@@ -193,12 +193,7 @@ class Untreated:
         slopes = self.scale.back(self.scale.forward(sizes, sizes), sizes)[1]
         return float(np.abs(swing).mean() * np.median(slopes / sizes))
 
-    @property
-    def loss(self) -> float:
-        return self._hindcasts[1]
-
-    @cached_property
-    def _hindcasts(self) -> tuple[PastErrors, float]:
+    def _past_errors(self) -> PastErrors:
         plugged = self.settings.baseline is not None
         rows = self.filters.lately_seen(_PLUGGED_UNITS if plugged else _HINDCAST_UNITS)
         origins = np.flatnonzero(self._judged[rows].any(axis=0))[::-1]
@@ -223,8 +218,7 @@ class Untreated:
             :, None
         ]
         weights = fading(origins.max(initial=0) - origins, life)
-        errors = PastErrors.of(misses, scales, origins[:, None], weights[:, None])
-        return errors, typical_error(misses, self.sizes[rows, 0], weights)
+        return PastErrors.of(misses, scales, origins[:, None], weights[:, None])
 
     def _project(
         self, values: Floats, sizes: Floats, usual: Floats, origin: int
