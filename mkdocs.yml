@@ -29,6 +29,7 @@ nav:
       - effects.md
       - planning.md
       - impact.md
+      - spells.md
       - backtests.md
       - models.md
       - cli.md
@@ -44,7 +45,6 @@ nav:
   - Look up:
       - reference.md
       - tuning.md
-      - steps.md
   - Contribute:
       - architecture.md
       - contributing.md

@@ -45,7 +45,8 @@ NUMBER = re.compile(r"(?<![\w-])[-+]?\d(?:,?\d)*(?:\.\d+)?(?![\d-])")
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.M | re.S)
 REAL_FILE = re.compile(
     r"[\w./-]*\b(county_cases\.csv|openings\.csv|guanajuato_crime_ssc\.csv|walmart_weekly_sales\.csv"
-    r"|geolift_test_data\.csv|california_prop99\.csv|repgermany\.dta|castle\.dta|mpdta\.csv)"
+    r"|geolift_test_data\.csv|california_prop99\.csv|repgermany\.dta|castle\.dta|mpdta\.csv"
+    r"|democracy\.csv\.gz)"
 )
 
 
@@ -193,7 +194,7 @@ def test_the_reference_has_every_public_name_and_argument():
     [
         ("backtests.md", [f"| {check.flag} | `{name}` |" for name, check in CHECKS.items()]),
         ("cli.md", [f"| `{command}` |" for command in main.commands]),
-        ("steps.md", [f"| `{step}` |" for step in STEPS]),
+        ("tuning.md", [f"| `{step}` |" for step in STEPS]),
     ],
 )
 def test_every_flag_command_and_step_is_described(page, rows):
