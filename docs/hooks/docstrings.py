@@ -72,7 +72,10 @@ def _parameters(subject, items):
         return _definitions(items)
     if subject is tw.forecast:
         own = {term: body for term, body in items.items() if term not in STEPS}
-        return [*_definitions(own), "The last eight are the [step switches](tuning.md#the-step-switches)."]
+        return [
+            *_definitions(own),
+            "The last eight are the [step switches](tuning.md#the-step-switches).",
+        ]
     shared = _items(_sections(tw.forecast)[1]["Parameters"])
     own = {term: body for term, body in items.items() if shared.get(term) != body}
     rest = "The others are" if own else "They are"

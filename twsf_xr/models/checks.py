@@ -124,6 +124,7 @@ CHECKS = {
     ),
 }
 _BITS = {name: 1 << position for position, name in enumerate(CHECKS)}
+# A rule explodes if it forecasts this many times the most that was seen.
 _RUNAWAY = 2.0
 
 

@@ -16,7 +16,10 @@ from twsf_xr.models.twsf.donor_windows import TwsfInputs
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
 from twsf_xr.numerics.arrays import Floats, Ints, Span, Texts, cut, from_starts, spread_out
 
-_REFITS, _STAGGERED = 8, 3
+# A model without errors of its own is fitted again at so many launches.
+_REFITS = 8
+# Launches must span this many periods to tell time since adoption from the calendar.
+_STAGGERED = 3
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,6 @@ class Evidence:
 
     @property
     def staggered(self) -> bool:
-        """Whether launches lie far enough apart to tell time since adoption from the calendar."""
         return bool(np.ptp(self.adopted) >= _STAGGERED)
 
     @property

@@ -10,6 +10,7 @@ LEAST_LEADS = 4
 """Errors are followed for at least this long, since noise is told from what lasts across leads."""
 ROUNDING = 1e-9
 """No scale is smaller than this share of the outcome."""
+# A scaled error below this is rounding.
 _NOTHING = 1e-5
 
 

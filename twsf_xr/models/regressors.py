@@ -12,6 +12,7 @@ from twsf_xr.models.untreated.common_path import common_steps, precisions
 from twsf_xr.models.untreated.scales import is_signed
 from twsf_xr.numerics.arrays import Floats, Ints, average, ratio
 
+# The shared responses and their shrinkage settle within so many turns.
 _SWEEPS = 8
 # The log is of the outcome plus up to this share of the unit's mean, if there are zeros.
 _OFFSET = 0.25

@@ -16,12 +16,15 @@ _HELD, _NORMAL_REACH = 0.9, 1.645
 _CLIPPED = 2.5
 # Where no error was ever seen, a unit's own scale has to stand in.
 _UNSEEN_NOISE = 1.0
+# So many paths set that limit. It is prime, so that a sample does not keep to one unit.
 _SAMPLE = 397
 # Noise is taken to have died away after this lag, which it cannot have if it is more persistent.
 _LONG_LAG, _MOST_PERSISTENT = 6, 0.7
 # By how much its persistence over that lag may exceed that over one, by chance.
 _SLACK = 0.1
+# Only paths as long as those of the best so many origins are used, or the latest would be guesses.
 _LEAST_ORIGINS = 8
+# With fewer, a t distribution has no variance.
 _LEAST_DOF = 3.0
 # The quantile of many units' errors is steady even where few origins stand behind it.
 _LEAST_POOLED_DOF = 20

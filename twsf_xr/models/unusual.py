@@ -9,6 +9,8 @@ from twsf_xr.models.interface import Evidence
 from twsf_xr.models.untreated.forecaster import Outlook, Untreated
 from twsf_xr.numerics.arrays import Span, cut, ratio
 
+# A target is flagged if it has been silent so many periods longer than others, if its history is so
+# many times shorter, if its last miss is so many times its usual, or its size from any donor's.
 _SILENCE, _SHORTER, _JUMP, _SIZE = 2, 3.0, 8.0, 5.0
 # Fewer donors, or periods of untreated history, than these leave few errors to calibrate on.
 _DONORS, _PERIODS = 4, 5

@@ -4,6 +4,7 @@ import numpy as np
 
 from twsf_xr.numerics.arrays import Floats
 
+# A candidate with less weight than this is not worth computing.
 _NEGLIGIBLE = 1e-4
 # A model's weight falls as its error to the power of this times the root of the donors. Donors
 # share their dates and their controls, so more than so many add no evidence.

@@ -27,10 +27,9 @@ _PERIODS, _LAGS, _RANKS = 200, (4, 7, 14), (2, 3, 6)
 _RULE_PERIODS, _ORIGINS = 24, 12
 # One series is weak evidence, so a weight falls only as its error to this power.
 _SHARPNESS = 6
-# The lift may leave the range that it has had by this share of that range.
-_REACH = 0.1
 # A lift that has never left its level at launch is thought to move by this share of the drift.
 _LEAST_PRIOR = 0.3
+# With fewer, a t distribution has no variance.
 _LEAST_DOF = 3
 
 
@@ -107,8 +106,7 @@ def _extrapolate(series: Floats, horizon: int) -> tuple[Floats, Floats]:
     outcomes = np.append(series, np.full(horizon, np.nan))[origins[:, None] + np.arange(horizon)]
     losses = average(np.abs(outcomes - forecasts[:, :-1]), axis=(1, 2))
     forecasts = np.tensordot(weigh(losses, _SHARPNESS), forecasts, 1)
-    reach = _REACH * np.ptp(series)
-    return forecasts[-1].clip(series.min() - reach, series.max() + reach), outcomes - forecasts[:-1]
+    return forecasts[-1], outcomes - forecasts[:-1]
 
 
 def _apply(weights: Floats, series: Floats) -> Floats:

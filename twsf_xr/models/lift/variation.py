@@ -16,6 +16,7 @@ USUAL_SPREAD = 0.3
 OUTLYING = 4.0
 # Most traits do not matter, so their prior's scale is this share of a standard error.
 _TRAIT_PRIOR = 0.15
+# The grid of spreads, over the largest; and the turns between the spread, the slopes and outliers.
 _SPREADS, _SWEEPS = np.geomspace(1e-4, 1, 32), 3
 # Where the lift is near zero, they are thought to be this share of a twin's error.
 _LEAST_SPREAD = 0.1

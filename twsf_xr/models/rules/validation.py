@@ -18,6 +18,7 @@ from twsf_xr.models.weighing import normalise
 from twsf_xr.numerics.arrays import Floats, Ints, average, ratio, rms, spread_out
 from twsf_xr.paper.time_rule import g
 
+# These bound the time that validation takes: refits of the grid, origins, leads and series.
 _REFITS = 3
 _MOST_ORIGINS = 96
 _SCORED_LEADS = 8
@@ -27,7 +28,7 @@ WARM_UP = 0.4
 # A candidate's weight falls as its error to the power of this times the root of the origins.
 _EVIDENCE = 2.0
 # Disjoint blocks waste data, and noise makes an uncentred rule decay: each must earn its place.
-_DOUBT = 0.25
+_LESS_LIKELY = 0.25
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,9 @@ def tune_rule(
         losses.append(loss)
     # Logarithms let every origin count alike, whatever the level was then.
     logs = average(np.log(np.hstack(losses) + 1e-11), axis=0)
-    prior = np.array([_DOUBT ** ((c.windows == "page") + (not c.centred)) for c in grid]) / ranks
+    prior = (
+        np.array([_LESS_LIKELY ** ((c.windows == "page") + (not c.centred)) for c in grid]) / ranks
+    )
     shares = prior * np.exp(-_EVIDENCE * np.sqrt(len(backs)) * (logs - logs.min()))
     shares = normalise(shares, settings.averaging)
 

@@ -11,6 +11,7 @@ from twsf_xr.models.twin.tuning import MEMORY, tune_twin
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, Ints
 
+# With fewer, a t distribution has no variance.
 _LEAST_DOF = 3.0
 # A footprint rests on about this many innovations, and its own error widens an interval too.
 _FOOTPRINT_DOF = 40

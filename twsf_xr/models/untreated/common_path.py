@@ -7,8 +7,10 @@ import numpy as np
 from twsf_xr.numerics.arrays import Floats, average, ratio
 from twsf_xr.numerics.gaps import interpolate
 
+# Without a calendar, these seasons are tried. One is used if changes a season apart correlate so.
 _USUAL_CYCLES, _USUAL_YEARS = (4, 7, 12, 24), (52, 365)
 _LEAST_CORRELATION = 0.1
+# So many earlier years are averaged. They are compared in so many stretches, to see past noise.
 _MOST_YEARS, _STRETCHES = 4, 40
 # On a calendar, half of last year's pattern is expected again until this many periods say more.
 _PRIOR_PERIODS = 6

@@ -14,11 +14,15 @@ from twsf_xr.models.weighing import normalise, weigh
 from twsf_xr.numerics.arrays import Floats, Ints, ratio, spread_out
 from twsf_xr.numerics.gaps import interpolate
 
-_SHARPNESS, _COMMON_SHARPNESS, _RULE_SHARPNESS = 40, 12, 30
+# A forecaster's weight falls as its error to this power, since many units and origins score it.
+_SHARPNESS = 40
+# Scoring more than these adds time, and changes little.
 _SCORED_UNITS, _SCORED_LEADS, _SCORED_ORIGINS = 48, 4, 16
 # A rule needs a long history, and must beat the smoothers clearly to earn its many coefficients.
 _RULE_PERIODS, _RULE_PRIOR = 48, 0.1
+# These few rules are tried first, and the whole grid only if they earn this share.
 _TRIED_LAGS, _TRIED_RANKS, _WORTH_TUNING = 56, (3, 6, 9), 0.2
+# A unit that fell silent so many periods before the others says little of the present.
 _LATELY = 48
 
 
@@ -112,13 +116,13 @@ class Filters:
         rows, yearly = self.lately_seen(_SCORED_UNITS), self.yearly[: self.periods]
         values, seen, anyone = values[rows], self.seen[rows], self.seen.sum(axis=0) > 0
         trials = (
-            (interpolate(values - yearly), seen, _SHARPNESS),
-            (interpolate(values - self.common), seen, _SHARPNESS),
-            ((self.common - yearly)[None], anyone[None], _COMMON_SHARPNESS),
+            (interpolate(values - yearly), seen),
+            (interpolate(values - self.common), seen),
+            ((self.common - yearly)[None], anyone[None]),
         )
         self.smoothings = [
-            smoothers.choose_smoothing(series, known, horizon, self.cycles, sharpness)
-            for series, known, sharpness in trials
+            smoothers.choose_smoothing(series, known, horizon, self.cycles, _SHARPNESS)
+            for series, known in trials
         ]
         if unheard := int(anyone[::-1].argmax()):
             weights = self.smoothings[2].filter(self.periods - unheard, unheard)
@@ -167,4 +171,4 @@ class Filters:
             )
             both = self.forecast(series[:, :origin], origin)[:, leads], by_rule
             losses += (np.abs(both - series[:, ahead]) * counted).sum(axis=(1, 2))
-        return float(weigh(losses, _RULE_SHARPNESS, np.array([1, _RULE_PRIOR * losses.any()]))[1])
+        return float(weigh(losses, _SHARPNESS, np.array([1, _RULE_PRIOR * losses.any()]))[1])

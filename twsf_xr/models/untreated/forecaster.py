@@ -20,11 +20,13 @@ from twsf_xr.models.untreated.volatility import WINDOW, Volatility, every_miss, 
 from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out
 
 Baseline = Callable[[Floats, int], Floats]
+# Past errors come from so many units and origins. More would add time, and change little.
 _HINDCAST_UNITS, _HINDCAST_ORIGINS = 80, 24
 # A forecaster that is plugged in may take a second for each series, so it is tried less often.
 _PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
 # A swing that last year made may come half as large again, or half as small.
 _YEARLY_ERROR = 0.25
+# A trend in logs stops this far beyond the most that any unit has been, for its size.
 _FURTHER = 1.5
 # So many controls stand for the targets in general.
 _PROBES = 24
@@ -102,7 +104,6 @@ class Untreated:
             values, controls, settings.horizon, self.leads, settings.seasons, given
         )
         self._outliers = Outliers.of(values) if settings.mends else None
-        # A trend in logs runs away, so it stops at a few times the most seen for a size.
         self._highest = np.nanmax(np.abs(values)) + _FURTHER if self.scale.kind == "log" else np.inf
         self._one_step = filters.at(self.periods)[0][0]
         self._misses = np.abs(every_miss(filters.values, self._one_step))

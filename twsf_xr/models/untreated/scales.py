@@ -7,11 +7,11 @@ import numpy as np
 from twsf_xr.numerics.arrays import Floats, average, fading, ratio, weighted_quantile
 
 Kind = Literal["plain", "ratio", "log"]
+# A unit's size is its recent mean, in which a period's weight halves in this many.
 _SIZE_HALF_LIFE = 12
 # The log is of the outcome plus this share of the unit's size, so that zeros are ordinary.
 _OFFSET = 0.5
-# A zero counts as this share of a usual outcome.
-_ZERO = 0.3
+# Beyond this, an exponential would only overflow what follows.
 _LARGEST_LOG = 30.0
 # A few negative values, such as corrections to a count, do not make an outcome signed.
 _STRAY_NEGATIVES = 0.02
@@ -68,11 +68,11 @@ def choose_scale(history: Floats, transform: str | None, for_sums: bool = False)
 
 
 def least_size(history: Floats) -> float:
-    """A share of what the units that have zeros are when they are not zero."""
+    """What the units that have zeros are when they are not zero."""
     sizes = average(np.abs(history))
     zeros = ratio((history == 0).sum(axis=1), np.isfinite(history).sum(axis=1))
     if (some := (zeros > 0) & (sizes > 0)).any():
-        return _ZERO * weighted_quantile(sizes[some] / (1 - zeros[some]), zeros[some], 0.5)
+        return weighted_quantile(sizes[some] / (1 - zeros[some]), zeros[some], 0.5)
     return float(np.quantile(sizes[sizes > 0], 0.1)) / 10 if sizes.any() else 1e-100
 
 

@@ -19,8 +19,9 @@ _LEVELS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05])
 _TRENDS = np.array(
     [(1, 0, 0), (0.5, 0.8, 1), (0.2, 0.9, 1), (0.12, 0.95, 1), (0.04, 1, 1), (0.06, 1, 0.5)]
 )
-_SEASON_KEPT = 0.75
+# A smoother reads so many periods, or so many of its longest season if that is more.
 _MEMORY, _CYCLES = 112, 4
+# Smoothers are scored at so many origins and leads. An origin's weight halves in so many periods.
 _SCORED_ORIGINS, _SCORED_LEADS, _HALF_LIFE = 20, 4, 12
 
 
@@ -145,7 +146,7 @@ def _states(periods: int, season: int) -> tuple[Floats, Floats, Floats, Floats]:
     if season == 1 or periods < 1.5 * season:
         return levels, slopes, lags, np.zeros((1, periods))
     phases = np.eye(season)[(np.arange(periods) - periods) % season]
-    cycle = _cycle(phases.T * _SEASON_KEPT ** (ages / season), season)
+    cycle = _cycle(phases.T, season)
     return levels - levels @ phases @ cycle, slopes - slopes @ phases @ cycle, lags, cycle
 
 

@@ -10,6 +10,7 @@ WINDOW = 24
 """How many of a unit's latest one-step misses count."""
 # Calm and turmoil come in stretches, so a miss's weight halves in this many periods.
 _HALF_LIFE = 2
+# So many periods are filtered at once, which bounds the matrix that does it.
 _BLOCK = 256
 # Misses this small are rounding.
 _STILL = 1e-7
