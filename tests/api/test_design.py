@@ -10,6 +10,7 @@ from planted import as_panel, labels, sales
 
 import twsf_xr as tw
 from twsf_xr.engine import designing
+from twsf_xr.intervals import designs
 
 COSTS = {unit: 10 + 7 * (i % 5) for i, unit in enumerate(labels(14))}
 
@@ -78,7 +79,7 @@ def test_markets_unlike_the_rest_are_flagged():
 
 def test_neither_order_nor_names_nor_chunks_matter(monkeypatch):
     monkeypatch.setattr(designing, "MOST_UNTOUCHED", 20)
-    monkeypatch.setattr(designing, "_SHORTLIST", 10)
+    monkeypatch.setattr(designs, "_SHORTLIST", 10)
     values, order = uneven(60), np.random.default_rng(0).permutation(60)
     first = as_panel(values).twsf.design(8, size=[2, 4], top=3)
     second = as_panel(values[order]).chunk(unit=7).twsf.design(8, size=[2, 4], top=3)

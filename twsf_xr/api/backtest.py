@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from twsf_xr.api.backtest_scores import with_scores
 from twsf_xr.api.signature import described
-from twsf_xr.engine.forecasts import Forecasting
+from twsf_xr.engine.job import Job
 from twsf_xr.engine.trial import FIELDS, FORECASTERS, run_trial, stack_trials
 from twsf_xr.errors import TwsfError
 from twsf_xr.panel.layout import CONTROL, layout_of
@@ -25,6 +25,7 @@ from twsf_xr.prepare.declarations import (
     Step,
     Window,
 )
+from twsf_xr.prepare.planner import Planner
 from twsf_xr.prepare.selection import is_many, one_origin, select
 from twsf_xr.prepare.settings import count_of, refuse_idle, settings_of
 from twsf_xr.prepare.trials import plan_trials
@@ -106,32 +107,32 @@ def backtest(
         select(layout, replace(given, targets=None))
     rolling = layout.calendar.positions(origin) if is_many(origin) else None
     last = one_origin(layout, origin if rolling is None else None)
-    call = Forecasting(given, layout, settings, np.array([0, last]), backtest=True)
+    planner = Planner(layout, given, settings, np.array([0, last]), rivals=True)
+    job = Job(given, layout, planner.periods, planner.attrs, spreads=True)
     if (count := count_of("n_origins", given.n_origins)) > last + 1:
         raise TwsfError(
             f"`n_origins` is {count:,}, and there are only {last + 1:,} periods to start from. "
             "Give fewer."
         )
-    trials = plan_trials(call.planner, given.targets, last, rolling, count)
+    cases = plan_trials(planner, given.targets, last, rolling, count)
 
-    job, units = call.job, np.concatenate([trial.units for trial in trials])
-    states = layout.control, call.planner.contrasts[0][0]
-    needs = call.needs([trial.case for trial in trials]) + [
-        (s, units, (0, last + 1)) for s in states
-    ]
-    context, blocks = call.context(strict=False, warns=False), {}
+    held = [case.held_out[0] for case in cases if case.held_out]
+    units, blocks = np.concatenate(held), {}
+    needs = [need for case in cases for need in case.needs(layout.control)]
+    needs += [(s, units, (0, last + 1)) for s in (layout.control, planner.contrasts[0][0])]
     for layer, read in job.read(needs).items():
-        done = job.runner.each(
-            run_trial, [(context, trial, last, read) for trial in trials], "backtest"
-        )
+        done = job.runner.each(run_trial, [(case, last, read) for case in cases], "backtest")
         blocks[layer] = job.runner.call(stack_trials, *done)
     job.runner.seal()
 
-    origins = np.array([trial.case.origin for trial in trials for _ in trial.units])
+    origins = np.repeat([case.origin for case in cases], [len(each) for each in held])
     coords = {
         "case": np.arange(len(units)),
         "unit": ("case", np.asarray(layout.units[units])),
-        "role": ("case", np.array([trial.role for trial in trials for _ in trial.units], object)),
+        "role": (
+            "case",
+            np.where(layout.adopted[units] > origins, "adopter", "donor").astype(object),
+        ),
         "origin": job.times(("case",), origins),
         "forecaster": pd.Index(FORECASTERS, dtype=object),
     }

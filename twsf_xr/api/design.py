@@ -1,25 +1,21 @@
 """``design``: which units to test, for how long, within what budget."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from twsf_xr._version import __version__
 from twsf_xr.api.signature import described
-from twsf_xr.engine import designing
-from twsf_xr.engine.designing import Rows
+from twsf_xr.engine.designing import find_designs
 from twsf_xr.engine.job import Job
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
-from twsf_xr.prepare.constraints import Constraints, constraints_of, several
+from twsf_xr.prepare.constraints import constraints_of, several
 from twsf_xr.prepare.declarations import DesignArguments, Labels
-from twsf_xr.prepare.exposure import Exposure, describe_exposure, spells_of
-from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
+from twsf_xr.prepare.exposure import describe_exposure
+from twsf_xr.prepare.pool_plan import plan_pool
 from twsf_xr.prepare.selection import is_many, one_origin
 from twsf_xr.prepare.settings import horizon_of, lifts_of
 
@@ -75,13 +71,13 @@ def design(
         raise TwsfError("design takes one `origin`, and a panel over unit, time and state alone.")
     plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), lengths[-1])
     wanted = constraints_of(layout, given, exposure, last, lengths)
-    attrs = {"level": plan.level, "twsf_version": __version__}
+    attrs: dict[str, Any] = {"level": plan.level}
     attrs |= describe_exposure(given, layout, exposure) | (
         {} if budget is None else {"budget": budget}
     )
-    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
+    job = Job(given, layout, last + 1, attrs, spreads=True)
     shown = min(_SHOWN, plan.end)
-    found, whole = _search(job, plan, exposure, wanted, shown)
+    found, whole = find_designs(job, plan, exposure, wanted, shown)
     if idle := [each["idle"] for each in found if "idle" in each]:
         raise InfeasibleError(
             f"The units {listed(layout.units[idle[0]])} in `include` have no recent outcome above "
@@ -98,59 +94,6 @@ def design(
     coords |= {"origin": job.times((), last)} | ({} if lifts is None else {"lift": lifts})
     variables = _variables(found, len(layout.units), whole, lifts, priced=cost is not None)
     return job.dataset("design", variables, coords)
-
-
-def _search(
-    job: Job, plan: PoolPlan, exposure: Exposure, wanted: Constraints, shown: int
-) -> tuple[list[dict[str, Any]], float]:
-    """The designs, and the sum of all units' mean outcomes. A lazy panel is read twice."""
-    runner, everyone = job.runner, np.arange(len(job.layout.units))
-    columns = wanted.included, wanted.eligible, wanted.may_control, wanted.costs
-    labels = Rows(everyone, np.zeros(len(everyone)), np.zeros(len(everyone)), *columns)
-
-    def chunks() -> list[Any]:
-        return [
-            runner.inline(
-                designing.read_rows,
-                labels.of(run),
-                spells_of(exposure.touched, everyone[run]),
-                plan.end,
-                runner.view((), job.layout.control, chunk, [(0, plan.end)]),
-                job.regressors(everyone[run])[1],
-            )
-            for chunk, run in runner.runs(everyone).items()
-        ]
-
-    samples = [runner.call(designing.sample_controls, rows) for rows in chunks()]
-    sample, shared = (
-        runner.call(designing.join_samples, runner.many(samples)),
-        job.known and job.known.shared,
-    )
-    lengths = sorted({length for length, _ in wanted.shapes})
-    grounds = [
-        runner.call(designing.fit_ground, plan, length, shared, sample) for length in lengths
-    ]
-    runner.wait_for(grounds)
-    screen = partial(
-        runner.call, designing.shortlist, grounds[0], max(size for _, size in wanted.shapes)
-    )
-    shortlists = [screen(runner.many([rows])) for rows in chunks()]
-    best = screen(runner.many(shortlists)) if len(shortlists) > 1 else shortlists[0]
-    searches = [
-        (
-            grounds[lengths.index(length)],
-            best,
-            exposure.graph,
-            wanted.budget,
-            wanted.top,
-            sizes,
-            shown,
-        )
-        for length in lengths
-        for sizes in runner.shares([size for own, size in wanted.shapes if own == length])
-    ]
-    (_, whole), *found = runner.now([sample, *runner.each(designing.search, searches, "designing")])
-    return [design for each in found for design in each], whole
 
 
 def _variables(

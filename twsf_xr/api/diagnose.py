@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twsf_xr.api.signature import described
+from twsf_xr.engine.fitting import fit_cases
 from twsf_xr.engine.forecasts import plan_one_fit
 from twsf_xr.engine.inspect import diagnosis
 from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, NUMBER, PATH, SCALE_RECORD, Field
@@ -116,9 +117,9 @@ def diagnose(
 
 
 def _diagnose(given: DiagnoseArguments) -> xr.Dataset:
-    call, case = plan_one_fit("diagnose", given)
-    job, layout, estimand, (arm,) = call.job, call.layout, call.settings.estimand, case.arms
-    targets, spans = select(layout, given).targets, call.planner.target_spans(case)
+    job, case = plan_one_fit("diagnose", given)
+    layout, estimand, (arm,) = job.layout, case.settings.estimand, case.arms
+    targets, spans = select(layout, given).targets, case.target_spans()
     plan = arm.windows
     window, lags = (plan.pre, max(rule.lags for rule in plan.grid)) if plan else (spans[0], 1)
     periods = window[1] - window[0]
@@ -138,9 +139,9 @@ def _diagnose(given: DiagnoseArguments) -> xr.Dataset:
             "is too much. Name some in `targets`; the `flags` of a forecast cover them all."
         )
     blocks, asked = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta)
-    for layer, (fit,) in call.fits([case], call.context(strict=True, warns=False)).items():
-        own = job.runner.gather(layer, layout.control, np.sort(targets), spans)
-        blocks[layer] = job.runner.call(diagnosis, *asked, fit, own, *job.regressors(targets))
+    fits = fit_cases(job, [case], strict=True, warns=False)
+    for layer, read in job.read([(layout.control, targets, span) for span in spans]).items():
+        blocks[layer] = job.runner.call(diagnosis, *asked, *fits[layer], read)
     job.runner.seal()
     coords = {
         "unit": layout.units[targets],

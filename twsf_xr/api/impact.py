@@ -1,13 +1,13 @@
 """``impact``: what adopting did."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from twsf_xr._version import __version__
 from twsf_xr.api.signature import described
 from twsf_xr.engine import measuring
 from twsf_xr.engine.forecasts import refuse_all_missing
@@ -23,13 +23,13 @@ from twsf_xr.engine.variables import (
     interval_fields,
 )
 from twsf_xr.errors import InfeasibleError, TwsfError
+from twsf_xr.intervals.twin_gaps import LEADING_CONTROLS, Question, summarise
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, layout_of
-from twsf_xr.prepare.cases import contrasts_of
 from twsf_xr.prepare.declarations import Groups, ImpactArguments, Labels
 from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, describe_exposure
-from twsf_xr.prepare.known_ahead import known_ahead
 from twsf_xr.prepare.names import Names
+from twsf_xr.prepare.planner import contrasts_of
 from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
 from twsf_xr.prepare.selection import Membership, is_many, one_origin
 from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
@@ -121,7 +121,7 @@ def impact(
     if neighbours is not None:
         _require_a_control(plan, exposure, adopters.subjects)
     membership = adopters.membership
-    question = measuring.Question(
+    question = Question(
         estimand_of(estimand, horizon),
         plan.level,
         _cost(cost),
@@ -131,10 +131,10 @@ def impact(
     )
     attrs: dict[str, Any] = {"horizon": horizon, "estimand": estimand, "level": plan.level}
     attrs |= {"spell": int(spell)} if layout.has_ends else {}
-    attrs |= {"interval": "confidence", "band": "pointwise", "twsf_version": __version__}
+    attrs |= {"interval": "confidence", "band": "pointwise"}
     attrs |= describe_exposure(given, layout, exposure) | ({"cost": question.cost} if cost else {})
     attrs |= {} if membership is None else {"aggregate": "total"}
-    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
+    job = Job(given, layout, last + 1, attrs)
 
     launches = np.union1d(adopters.subjects.launch, exposed.launch)
     fits = {
@@ -147,13 +147,12 @@ def impact(
     of_each: dict[Layer, Any] = {}
     of_all, names = {}, Names.of_units(layout, plan.units)
     for layer, fit in fits.items():
-        parts = _parts(job, layer, arm, plan.end, adopters.subjects, membership)
-        own = len(parts)
-        parts += _parts(job, layer, arm, plan.end, exposed, None)
-        blocks = [job.runner.call(measuring.measure_part, question, fit, part) for part in parts]
-        of_each |= {(*layer, j): block for j, block in enumerate(blocks[:own])}
-        sums = job.runner.many([job.runner.call(measuring.sums_of, block) for block in blocks])
-        of_all[layer] = job.runner.call(measuring.summarise, question, fit, names, sums)
+        measure = partial(_measure_chunks, job, layer, question, fit, arm, plan.end)
+        blocks = measure(adopters.subjects, membership)
+        of_each |= {(*layer, j): block for j, block in enumerate(blocks)}
+        sums = [job.runner.call(measuring.sums_of, b) for b in blocks + measure(exposed, None)]
+        total = job.runner.fold(measuring.add_sums, sums)
+        of_all[layer] = job.runner.call(summarise, question, fit, names.of, total)
     job.runner.seal()
 
     fields = _OF_ALL | (_ends("return_on_cost", NUMBER) if cost else {})
@@ -165,25 +164,31 @@ def impact(
     return result
 
 
-def _parts(
-    job: Job, layer: Layer, arm: int, end: int, subjects: Subjects, membership: Membership | None
+def _measure_chunks(
+    job: Job,
+    layer: Layer,
+    question: Question,
+    fit: Any,
+    arm: int,
+    end: int,
+    subjects: Subjects,
+    membership: Membership | None,
 ) -> list[Any]:
-    runner, parts = job.runner, []
-    for chunk, run in runner.runs(subjects.units).items():
-        own = subjects.part(run)
-        untreated = runner.view(layer, job.layout.control, chunk, [(0, end)])
-        treated = None
-        if not own.exposed:
-            treated = runner.view(layer, arm, chunk, [(int(own.launch.min()), end)])
-        groups = None if membership is None else membership.within(run)
-        regressors = job.regressors(own.units)
-        parts.append(runner.inline(measuring.Part, own, groups, untreated, treated, *regressors))
-    return parts
+    blocks = []
+    for chunk, run in job.runner.runs(subjects.units).items():
+        own, groups = subjects.part(run), None if membership is None else membership.within(run)
+        spans = {job.layout.control: [(0, end)]}
+        spans |= {} if own.exposed else {arm: [(int(own.launch.min()), end)]}
+        read = job.read_chunk(layer, chunk, own.units.copy, spans)
+        blocks.append(
+            job.runner.call(measuring.measure_chunk, question, fit, arm, own, groups, read)
+        )
+    return blocks
 
 
 def _labelled(
     job: Job,
-    question: measuring.Question,
+    question: Question,
     adopters: Adopters,
     of_each: dict[Layer, Any],
     of_all: dict[Layer, Any],
@@ -192,7 +197,7 @@ def _labelled(
     (subjects, order, membership), layout = adopters, job.layout
     leads, each = np.arange(1, question.estimand.horizon + 1), dict(_OF_EACH)
     coords: dict[str, Any] = {"lead": leads, "placebo_lead": leads - len(leads) - 1}
-    coords["leading"] = np.arange(1, measuring.LEADING_CONTROLS + 1)
+    coords["leading"] = np.arange(1, LEADING_CONTROLS + 1)
     if question.controls is not None:
         coords["control"] = layout.units[question.controls].rename("control")
         each["weight"] = Field(("control",), np.nan)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from twsf_xr.engine.fitting import fit_cases
 from twsf_xr.engine.forecasts import plan_one_fit
 from twsf_xr.engine.inspect import opened
 from twsf_xr.intervals.features import OK
@@ -62,8 +63,8 @@ def _twins(panel: xr.DataArray, count: int, state: str, attrs: Any) -> tuple[int
             options[name] = slice(
                 attrs[name][0] or None, (name == "pre" and attrs[name][1]) or None
             )
-    call, case = plan_one_fit("plot", Arguments(panel, 1, **options))
-    ((fit,),) = call.fits([case], call.context(strict=True, warns=False)).values()
+    job, case = plan_one_fit("plot", Arguments(panel, 1, **options))
+    ((fit,),) = fit_cases(job, [case], strict=True, warns=False).values()
     twsf, _ = opened(fit)
     assert twsf is not None
     untreated = panel.sel(state=CONTROL).transpose("unit", "time").to_numpy()[count:].astype(float)

@@ -7,9 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import eye_array
 
-from twsf_xr._version import __version__
 from twsf_xr.api.signature import described
-from twsf_xr.engine.apply import Form
 from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.forecasts import refuse_all_missing, row_labels
 from twsf_xr.engine.job import Job
@@ -21,9 +19,8 @@ from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
 from twsf_xr.prepare.declarations import Groups, Labels, PowerArguments
-from twsf_xr.prepare.evidence import Outcomes
 from twsf_xr.prepare.exposure import describe_exposure
-from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
 from twsf_xr.prepare.selection import is_many, one_origin, select
 from twsf_xr.prepare.settings import horizon_of, lifts_of
@@ -79,10 +76,10 @@ def power(
         raise TwsfError("power takes one `origin`. Give a single time, or leave it out.")
     plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), horizon)
     chosen = select(layout, given)
-    attrs = {"horizon": horizon, "level": plan.level, "twsf_version": __version__}
+    attrs: dict[str, Any] = {"horizon": horizon, "level": plan.level}
     attrs |= describe_exposure(given, layout, exposure)
     attrs |= {} if chosen.membership is None else {"aggregate": "total"}
-    job = Job(panel, layout, attrs, known_ahead(layout, holidays, covariates, last + 1))
+    job = Job(given, layout, last + 1, attrs)
     barring = eye_array(len(layout.units), dtype=bool, format="csc")
     barring = (barring if exposure.graph is None else barring + exposure.graph)[:, plan.units]
     strict = len(job.runner.layers) == 1
@@ -90,8 +87,8 @@ def power(
         layer: [job.runner.call(_fit, plan, horizon, lifts, barring.tocsc(), strict, read)]
         for layer, read in job.read([(layout.control, plan.units, (0, plan.end))]).items()
     }
-    form, spans, sizes = Form(_FIELDS, 1, len(lifts)), [[(0, plan.end)]], {"lift": len(lifts)}
-    variables = over_targets(job, chosen, fits, spans, form, {"dof": NUMBER}, sizes)
+    spans, sizes = [[(0, plan.end)]], {"lift": len(lifts)}
+    variables = over_targets(job, chosen, fits, spans, _FIELDS, {"dof": NUMBER}, sizes)
     coords = row_labels(layout, chosen) | {"lift": lifts, "origin": job.times((), last)}
     result = job.dataset("power", variables, coords)
     if not job.runner.lazy:

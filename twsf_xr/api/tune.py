@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twsf_xr.api.signature import described
+from twsf_xr.engine.fitting import fit_cases
 from twsf_xr.engine.forecasts import plan_one_fit
 from twsf_xr.engine.inspect import tuning
 from twsf_xr.engine.variables import ARM_RECORD, MODEL_RECORD, SCALE_RECORD, Field
@@ -101,16 +102,16 @@ def tune(
         most weight. What a model does not have is NaN.
     """
     given = Arguments(**locals())
-    call, case = plan_one_fit("tune", given, validate=True)
-    job, (arm,) = call.job, case.arms
+    job, case = plan_one_fit("tune", given, validate=True)
+    (arm,) = case.arms
     # They change nothing, but a wrong label or date is still a mistake.
     if given.schedule is not None:
-        select(call.layout, given)
+        select(job.layout, given)
     elif given.targets is not None:
-        unit_positions(call.layout, given.targets, "targets")
+        unit_positions(job.layout, given.targets, "targets")
     grid, ranks = [Candidate("", 0, False, 0)], np.zeros(1, int)
     if arm.windows is not None:
-        grid, rank = arm.windows.grid, call.settings.twsf.unit_rank
+        grid, rank = arm.windows.grid, case.settings.twsf.unit_rank
         ranks = (
             arm.windows.ranks
             if rank is None
@@ -130,7 +131,7 @@ def tune(
     sizes = {dim: len(coords[dim]) for dim in _SCORES}
     blocks = {
         layer: job.runner.call(tuning, _FIELDS, sizes, arm, fit)
-        for layer, (fit,) in call.fits([case], call.context(strict=True)).items()
+        for layer, (fit,) in fit_cases(job, [case], strict=True).items()
     }
     job.runner.seal()
     return job.dataset(

@@ -34,7 +34,6 @@ class UnitSet:
         )
         return cls(start, stop, members, spells if spells.unit.size else None)
 
-    @property
     def positions(self) -> Ints:
         if self.members is None:
             return np.arange(self.start, self.stop)
@@ -42,7 +41,7 @@ class UnitSet:
 
     def untreated_at(self, origin: int) -> Ints:
         """As positions among the members."""
-        untreated = np.ones(len(self.positions), bool)
+        untreated = np.ones(len(self.positions()), bool)
         if self.spells is not None:
             unit, start, stop = self.spells
             untreated[unit[(start <= origin) & (origin < stop)]] = False
@@ -50,10 +49,11 @@ class UnitSet:
 
 
 @dataclass(frozen=True)
-class Part:
+class Chunk:
     """The targets in one chunk, in the panel's order."""
 
-    chunk: int
+    index: int
+    """Its place among the panel's chunks of units."""
     count: int
     units: UnitSet
     own_origin: Ints | None
@@ -72,7 +72,7 @@ class Part:
 
 
 class Pick(NamedTuple):
-    """One chunk of the result: ``rows`` of each of the parts ``sources``, put in ``order``."""
+    """One chunk of the result: ``rows`` of each of the chunks ``sources``, put in ``order``."""
 
     sources: list[int]
     rows: list[Ints | slice]
@@ -85,40 +85,40 @@ def by_chunk(job: Job, units: Ints, spells: Spells) -> dict[int, UnitSet]:
 
 def split_targets(
     job: Job, chosen: Selection, controls: dict[int, UnitSet]
-) -> tuple[list[Part], Ints | None]:
-    """The parts, and where each target as asked for lies in them, unless that is in order."""
+) -> tuple[list[Chunk], Ints | None]:
+    """The chunks, and where each target as asked for lies in them, unless that is in order."""
     targets, own, launches, order = chosen.targets, chosen.own_origin, chosen.launches, None
     if (targets[1:] < targets[:-1]).any():
         sorting = np.argsort(targets)
         targets, order = targets[sorting], np.argsort(sorting)
         own, launches = (None if each is None else each[sorting] for each in (own, launches))
-    membership, parts = chosen.membership, []
+    membership, chunks = chosen.membership, []
     numbers = {chunk: number for number, chunk in enumerate(controls)}
-    for chunk, run in job.runner.runs(targets).items():
+    for index, run in job.runner.runs(targets).items():
         times = None if launches is None else launches[run]
-        parts.append(
-            Part(
-                chunk=chunk,
+        chunks.append(
+            Chunk(
+                index=index,
                 count=run.stop - run.start,
                 units=UnitSet.of(targets[run], job.layout.spells),
                 own_origin=None if own is None else chosen.origins[own[run]],
                 launches=int(times[0]) if times is not None and not np.ptp(times) else times,
                 membership=None if membership is None else membership.within(run),
-                controls=controls.get(chunk, UnitSet()),
-                number=numbers.get(chunk, len(controls)),
+                controls=controls.get(index, UnitSet()),
+                number=numbers.get(index, len(controls)),
                 stopping=chosen.stopping,
             )
         )
-    return parts, order
+    return chunks, order
 
 
 def regrouping(
-    parts: list[Part], order: Ints | None, chosen: Selection
+    chunks: list[Chunk], order: Ints | None, chosen: Selection
 ) -> tuple[tuple[int, ...], list[Pick] | None]:
-    """The result's chunks, which zarr needs to be even, and how to make them from the parts."""
+    """The result's chunks, which zarr needs to be even, and how to make them from the chunks."""
     if chosen.membership is not None:
         return (len(chosen.membership.names),), None
-    sizes = tuple(part.count for part in parts)
+    sizes = tuple(chunk.count for chunk in chunks)
     if order is None and set(sizes[:-1]) <= {max(sizes)}:
         return sizes, None
     edges, size = np.cumsum((0, *sizes)), max(sizes)

@@ -1,226 +1,79 @@
-"""The tasks behind ``design``: sample the controls, shortlist the candidates, and search them."""
+"""The steps of ``design``: sample the controls, shortlist the candidates, and search them."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from twsf_xr.engine.job import Job
 from twsf_xr.errors import InfeasibleError
-from twsf_xr.models.regressors import Responses
-from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twin.prospect import Prospect
-from twsf_xr.models.twin.search import Candidates, Limits
-from twsf_xr.numerics.arrays import Bools, Floats, Ints, average, by_size, fading, ratio
+from twsf_xr.intervals.designs import Ground, Rows, Search, sample_controls, shortlist
+from twsf_xr.numerics.arrays import Floats, average
 from twsf_xr.panel.layout import Spells
-from twsf_xr.prepare.exposure import covered
-from twsf_xr.prepare.known_ahead import design_of
+from twsf_xr.prepare.constraints import Constraints
+from twsf_xr.prepare.exposure import Exposure, covered, spells_of
+from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.pool_plan import MOST_UNTOUCHED, PoolPlan
-from twsf_xr.prepare.slab import Slab
 from twsf_xr.prepare.twsf_inputs import refuse_negative
 
-# Of more candidates than this, only the steadiest are searched, and the cheapest.
-_SHORTLIST = 256
-_UNITS_AT_ONCE = 2048
-# Test markets are unlike the rest if they are so many times larger or smaller than the median
-# unit, or if their growth is so many standard deviations from its growth.
-_UNLIKE_SIZE, _UNLIKE_GROWTH = 3.0, 2.0
 
+def find_designs(
+    job: Job, plan: PoolPlan, exposure: Exposure, wanted: Constraints, shown: int
+) -> tuple[list[dict[str, Any]], float]:
+    """The designs, and the sum of all units' mean outcomes. A lazy panel is read twice."""
+    runner, shared = job.runner, job.known and job.known.shared
+    lengths, largest = sorted({n for n, _ in wanted.shapes}), max(size for _, size in wanted.shapes)
+    samples = [runner.call(_sample, rows) for rows in _chunks(job, plan.end, exposure, wanted)]
+    sample = runner.fold(sample_controls, samples, MOST_UNTOUCHED)
+    grounds = runner.each(_ground, [(plan, n, shared, sample) for n in lengths], "tuning")
+    runner.wait_for(grounds)
 
-class Rows(NamedTuple):
-    """Some units, and all that the search needs to know of them."""
-
-    units: Ints
-    outcomes: Floats
-    own_regressors: Floats
-    included: Bools
-    eligible: Bools
-    may_control: Bools
-    costs: Floats
-
-    def of(self, which: Any) -> "Rows":
-        return Rows(*(column[which] for column in self))
-
-    @classmethod
-    def joined(cls, parts: list["Rows"]) -> "Rows":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-@dataclass(frozen=True)
-class Ground:
-    """What a test of one length is judged on."""
-
-    controls: Rows
-    prospect: Prospect
-    responses: Responses | None
-    shared_regressors: Floats | None
-
-    def describe(self, rows: Rows) -> dict[str, Floats]:
-        return self.prospect.describe(_adjusted(rows, self.responses, self.shared_regressors))
-
-
-def read_rows(
-    labels: Rows, touched: Spells, end: int, slab: Slab, own_regressors: Floats | None
-) -> Rows:
-    """Fill in the outcomes of one chunk."""
-    outcomes = slab.take(labels.units, (0, end))
-    outcomes = np.where(
-        ~covered(touched, len(outcomes), end) & np.isfinite(outcomes), outcomes, np.nan
+    shortlists = [
+        runner.call(shortlist, grounds[0], largest, runner.many([rows]))
+        for rows in _chunks(job, plan.end, exposure, wanted)
+    ]
+    best = runner.fold(shortlist, shortlists, grounds[0], largest)
+    searches = [runner.call(Search, g, best, exposure.graph, wanted.budget) for g in grounds]
+    calls = [
+        (search, size, wanted.top, shown)
+        for length, search in zip(lengths, searches, strict=True)
+        for own, size in wanted.shapes
+        if own == length
+    ]
+    (_, whole), *found = runner.now(
+        [sample, *runner.each(Search.best, calls, "designing")], "designing"
     )
-    own = labels.own_regressors if own_regressors is None else own_regressors
-    return labels._replace(outcomes=outcomes, own_regressors=own)
+    return [design for each in found for design in each], whole
 
 
-def sample_controls(rows: Rows) -> tuple[Rows, float]:
-    """A sample that goes by values alone, and the sum of all the units' mean outcomes."""
-    usable = np.flatnonzero(rows.may_control & np.isfinite(rows.outcomes).any(axis=1))
-    chosen = usable[np.argsort(_lottery(rows.outcomes)[usable], kind="stable")[:MOST_UNTOUCHED]]
-    return rows.of(chosen), float(average(rows.outcomes).sum())
+def _chunks(job: Job, end: int, exposure: Exposure, wanted: Constraints) -> list[Any]:
+    """Each chunk's ``Rows``, as an argument for one step."""
+    everyone, chunks = np.arange(len(job.layout.units)), []
+    columns = everyone, wanted.included, wanted.eligible, wanted.may_control, wanted.costs
+    for chunk, run in job.runner.runs(everyone).items():
+        read = job.read_chunk((), chunk, everyone[run].copy, {job.layout.control: [(0, end)]})
+        touched = spells_of(exposure.touched, everyone[run])
+        chunks.append(job.runner.inline(_rows, read, touched, end, *(c[run] for c in columns)))
+    return chunks
 
 
-def join_samples(samples: list[tuple[Rows, float]]) -> tuple[Rows, float]:
-    controls = sample_controls(Rows.joined([rows for rows, _ in samples]))[0]
-    return controls.of(by_size(controls.outcomes)), sum(total for _, total in samples)
+def _rows(read: Outcomes, touched: Spells, end: int, units: Any, *limits: Any) -> Rows:
+    outcomes = read.take(units, (0, end))
+    outcomes = np.where(
+        ~covered(touched, len(units), end) & np.isfinite(outcomes), outcomes, np.nan
+    )
+    own = np.zeros(len(units)) if read.own_regressors is None else read.own_regressors[1]
+    return Rows(units, outcomes, own, *limits)
 
 
-def fit_ground(
+def _sample(rows: Rows) -> tuple[Rows, float]:
+    return sample_controls(MOST_UNTOUCHED, [(rows, float(average(rows.outcomes).sum()))])
+
+
+def _ground(
     plan: PoolPlan, length: int, shared: Floats | None, sample: tuple[Rows, float]
 ) -> Ground:
-    controls, responses = sample[0], None
-    if len(controls.units) < 2:
+    if len(sample[0].units) < 2:
         raise InfeasibleError("Fewer than two controls have outcomes. Allow more `controls`.")
     if plan.transform == "log":
-        refuse_negative(controls.outcomes)
-    if shared is not None:
-        never = np.full(len(controls.units), plan.end)
-        responses = Responses.fit(
-            controls.outcomes, never, _regressors(controls, shared), plan.transform
-        )
-    outcomes = _adjusted(controls, responses, shared)
-    pool = Pool(outcomes, np.ones(outcomes.shape, bool), np.ones(len(outcomes), bool))
-    prospect = Prospect(pool, length, plan.seasons, plan.transform, plan.level)
-    return Ground(controls.of(prospect.now.window.controls), prospect, responses, shared)
-
-
-def shortlist(ground: Ground, largest: int, parts: list[Rows]) -> Rows:
-    """The included units, those whose own twins err least, and enough of the cheapest."""
-    rows, now = Rows.joined(parts) if len(parts) > 1 else parts[0], ground.prospect.now
-    errors = np.full(len(rows.units), np.inf)
-    eligible = np.flatnonzero(rows.eligible)
-    for some in (
-        np.array_split(eligible, len(eligible) // _UNITS_AT_ONCE + 1) if eligible.size else ()
-    ):
-        own = ground.describe(rows.of(some))
-        weights = now.ridge.weights(own["innovations"])
-        spread = np.sqrt(
-            now.footprint(own["innovations"], own["seen"], weights, own["shape"]).variance
-        )
-        errors[some] = ratio(spread * own["slope"], own["level"], np.inf)
-    usable = np.flatnonzero(np.isfinite(errors))
-    steadiest = usable[np.argsort(errors[usable], kind="stable")]
-    thrifty = steadiest[np.argsort(errors[steadiest] ** 2 * rows.costs[steadiest], kind="stable")]
-    cheapest = steadiest[np.argsort(rows.costs[steadiest], kind="stable")]
-    kept = [steadiest[:_SHORTLIST], thrifty[: _SHORTLIST // 2], cheapest[:largest]]
-    return rows.of(np.unique(np.concatenate([*kept, np.flatnonzero(rows.included)])))
-
-
-def search(
-    ground: Ground, listed: Rows, graph: Any, budget: float, top: int, sizes: list[int], shown: int
-) -> list[dict[str, Any]]:
-    """The best designs of one length. Each has its twin over the last ``shown`` periods."""
-    controls, prospect = ground.controls, ground.prospect
-    others = listed.of(~np.isin(listed.units, controls.units))
-    rows = Rows.joined([controls, others.of(by_size(others.outcomes))])
-    places = np.where(
-        np.arange(len(rows.units)) < len(controls.units), np.arange(len(rows.units)), -1
-    )
-    own, count = ground.describe(rows), len(rows.units)
-    if (idle := rows.included & ~(own["level"] > 0)).any():
-        return [{"idle": rows.units[idle]}]
-    neighbours = (
-        np.zeros((count, count), bool)
-        if graph is None
-        else graph[rows.units][:, rows.units].toarray()
-    )
-    length = prospect.settings.horizon
-    limits = Limits(
-        rows.included, rows.eligible & (own["level"] > 0), rows.costs * length, budget, neighbours
-    )
-    candidates, found = Candidates(prospect, own, places), []
-    for size in sizes:
-        sets = candidates.best(size, top, limits)
-        errors = candidates.promised(sets, neighbours)
-        for members, error, amounts in zip(
-            sets, errors, candidates.amounts(sets, neighbours), strict=True
-        ):
-            found.append(
-                {
-                    "members": rows.units[members],
-                    "detectable": error * prospect.chances.least_shift,
-                    "relative_error": error,
-                    "chances": prospect.chances,
-                    "periods": length,
-                    "cost": limits.costs[members].sum(),
-                    "outcome": average(rows.outcomes[members]).sum(),
-                    "n_controls": int(((places >= 0) & (amounts == 0)).sum()),
-                    **_beside_the_twin(candidates, rows, members, amounts, shown),
-                    **_beside_the_rest(own, members, places >= 0),
-                }
-            )
-    return found
-
-
-def _beside_the_twin(
-    candidates: Candidates, rows: Rows, members: Ints, amounts: Floats, shown: int
-) -> dict[str, Floats]:
-    own, scale = candidates.units, candidates.prospect.settings.scale
-    past, slopes = np.nan_to_num(own["past"]), own["slope"][members]
-    gap = (
-        amounts @ past - amounts @ candidates.weights @ past[candidates.is_control]
-    ) / slopes.sum()
-    recency = fading(np.arange(len(gap))[::-1], shown / 2)
-    twins = scale.back(
-        past[members] - (gap - recency @ gap / recency.sum()), own["sizes"][members]
-    )[0]
-    # Holidays were taken out of the past, so the gap goes back on to what was seen.
-    missed = scale.back(past[members], own["sizes"][members])[0].sum(axis=0) - twins.sum(axis=0)
-    observed = rows.outcomes[members, -shown:].sum(axis=0)
-    return {"observed": observed, "twin": observed - missed[-shown:]}
-
-
-def _beside_the_rest(own: dict[str, Floats], members: Ints, is_control: Bools) -> dict[str, Any]:
-    rest = np.setdiff1d(np.flatnonzero(is_control), members)
-    size = float(ratio(own["level"][members].mean(), np.median(own["level"][rest]), np.nan))
-    halves = [half.mean(axis=1) for half in np.array_split(own["past"], 2, axis=1)]
-    growth = ratio((halves[1] - halves[0]) * own["slope"], own["level"])
-    apart = ratio(growth[members].mean() - np.median(growth[rest]), growth[rest].std())
-    flags = {
-        "larger than the rest": size > _UNLIKE_SIZE,
-        "smaller than the rest": size < 1 / _UNLIKE_SIZE,
-        "growing faster than the rest": apart > _UNLIKE_GROWTH,
-        "growing slower than the rest": apart < -_UNLIKE_GROWTH,
-    }
-    return {
-        "size_ratio": size,
-        "flags": ", ".join(flag for flag, raised in flags.items() if raised),
-    }
-
-
-def _regressors(rows: Rows, shared: Floats) -> Floats:
-    design = design_of(shared, rows.own_regressors if rows.own_regressors.ndim == 3 else None)
-    if np.isnan(design).any():
-        raise InfeasibleError(
-            "A covariate has a gap. Fill it, or leave that unit out of the panel."
-        )
-    return design
-
-
-def _adjusted(rows: Rows, responses: Responses | None, shared: Floats | None) -> Floats:
-    if responses is None or shared is None:
-        return rows.outcomes
-    return responses.split(rows.outcomes, _regressors(rows, shared))[0]
-
-
-def _lottery(outcomes: Floats) -> Floats:
-    """A number for each unit that looks random, and depends on neither its name nor its scale."""
-    sizes, uneven = np.nan_to_num(np.abs(outcomes)), np.sin(np.arange(outcomes.shape[1]) ** 2 + 1.0)
-    return ratio(np.vecdot(sizes, uneven), sizes.sum(axis=1)) * 1e6 % 1
+        refuse_negative(sample[0].outcomes)
+    return Ground(sample[0], shared, length, plan.seasons, plan.transform, plan.level)

@@ -7,133 +7,82 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr._warn import warn
-from twsf_xr.engine.apply import TREATED, Form
+from twsf_xr.engine.apply import TREATED
 from twsf_xr.engine.chunks import by_chunk
-from twsf_xr.engine.fitting import Context, fit_case
-from twsf_xr.engine.job import Job, needs_of, require_feasible
+from twsf_xr.engine.fitting import fit_cases
+from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
-from twsf_xr.engine.runner import Layer
 from twsf_xr.engine.spillovers import spillovers
-from twsf_xr.engine.variables import COUNT, record_fields, target_fields, trait_fields
+from twsf_xr.engine.variables import COUNT, Field, record_fields, target_fields, trait_fields
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, Layout, Spells, layout_of
-from twsf_xr.prepare.cases import Case, Planner
+from twsf_xr.prepare.cases import Case, require_feasible
 from twsf_xr.prepare.declarations import Arguments
-from twsf_xr.prepare.exposure import describe_exposure
-from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.planner import Planner
 from twsf_xr.prepare.selection import Selection, is_many, one_origin, select
-from twsf_xr.prepare.settings import Settings, for_stopping, refuse_idle, settings_of
-from twsf_xr.prepare.trait_table import durations_of, traits_of
+from twsf_xr.prepare.settings import for_stopping, refuse_idle, settings_of
 
 NOT_FOR_ONE_FIT = ("groups", "aggregate", "simultaneous", "covariance")
-
-
-class Forecasting:
-    """What every analysis that forecasts needs: the checked settings, a planner and a job."""
-
-    def __init__(
-        self,
-        given: Arguments,
-        layout: Layout,
-        settings: Settings,
-        origins: Ints,
-        backtest: bool = False,
-    ) -> None:
-        self.layout, self.planner = layout, Planner(layout, given, settings, origins, backtest)
-        self.settings = self.planner.settings
-        # A backtest scores nothing past its last origin, so covariates may end there.
-        through = int(origins.max()) + settings.estimand.horizon * (not backtest)
-        known = known_ahead(layout, given.holidays, given.covariates, through + 1)
-        self.traits = traits_of(layout, given.traits, int(origins.max()))
-        self.durations = durations_of(layout, given.duration)
-        attrs = settings.attrs | describe_exposure(given, layout, self.planner.exposure)
-        if self.traits is not None:
-            attrs["traits"] = ", ".join(self.traits.labels)
-        if self.durations is not None:
-            attrs["duration"] = int(self.durations[0]) if len(self.durations) == 1 else "by target"
-        self.job = Job(given.panel, layout, attrs, known)
-
-    def context(self, strict: bool, warns: bool = True) -> Context:
-        return Context(
-            self.settings, self.planner.names(), strict, warns, self.traits, self.durations
-        )
-
-    def needs(self, cases: list[Case]) -> list[Any]:
-        return needs_of(cases, self.layout.control, self.settings.twsf.plugin)
-
-    def fits(self, cases: list[Case], context: Context) -> dict[Layer, list[Any]]:
-        return {
-            layer: self.job.runner.each(fit_case, [(context, c, read) for c in cases], "fitting")
-            for layer, read in self.job.read(self.needs(cases)).items()
-        }
 
 
 def run_forecast(given: Arguments) -> xr.Dataset:
     layout, settings = layout_of(given.panel), settings_of(given)
     chosen = select(layout, given)
-    if chosen.stopping is not None:
+    if stopping := chosen.stopping is not None:
         settings = for_stopping(settings)
-    call = Forecasting(given, layout, settings, chosen.origins)
-    job, planner, contrasts = call.job, call.planner, call.planner.contrasts
-    cases = [planner.case(o, each) for o in chosen.origins.tolist() for each in contrasts]
-    cases = (
-        [replace(case, stopping=True) for case in cases] if chosen.stopping is not None else cases
-    )
+    planner = Planner(layout, given, settings, chosen.origins, stopping=stopping)
+    job = Job(given, layout, planner.periods, planner.attrs)
+    cases = [planner.case(o, each) for o in chosen.origins.tolist() for each in planner.contrasts]
     require_feasible(cases, strict=len(chosen.origins) == 1)
 
-    context = call.context(strict=len(chosen.origins) == len(job.runner.layers) == 1)
-    fits = call.fits(cases, context)
+    fits = fit_cases(job, cases, strict=len(chosen.origins) == len(job.runner.layers) == 1)
 
-    fields = target_fields(settings, len(contrasts[0]) == 2)
-    records = record_fields(contrasts, layout.control)
-    if call.traits is not None:
-        records |= trait_fields(len(call.traits.labels))
-    if call.durations is not None or chosen.stopping is not None:
-        records["n_stopped"] = COUNT
-    if chosen.own_origin is not None:
-        fields, records = fields | records, {}
-    form = Form(fields, len(contrasts), len(settings.estimand.eta))
-    sizes = {"lead": form.leads, "other_lead": form.leads} if settings.estimand.by_lead else {}
-    sizes |= {"state": form.states} if is_many(given.state) else {}
-    sizes |= {"trait": len(call.traits.labels)} if call.traits else {}
-    controls = None
+    fields, records, sizes = _variables(planner, chosen, is_many(given.state))
+    spans, controls = [case.target_spans() for case in cases], None
     if settings.twsf.plugin and planner.uses_control:
-        controls = by_chunk(
-            job, np.flatnonzero(planner.is_control), Spells.lasting(planner.first_touched)
-        )
-    spans = [planner.target_spans(case) for case in cases]
-    variables = over_targets(job, chosen, fits, spans, form, records, sizes, controls)
+        touched = Spells.lasting(planner.first_touched)
+        controls = by_chunk(job, np.flatnonzero(planner.is_control), touched)
+    variables = over_targets(job, chosen, fits, spans, fields, records, sizes, controls)
     if given.neighbours is not None and getattr(given, "reference", None) == CONTROL:
-        if (
-            is_many(given.state)
-            or len(chosen.origins) > 1
-            or chosen.listed_origins
-            or settings.twsf.plugin
-        ):
-            warn("`spillover` is left out: it takes one origin, one arm and calibrated inference.")
-        else:
-            variables |= spillovers(job, planner, context, chosen, contrasts[0][0], sizes)
+        variables |= spillovers(job, planner, chosen, sizes)
 
-    result = _label(call, given, chosen, variables)
+    result = _label(job, planner, given, chosen, variables)
     if not job.runner.lazy:
         refuse_all_missing(result)
     return result
 
 
-def plan_one_fit(caller: str, given: Arguments, validate: bool = False) -> tuple[Forecasting, Case]:
+def _variables(
+    planner: Planner, chosen: Selection, many_states: bool
+) -> tuple[dict[str, Field], dict[str, Field], dict[str, int]]:
+    """What there is for each target and for each fit, and the sizes of their dimensions."""
+    contrasts, estimand = planner.contrasts, planner.settings.estimand
+    fields = target_fields(planner.settings, len(contrasts[0]) == 2)
+    records = record_fields(contrasts, planner.layout.control)
+    sizes = dict.fromkeys(("lead", "other_lead"), len(estimand.eta)) if estimand.by_lead else {}
+    sizes |= {"state": len(contrasts)} if many_states else {}
+    if planner.traits is not None:
+        records |= trait_fields()
+        sizes["trait"] = len(planner.traits.labels)
+    if planner.durations is not None or chosen.stopping is not None:
+        records["n_stopped"] = COUNT
+    return (fields, records, sizes) if chosen.own_origin is None else (fields | records, {}, sizes)
+
+
+def plan_one_fit(caller: str, given: Arguments, validate: bool = False) -> tuple[Job, Case]:
     layout, settings = layout_of(given.panel), settings_of(given)
     if is_many(given.origin) or is_many(given.state) or given.state == CONTROL:
         raise TwsfError(f"{caller} looks at one fit. Give it one `origin`, and one arm as `state`.")
     settings = replace(settings, twsf=replace(settings.twsf, validate=validate))
     origin = one_origin(layout, given.origin)
     refuse_idle(caller, given, *NOT_FOR_ONE_FIT)
-    call = Forecasting(given, layout, settings, np.array([origin]))
-    case = call.planner.case(origin, call.planner.contrasts[0])
+    planner = Planner(layout, given, settings, np.array([origin]))
+    job = Job(given, layout, planner.periods, planner.attrs)
+    case = planner.case(origin, planner.contrasts[0])
     require_feasible([case], strict=True)
-    return call, case
+    return job, case
 
 
 def row_labels(layout: Layout, chosen: Selection) -> dict[str, pd.Index]:
@@ -167,10 +116,14 @@ def _active(durations: Ints, chosen: Selection, horizon: int) -> Any:
 
 
 def _label(
-    call: Forecasting, given: Arguments, chosen: Selection, variables: dict[str, xr.Variable]
+    job: Job,
+    planner: Planner,
+    given: Arguments,
+    chosen: Selection,
+    variables: dict[str, xr.Variable],
 ) -> xr.Dataset:
-    job, layout, estimand = call.job, call.layout, call.settings.estimand
-    states = [layout.states[contrast[0]] for contrast in call.planner.contrasts]
+    layout, estimand = job.layout, planner.settings.estimand
+    states = [layout.states[contrast[0]] for contrast in planner.contrasts]
     coords: dict[str, Any] = (
         {"state": pd.Index(states, dtype=object)} if is_many(given.state) else {}
     )
@@ -190,14 +143,14 @@ def _label(
     if estimand.by_lead:
         coords["lead"] = leads = np.arange(1, estimand.horizon + 1)
         coords["time"] = job.times((*dims, "lead"), np.add.outer(origins, leads))
-        coords |= {"other_lead": leads} if call.settings.wanted.covariance else {}
+        coords |= {"other_lead": leads} if planner.settings.wanted.covariance else {}
     else:
         coords["time"] = job.times(dims, origins + estimand.horizon)
-    if call.traits is not None:
-        coords["trait"] = pd.Index(call.traits.labels, dtype=object)
-        coords["trait_base"] = "trait", np.array(call.traits.bases, object)
-    if call.durations is not None and chosen.membership is None and estimand.by_lead:
-        coords["active"] = _active(call.durations, chosen, estimand.horizon)
+    if planner.traits is not None:
+        coords["trait"] = pd.Index(planner.traits.labels, dtype=object)
+        coords["trait_base"] = "trait", np.array(planner.traits.bases, object)
+    if planner.durations is not None and chosen.membership is None and estimand.by_lead:
+        coords["active"] = _active(planner.durations, chosen, estimand.horizon)
     attrs |= {} if chosen.stopping is None else {"stopping": 1}
     for name, window in (("pre", given.pre), ("post", given.post)):
         if window is not None:
@@ -207,6 +160,6 @@ def _label(
         return job.dataset("forecast", variables, coords, **attrs)
     attrs |= {
         "reference": given.reference,
-        "pool_residuals": int(call.settings.wanted.pool_residuals),
+        "pool_residuals": int(planner.settings.wanted.pool_residuals),
     }
     return job.dataset("effect", variables, coords, **attrs)

@@ -17,8 +17,7 @@ from twsf_xr.models.twsf import inspection
 from twsf_xr.models.twsf.fit import TwsfFit
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.prepare.cases import Arm
-from twsf_xr.prepare.known_ahead import design_of
-from twsf_xr.prepare.slab import Slab
+from twsf_xr.prepare.outcomes import Outcomes
 
 
 def opened(fit: Fit) -> tuple[TwsfFit | None, Members]:
@@ -54,20 +53,18 @@ def diagnosis(
     targets: Ints,
     eta: Floats,
     fit: Fit,
-    slab: Slab,
-    shared_regressors: Floats | None,
-    own_regressors: Floats | None,
+    read: Outcomes,
 ) -> dict[str, Any]:
     assert fit.forecaster is not None
-    design = None if shared_regressors is None else design_of(shared_regressors, own_regressors)
+    design = read.design(targets)
     (features,) = fit.forecaster.measure(
-        TargetBatch(partial(slab.take, targets), None, design, units=targets)
+        TargetBatch(partial(read.take, targets), None, design, units=targets)
     )
     twsf, members = opened(fit)
     checks, found = features.checks, {"anchor": np.zeros(len(targets))}
-    of_fit: dict[str, Any] = dict(fit.record, observed=slab.take(targets, window).copy())
+    of_fit: dict[str, Any] = dict(fit.record, observed=read.take(targets, window).copy())
     if twsf is not None and fit.windows is not None:
-        before = slab.take(targets, twsf.inputs.pre_times)
+        before = read.take(targets, twsf.inputs.pre_times)
         matched = twsf.match(members.outcomes.working(before) if members.outcomes else before)
         checks = (
             twsf.donor_checks

@@ -1,36 +1,39 @@
 """One call on one panel: what it reads, and how the arrays that it makes are labelled."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from twsf_xr._version import __version__
 from twsf_xr.engine.runner import Layer, runner_for
 from twsf_xr.engine.variables import Field
-from twsf_xr.errors import InfeasibleError, TwsfError, listed
+from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import Layout
-from twsf_xr.prepare.cases import Case
-from twsf_xr.prepare.evidence import Outcomes
-from twsf_xr.prepare.known_ahead import KnownAhead
-from twsf_xr.prepare.slab import Slab
-
-Need = tuple[int, Ints, Span]
-"""A state, and the units and times to read under it."""
+from twsf_xr.prepare.cases import Need
+from twsf_xr.prepare.known_ahead import known_ahead
+from twsf_xr.prepare.outcomes import Outcomes, Slab
 
 
 class Job:
     def __init__(
         self,
-        panel: xr.DataArray,
+        given: Any,
         layout: Layout,
+        periods: int,
         attrs: Mapping[str, Any],
-        known: KnownAhead | None,
+        spreads: bool = False,
     ) -> None:
-        self.panel, self.layout, self.known = panel, layout, known
-        self.attrs = {**attrs, **(known.attrs if known else {})}
-        self.runner = runner_for(panel)
+        """Holidays and covariates must cover so many ``periods``.
+
+        If it ``spreads``, its independent steps go to a cluster even from a panel in memory.
+        """
+        self.panel, self.layout = given.panel, layout
+        self.known = known = known_ahead(layout, given.holidays, given.covariates, periods)
+        self.attrs = {**attrs, "twsf_version": __version__, **(known.attrs if known else {})}
+        self.runner = runner_for(self.panel, spreads)
 
     def read(self, needs: Iterable[Need]) -> dict[Layer, Any]:
         """For each layer, the ``Outcomes`` that hold all of these, read once."""
@@ -43,7 +46,7 @@ class Job:
             for state, each in wanted.items()
         ]
         runner, units = self.runner, _union([units for _, units, _ in reads] * bool(self.known))
-        regressors = units, *self.regressors(units)
+        regressors = units, *self._regressors(units)
         return {
             layer: runner.call(
                 _outcomes,
@@ -55,7 +58,24 @@ class Job:
             for layer in runner.layers
         }
 
-    def regressors(self, units: Ints) -> tuple[Any, Any]:
+    def read_chunk(
+        self,
+        layer: Layer,
+        chunk: int,
+        units: Callable[[], Ints],
+        spans: Mapping[int, Sequence[Span]],
+    ) -> Any:
+        """One chunk's ``Outcomes`` over each state's ``spans``, as an argument for one step.
+
+        Its ``units`` are worked out only if each has covariates of its own.
+        """
+        own = units() if self.known and self.known.own is not None else np.zeros(0, int)
+        slabs = (self.runner.view(layer, state, chunk, times) for state, times in spans.items())
+        return self.runner.inline(
+            _outcomes, self.layout.control, list(spans), own, *self._regressors(own), *slabs
+        )
+
+    def _regressors(self, units: Ints) -> tuple[Any, Any]:
         """Those that all units share, and these units' own, as arguments for a step."""
         if self.known is None:
             return None, None
@@ -85,7 +105,8 @@ class Job:
             chunks = leading | {dim: (sizes[dim],) for dim in field.dims if dim in sizes}
             data = runner.array(blocks, name, list(chunks.values()), field.dtype)
             encoding = _encoding(field) if runner.lazy else None
-            variables[name] = _variable(tuple(chunks), data, encoding)
+            # Without `fastpath`, xarray has pandas scan and convert all text.
+            variables[name] = xr.Variable(tuple(chunks), data, encoding=encoding, fastpath=True)
         return variables
 
     def dataset(
@@ -115,32 +136,6 @@ class Job:
         return xr.Variable(dims, calendar.extended(beyond)[positions], attrs)
 
 
-def require_feasible(cases: Sequence[Case], strict: bool) -> None:
-    """Raise the latest fault, if any is one too many."""
-    faults = [case for case in cases if case.fault]
-    if faults and (strict or len(faults) == len(cases)):
-        raise InfeasibleError(max(faults, key=lambda case: case.origin).fault)
-
-
-def needs_of(cases: Iterable[Case], control: int, plugin: bool) -> list[Need]:
-    """All that these cases learn from."""
-    needs: list[Need] = []
-    for case in cases:
-        end = case.origin + 1
-        needs += [(control, case.candidates, (0, end))] * bool(case.sides)
-        for arm in (*case.arms, *case.bystanders):
-            if plugin and (plan := arm.windows):
-                needs += [
-                    (control, plan.donors, plan.pre),
-                    (arm.state, plan.donors, (plan.post[0], end)),
-                ]
-            else:
-                until = int(arm.adopted.max()) if arm.subjects is None else end
-                needs.append((control, arm.donors, (0, until)))
-                needs.append((arm.state, arm.donors, (int(arm.adopted.min()), end)))
-    return needs
-
-
 def _union(units: list[Ints]) -> Ints:
     return np.unique(np.concatenate([np.zeros(0, int), *units]))
 
@@ -150,15 +145,6 @@ def _outcomes(
 ) -> Outcomes:
     by_state = dict(zip(states, slabs, strict=True))
     return Outcomes(by_state, control, shared, None if own is None else (units, own))
-
-
-def _variable(dims: tuple[Any, ...], data: Any, encoding: dict[str, Any] | None) -> xr.Variable:
-    if not isinstance(data, np.ndarray) or data.dtype != object:
-        return xr.Variable(dims, data, encoding=encoding)
-    # Given text, xarray has pandas scan and convert it.
-    variable = xr.Variable(dims, np.empty(data.shape, object))
-    variable.data[...] = data
-    return variable
 
 
 def _encoding(field: Field) -> dict[str, Any]:

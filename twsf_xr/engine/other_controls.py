@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from twsf_xr.engine.chunks import Part, UnitSet
+from twsf_xr.engine.chunks import Chunk, UnitSet
 from twsf_xr.engine.fitting import Fit
 from twsf_xr.intervals.plugin import UnderControl
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.numerics.triangles import Triangles
-from twsf_xr.prepare.slab import Slab
+from twsf_xr.prepare.outcomes import Outcomes
 
 _CELLS_AT_ONCE = 1 << 18
 
@@ -22,9 +22,9 @@ def paper_control(fit: Fit) -> UnderControl | None:
     return getattr(fit.forecaster, "under_control", None)
 
 
-def pool_controls(controls: UnitSet, slab: Slab, *fits: Fit) -> list[Any]:
+def pool_controls(controls: UnitSet, read: Outcomes, *fits: Fit) -> list[Any]:
     """For each fit, the factors of one chunk's controls."""
-    return [_pooled(f, controls.positions[controls.untreated_at(f.origin)], slab) for f in fits]
+    return [_pooled(f, controls.positions()[controls.untreated_at(f.origin)], read) for f in fits]
 
 
 def other_chunks(*pooled: list[Any]) -> list[Any]:
@@ -39,26 +39,26 @@ def other_chunks(*pooled: list[Any]) -> list[Any]:
 
 
 def others_by_batch(
-    fit: Fit, part: Part, batches: list[Ints], slab: Slab, outside: list[Triangles] | None
+    fit: Fit, chunk: Chunk, batches: list[Ints], read: Outcomes, outside: list[Triangles] | None
 ) -> list[Any]:
     """For each batch, which of its units are controls, and the factors of all other controls."""
-    controls = part.controls.positions[part.controls.untreated_at(fit.origin)]
+    controls = chunk.controls.positions()[chunk.controls.untreated_at(fit.origin)]
     members = [np.isin(units, controls) for units in batches]
-    rest = _pooled(fit, np.setdiff1d(controls, np.concatenate(batches)), slab)
+    rest = _pooled(fit, np.setdiff1d(controls, np.concatenate(batches)), read)
     if outside:
-        rest = [near + far[[part.number]] for near, far in zip(rest, outside, strict=True)]
+        rest = [near + far[[chunk.number]] for near, far in zip(rest, outside, strict=True)]
     own = [
-        _pooled(fit, units[member], slab) for units, member in zip(batches, members, strict=True)
+        _pooled(fit, units[member], read) for units, member in zip(batches, members, strict=True)
     ]
     stacks = [Triangles.stack(list(same)) for same in zip(*own, strict=True)]
     others = [stack.others(far) for stack, far in zip(stacks, rest, strict=True)]
     return [(member, [other[[i]] for other in others]) for i, member in enumerate(members)]
 
 
-def _pooled(fit: Fit, units: Ints, slab: Slab) -> list[Triangles]:
+def _pooled(fit: Fit, units: Ints, read: Outcomes) -> list[Triangles]:
     if (side := paper_control(fit)) is None:
         return []
     step = _CELLS_AT_ONCE // side.end + 1
     batches = [units[start : start + step] for start in range(0, max(len(units), 1), step)]
-    pooled = [side.pooled(slab.take(batch, (0, side.end))) for batch in batches]
+    pooled = [side.pooled(read.take(batch, (0, side.end))) for batch in batches]
     return [Triangles.stack(list(same)).total() for same in zip(*pooled, strict=True)]

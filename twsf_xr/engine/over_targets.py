@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from twsf_xr.engine import apply, other_controls
-from twsf_xr.engine.apply import Chunk, Form
-from twsf_xr.engine.chunks import Part, UnitSet, regroup, regrouping, split_targets
+from twsf_xr.engine.chunks import Chunk, UnitSet, regroup, regrouping, split_targets
 from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.runner import Layer
@@ -25,7 +24,7 @@ def over_targets(
     chosen: Selection,
     fits: dict[Layer, list[Any]],
     spans: Sequence[list[Span]],
-    form: Form,
+    fields: dict[str, Field],
     records: dict[str, Field],
     sizes: dict[str, int],
     controls: dict[int, UnitSet] | None = None,
@@ -36,41 +35,46 @@ def over_targets(
     given by chunk if the paper's forecast under control is among the fits.
     """
     runner, many_states = job.runner, "state" in sizes
-    parts, order = split_targets(job, chosen, controls or {})
-    batches = _origin_batches(job, chosen, form, max(part.count for part in parts))
+    chunks, order = split_targets(job, chosen, controls or {})
+    states, rows_at_most = sizes.get("state", 1), max(chunk.count for chunk in chunks)
+    batches = _origin_batches(job, chosen, rows_at_most * sizes.get("lead", 1), states)
     times = [[span for own in spans[batch] for span in own] for batch in batches]
     runner.wait_for([fit for layer in fits.values() for fit in layer])
     outside = _pool_across_chunks(job, controls, fits, batches, times)
 
     by_fit, by_target = {}, {}
-    row_chunks, picks = regrouping(parts, order, chosen)
+    row_chunks, picks = regrouping(chunks, order, chosen)
     for layer in runner.layers:
         for b, batch in enumerate(batches):
             at, own = layer + (b,) * chosen.listed_origins + (0,) * many_states, fits[layer][batch]
-            by_fit[at] = runner.call(_records, records, *own)
-            chunks = [_chunk(job, layer, part, times[b], outside[layer, b]) for part in parts]
-            origins = chosen.origins[batch.start // form.states : batch.stop // form.states]
-            for j, block in enumerate(_row_blocks(job, chosen, origins, form, chunks, own, picks)):
+            by_fit[at] = runner.call(_records, records, sizes, *own)
+            inputs = [
+                (chunk, _read(job, layer, chunk, times[b]), outside[layer, b]) for chunk in chunks
+            ]
+            origins = chosen.origins[batch.start // states : batch.stop // states]
+            for j, block in enumerate(
+                _row_blocks(job, chosen, origins, fields, sizes, inputs, own, picks)
+            ):
                 by_target[(*at, j)] = block
     runner.seal()
 
     axes: dict[str, tuple[int, ...]] = {}
     if chosen.listed_origins:
-        axes["origin"] = tuple(len(spans[batch]) // form.states for batch in batches)
+        axes["origin"] = tuple(len(spans[batch]) // states for batch in batches)
     if many_states:
-        axes["state"] = (form.states,)
+        axes["state"] = (states,)
     rows = "unit" if chosen.membership is None else "group"
-    variables = job.variables(by_target, form.fields, axes | {rows: row_chunks}, sizes)
+    variables = job.variables(by_target, fields, axes | {rows: row_chunks}, sizes)
     return variables | job.variables(by_fit, records, axes, sizes)
 
 
-def _origin_batches(job: Job, chosen: Selection, form: Form, rows: int) -> list[slice]:
+def _origin_batches(job: Job, chosen: Selection, cells: int, states: int) -> list[slice]:
     """Runs of cases for one task each: few tasks for few targets, small ones for many."""
     step = len(chosen.origins)
     if job.runner.lazy and chosen.listed_origins:
-        step = min(max(_CELLS_PER_TASK // (rows * form.states * form.leads), 1), _ORIGINS_PER_TASK)
+        step = min(max(_CELLS_PER_TASK // (cells * states), 1), _ORIGINS_PER_TASK)
     starts = range(0, len(chosen.origins), step)
-    return [slice(start * form.states, (start + step) * form.states) for start in starts]
+    return [slice(start * states, (start + step) * states) for start in starts]
 
 
 def _pool_across_chunks(
@@ -85,7 +89,7 @@ def _pool_across_chunks(
             runner.call(
                 other_controls.pool_controls,
                 units,
-                runner.view(layer, job.layout.control, chunk, times[b]),
+                job.read_chunk(layer, chunk, units.positions, {job.layout.control: times[b]}),
                 *fits[layer][batches[b]],
             )
             for chunk, units in controls.items()
@@ -95,22 +99,18 @@ def _pool_across_chunks(
     return outside
 
 
-def _chunk(job: Job, layer: Layer, part: Part, times: list[Span], outside: Any) -> Any:
-    runner = job.runner
-    regressors = job.regressors(part.units.positions) if job.known else (None, None)
-    slab = runner.view(layer, job.layout.control, part.chunk, times)
-    treated = (
-        None if part.stopping is None else runner.view(layer, part.stopping, part.chunk, times)
-    )
-    return runner.inline(Chunk, part, slab, outside, *regressors, treated)
+def _read(job: Job, layer: Layer, chunk: Chunk, times: list[Span]) -> Any:
+    states = [job.layout.control] + ([] if chunk.stopping is None else [chunk.stopping])
+    return job.read_chunk(layer, chunk.index, chunk.units.positions, dict.fromkeys(states, times))
 
 
 def _row_blocks(
     job: Job,
     chosen: Selection,
     origins: Ints,
-    form: Form,
-    chunks: list[Any],
+    fields: dict[str, Field],
+    sizes: dict[str, int],
+    inputs: list[Any],
     fits: list[Any],
     picks: Any,
 ) -> list[Any]:
@@ -121,14 +121,14 @@ def _row_blocks(
             treated_at(job.layout, members, at) & (chosen.stopping is None) for at in origins
         ]
         whole = np.array([np.bincount(membership.groups, each, count) == 0 for each in treated])
-        sums = [call(apply.sum_part, count, chunk, *fits) for chunk in chunks]
-        return [call(apply.forecast_groups, form, whole, job.runner.many(sums), *fits)]
-    blocks = [call(apply.forecast_part, form, chunk, *fits) for chunk in chunks]
+        sums = [call(apply.sum_chunk, count, *each, *fits) for each in inputs]
+        return [call(apply.forecast_groups, fields, sizes, whole, job.runner.many(sums), *fits)]
+    blocks = [call(apply.forecast_chunk, fields, sizes, *each, *fits) for each in inputs]
     if picks is None:
         return blocks
     return [call(regroup, pick, *(blocks[i] for i in pick.sources)) for pick in picks]
 
 
-def _records(fields: dict[str, Field], *fits: Fit) -> dict[str, list[Any]]:
-    blanks = {n: [f.blank] * f.size if f.dims else f.blank for n, f in fields.items()}
+def _records(fields: dict[str, Field], sizes: dict[str, int], *fits: Fit) -> dict[str, list[Any]]:
+    blanks = {n: [f.blank] * sizes[f.dims[0]] if f.dims else f.blank for n, f in fields.items()}
     return {n: [fit.record.get(n, blank) for fit in fits] for n, blank in blanks.items()}

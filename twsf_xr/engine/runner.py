@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,17 +14,21 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
+from tqdm.dask import TqdmCallback
 
 from twsf_xr._progress import progress_bar
+from twsf_xr.engine.cluster import active_client, results_of, submitted
 from twsf_xr.engine.threads import one_blas_thread, one_blas_thread_here
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import DIMS
-from twsf_xr.prepare.slab import Slab
+from twsf_xr.prepare.outcomes import Slab
 
 Layer = tuple[int, ...]
 """A position along the further dimensions."""
 Chunks = Sequence[tuple[int, ...]]
 _CELLS_TO_HOLD = 1 << 23
+_JOINED_AT_ONCE = 4
+_BAR: dict[str, Any] = {"delay": 2, "leave": False}
 
 
 class Runner:
@@ -31,7 +36,8 @@ class Runner:
 
     lazy = False
 
-    def __init__(self, panel: xr.DataArray) -> None:
+    def __init__(self, panel: xr.DataArray, client: Any = None) -> None:
+        self._client = client
         self.further = tuple(dim for dim in panel.dims if dim not in DIMS)
         self.data = panel.variable.transpose(*self.further, "state", "unit", "time").data
         self.shape: tuple[int, ...] = self.data.shape[:-3]
@@ -42,18 +48,30 @@ class Runner:
             return function(*args)
 
     def each(
-        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], doing: str
+        self,
+        function: Callable[..., Any],
+        calls: Sequence[tuple[Any, ...]],
+        doing: str,
+        large: bool = False,
     ) -> list[Any]:
-        """Steps that are independent, and together may take long."""
-        if len(calls) > 1 and not self.lazy:
-            calls = progress_bar(calls, desc=doing, unit="fit", delay=2, leave=False)
-        return [self.call(function, *args) for args in calls]
+        """Independent steps, which may take long. ``large`` ones keep BLAS's threads."""
+        if self.lazy:
+            return [self.call(function, *args) for args in calls]
+        if len(calls) > 1 and self._client is not None:
+            futures = submitted(self._client, partial(_on_one_thread, function), calls, doing)
+            return results_of(self._client, futures, desc=doing, unit="step", **_BAR)
+        if len(calls) > 1:
+            calls = progress_bar(calls, desc=doing, unit="step", **_BAR)
+        return [function(*args) if large else self.call(function, *args) for args in calls]
 
-    def shares(self, work: list[Any]) -> list[list[Any]]:
-        """Pieces of work for one step each: all together, or apart for workers to take."""
-        return [[piece] for piece in work] if self.lazy else [work]
+    def fold(self, function: Callable[..., Any], parts: list[Any], *shared: Any) -> Any:
+        """Join ``parts`` a few at a time, so that those of all chunks are never held at once."""
+        while len(parts) > 1:
+            some = (parts[i : i + _JOINED_AT_ONCE] for i in range(0, len(parts), _JOINED_AT_ONCE))
+            parts = [self.call(function, *shared, self.many(each)) for each in some]
+        return parts[0]
 
-    def now(self, results: Sequence[Any]) -> list[Any]:
+    def now(self, results: Sequence[Any], doing: str) -> list[Any]:
         """The values of these results, for a caller that cannot label anything without them."""
         return list(results)
 
@@ -75,6 +93,8 @@ class Runner:
 
     def gather(self, layer: Layer, state: int, units: Ints, spans: Sequence[Span]) -> Any:
         """A slab of a few sorted units from any chunks, for many steps to share."""
+        if self._client is not None:  # The rest of the panel need not travel.
+            return Slab([(0, self.data[(*layer, state)][units])], units)
         return self.view(layer, state, 0, spans)
 
     def rows(self, array: Any, units: Ints) -> Any:
@@ -113,8 +133,12 @@ class LazyRunner(Runner):
         self._tasks[key] = Task(key, _on_one_thread, function, *args)
         return TaskRef(key)
 
-    def now(self, results: Sequence[Any]) -> list[Any]:
-        return self._delayed(self.call(list, self.many(results))).compute()
+    def now(self, results: Sequence[Any], doing: str) -> list[Any]:
+        delayed, bar = [self._delayed(each) for each in results], {"desc": doing, "unit": "step"}
+        if (client := active_client()) is not None:
+            return results_of(client, client.compute(delayed), **bar, **_BAR)
+        with TqdmCallback(tqdm_class=progress_bar, **bar, **_BAR):
+            return list(dask.compute(*delayed))
 
     def many(self, results: Sequence[Any]) -> Any:
         return List(*results) if len(results) != 1 else List([results[0]])
@@ -189,8 +213,12 @@ class LazyRunner(Runner):
         return np.flatnonzero(((edges[:-1] < stops) & (edges[1:] > starts)).any(axis=1)).tolist()
 
 
-def runner_for(panel: xr.DataArray) -> Runner:
-    return Runner(panel) if panel.chunks is None else LazyRunner(panel)
+def runner_for(panel: xr.DataArray, spreads: bool) -> Runner:
+    if panel.chunks is not None:
+        return LazyRunner(panel)
+    client = active_client() if spreads else None
+    # What is in memory need not wait for a cluster's first worker.
+    return Runner(panel, client if client is not None and client.nthreads() else None)
 
 
 def _slab(inner: Layer, starts: list[int], first: int, *blocks: Any) -> Slab:

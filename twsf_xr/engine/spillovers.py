@@ -1,23 +1,23 @@
 """The spill-over of an effect: a second fit, whose donors are the units that have been exposed."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
 
-from twsf_xr.engine.apply import Form
-from twsf_xr.engine.fitting import Context, Fit, fit_case
-from twsf_xr.engine.job import Job, needs_of
+from twsf_xr._warn import warn
+from twsf_xr.engine.fitting import Fit, fit_case
+from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.variables import COUNT, PATH, TEXT
 from twsf_xr.intervals.calibrated import CalibratedForecaster
 from twsf_xr.intervals.spillover import SpilloverForecaster
 from twsf_xr.models.launch import LaunchModel
 from twsf_xr.numerics.arrays import Ints
-from twsf_xr.prepare.cases import Case, Planner
-from twsf_xr.prepare.evidence import Outcomes
+from twsf_xr.prepare.cases import Case
+from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.planner import Planner
 from twsf_xr.prepare.selection import Membership, Selection, treated_at
 
 _FIELDS = dict.fromkeys(("spillover", "spillover_lower", "spillover_upper"), PATH) | {
@@ -26,9 +26,16 @@ _FIELDS = dict.fromkeys(("spillover", "spillover_lower", "spillover_upper"), PAT
 
 
 def spillovers(
-    job: Job, planner: Planner, context: Context, chosen: Selection, arm: int, sizes: dict[str, int]
+    job: Job, planner: Planner, chosen: Selection, sizes: dict[str, int]
 ) -> dict[str, xr.Variable]:
-    """For one origin and one arm."""
+    if (
+        "state" in sizes
+        or len(chosen.origins) > 1
+        or chosen.listed_origins
+        or planner.settings.twsf.plugin
+    ):
+        warn("`spillover` is left out: it takes one origin, one arm and calibrated inference.")
+        return {}
     origin, count = int(chosen.origins[0]), len(chosen.targets)
     rows = chosen.membership or Membership(
         job.layout.units[chosen.targets], np.arange(count), np.arange(count), np.ones(count)
@@ -37,22 +44,17 @@ def spillovers(
     first = np.zeros(len(rows.names), int)
     first[rows.groups[::-1]] = rows.members[::-1]  # A group's timing is its first member's.
     delays = np.zeros(count, int) if chosen.launches is None else chosen.launches - origin - 1
-    durations = context.durations
+    durations = planner.durations
     if durations is not None:
         durations = np.broadcast_to(durations, job.layout.units.shape)[chosen.targets[first], None]
 
-    settings = replace(context.settings, model="launch")
-    context = replace(context, settings=settings, strict=False, traits=None, durations=None)
-    case = planner.exposed_case(origin, arm)
+    case = planner.exposed_case(origin, planner.contrasts[0][0])
     fits = {
-        layer: [job.runner.call(_fit, context, case, delays[first, None], durations, read)]
-        for layer, read in job.read(needs_of([case], job.layout.control, False)).items()
+        layer: [job.runner.call(_fit, case, delays[first, None], durations, read)]
+        for layer, read in job.read(case.needs(job.layout.control)).items()
     }
-    form, spans = (
-        Form(_FIELDS, 1, len(settings.estimand.eta)),
-        [planner.target_spans(case) or [(origin, origin + 1)]],
-    )
-    found = over_targets(job, around, fits, spans, form, {"n_exposed": COUNT}, sizes)
+    spans = [case.target_spans() or [(origin, origin + 1)]]
+    found = over_targets(job, around, fits, spans, _FIELDS, {"n_exposed": COUNT}, sizes)
     found["spillover_status"] = found.pop("status")
     if chosen.membership is not None:
         return found
@@ -82,8 +84,8 @@ def _untreated_neighbours(
     return Selection(np.array([origin]), False, units, membership=membership)
 
 
-def _fit(context: Context, case: Case, delays: Ints, durations: Any, read: Outcomes) -> Fit:
-    fit, settings = fit_case(context, case, read), context.settings
+def _fit(case: Case, delays: Ints, durations: Any, read: Outcomes) -> Fit:
+    fit, settings = fit_case(case, read, warns=True), case.settings
     if not isinstance(fit.forecaster, CalibratedForecaster):
         return fit
     maker = fit.forecaster.maker

@@ -11,8 +11,6 @@ from twsf_xr.prepare.settings import Settings
 class Field(NamedTuple):
     dims: tuple[str, ...]
     blank: Any
-    size: int = 0
-    """Of each of its dimensions, if those are not leads."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -69,16 +67,18 @@ def record_fields(contrasts: list[tuple[int, ...]], control: int) -> dict[str, F
     return fields | SCALE_RECORD | {"dof": NUMBER, "n_mended": COUNT}
 
 
-def trait_fields(count: int) -> dict[str, Field]:
+def trait_fields() -> dict[str, Field]:
     names = ("trait_effect", "trait_effect_lower", "trait_effect_upper", "trait_step")
-    return dict.fromkeys(names, Field(("trait",), np.nan, count))
+    return dict.fromkeys(names, Field(("trait",), np.nan))
 
 
 def blank_arrays(
-    fields: dict[str, Field], shape: tuple[int, ...], leads: int, filled: bool = True
+    fields: dict[str, Field], shape: tuple[int, ...], sizes: dict[str, int], filled: bool = True
 ) -> dict[str, Any]:
+    """A dimension that has none of the ``sizes`` is one long, and is dropped from the result."""
     arrays = {
-        n: np.empty(shape + (f.size or leads,) * len(f.dims), f.dtype) for n, f in fields.items()
+        n: np.empty(shape + tuple(sizes.get(dim, 1) for dim in f.dims), f.dtype)
+        for n, f in fields.items()
     }
     for name, field in fields.items() if filled else ():
         arrays[name].fill(field.blank)

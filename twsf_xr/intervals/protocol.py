@@ -37,6 +37,14 @@ class TargetBatch:
     """For targets that have the policy: which of the outcomes that ``read`` gives are under it."""
 
 
+def design_of(shared: Floats, own: Floats | None) -> Floats:
+    """(unit, time, regressor), with one unit if no covariate differs between them."""
+    if own is None:
+        return shared[None]
+    own = np.where(np.isinf(own), np.nan, own)
+    return np.concatenate([np.broadcast_to(shared, (len(own), *shared.shape)), own], axis=2)
+
+
 class Forecaster(Protocol):
     @property
     def width(self) -> int:

@@ -14,9 +14,9 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.models.twin.search import least_controls
 from twsf_xr.numerics.arrays import Bools, Floats
 from twsf_xr.panel.layout import Layout
-from twsf_xr.prepare.cases import allowed_controls
 from twsf_xr.prepare.declarations import DesignArguments
 from twsf_xr.prepare.exposure import Exposure
+from twsf_xr.prepare.planner import allowed_controls
 from twsf_xr.prepare.selection import as_index, is_many, unit_positions
 from twsf_xr.prepare.settings import count_of
 

@@ -1,18 +1,18 @@
-"""From the outcomes that were read for a case to what its models learn from."""
+"""From the outcomes that were read for a case to what its models learn from, and those models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from twsf_xr.errors import InfeasibleError
-from twsf_xr.models.interface import Evidence
+from twsf_xr.intervals.path_maker import PathMaker
+from twsf_xr.models.interface import Evidence, Model
+from twsf_xr.models.launch import Continuing, Stopped
 from twsf_xr.models.registry import WITH_UNIT_WEIGHTS
 from twsf_xr.models.regressors import Responses
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twsf.donor_windows import TwsfSettings
 from twsf_xr.models.untreated.forecaster import Untreated
 from twsf_xr.models.untreated.outliers import mend
 from twsf_xr.models.untreated.scales import choose_scale
@@ -20,10 +20,9 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints, by_size, cut, spread_ou
 from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.cases import Arm, Case
 from twsf_xr.prepare.exposure import covered, spells_of
-from twsf_xr.prepare.known_ahead import design_of
 from twsf_xr.prepare.names import Names
+from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.settings import Settings
-from twsf_xr.prepare.slab import Slab
 from twsf_xr.prepare.twsf_inputs import (
     Cut,
     cut_windows,
@@ -38,66 +37,12 @@ MOST_CONTROLS = 192
 _MOST_DONORS, _MOST_LAUNCHES = 384, 48
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    """All that was read for the fits of one layer of a panel."""
-
-    slabs: Mapping[int, Slab]
-    """By state."""
-    control: int
-    shared_regressors: Floats | None = None
-    own_regressors: tuple[Ints, Floats] | None = None
-    """Sorted units, and their (unit, time, regressor) covariates."""
-
-    def untreated(self, units: Ints, end: int) -> Floats:
-        return self.slabs[self.control].take(units, (0, end)) if len(units) else np.zeros((0, end))
-
-    def observed(self, units: Ints, adopted: Ints, state: int, end: int) -> Floats:
-        """Untreated until each unit adopts, and under ``state`` from then on."""
-        first, last = int(adopted.min(initial=end)), min(int(adopted.max(initial=0)), end)
-        found = np.full((len(units), end), np.nan)
-        if len(units):
-            found[:, :last] = self.slabs[self.control].take(units, (0, last))
-        if first < end:
-            treated = self.slabs[state].take(units, (first, end))
-            np.copyto(found[:, first:], treated, where=np.arange(first, end) >= adopted[:, None])
-        return found
-
-    def of_donors(self, arm: Arm, end: int) -> Floats:
-        """With NaN wherever an outcome shows neither the donor's baseline nor the spell in hand."""
-        if (subjects := arm.subjects) is None:
-            return self.observed(arm.donors, arm.adopted, arm.state, end)
-        seen, times = (
-            subjects.seen(self.slabs[self.control], self.slabs[arm.state], end),
-            np.arange(end),
-        )
-        during = times < subjects.until[:, None]
-        return np.where(
-            np.where(times < arm.adopted[:, None], subjects.baseline(end), during), seen, np.nan
-        )
-
-    def design(self, units: Ints) -> Floats | None:
-        if self.shared_regressors is None:
-            return None
-        own = self.own_regressors
-        return design_of(self.shared_regressors, own and own[1][own[0].searchsorted(units)])
-
-
 class Side(NamedTuple):
-    """What the forecast under one state learns from."""
+    """What the forecast under one state learnt from, for the record."""
 
-    evidence: Evidence | None
     windows: Cut | None
     record: dict[str, Any]
     left_out: list[tuple[str, Ints]]
-
-
-class Prepared(NamedTuple):
-    untreated: Untreated
-    sides: list[Side]
-    responses: Responses | None
-    read: list[Floats]
-    """Every outcome that was looked at."""
 
 
 def choose_controls(outcomes: Floats, most: int = MOST_CONTROLS) -> Ints:
@@ -134,10 +79,10 @@ def adjuster(
     return responses, adjusted
 
 
-def prepare(
-    case: Case, read: Outcomes, names: Names, settings: Settings, traits: Floats | None = None
-) -> Prepared:
-    """For calibrated inference."""
+def fit_models(case: Case, read: Outcomes) -> tuple[PathMaker, list[Side]]:
+    """The untreated forecast, and then the model of each state, for calibrated inference."""
+    settings, names = case.settings, case.names
+    traits = None if case.traits is None else case.traits.values
     end, transform = case.origin + 1, settings.untreated.transform
     candidates = read.untreated(case.candidates, end)
     if case.touched is not None:
@@ -146,7 +91,7 @@ def prepare(
         choose_controls(candidates),
         sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state),
     )
-    seen = {arm.state: read.of_donors(arm, end) for arm in arms}
+    seen = {arm.state: _of_donors(read, arm, end) for arm in arms}
     for asked in case.arms:
         _check_donors(asked, seen[asked.state], names)
     if transform == "log":
@@ -167,26 +112,15 @@ def prepare(
         learnt, wrong = mend(
             learnt, launches, choose_scale(before_adoption(learnt, launches), transform)
         )
-    grid = case.control_rule.grid if case.control_rule else None
-    if grid and not len(rows):
-        raise InfeasibleError(
-            "The controls have too few outcomes to learn a rule from. Name other `controls`."
-        )
-    clean = np.arange(end) < launches[:, None]
-    if case.touched is not None:
-        clean &= _clean(case.touched, units, end)
-        # A donor that has stopped may be among the controls too, and must not be there twice.
-        clean[len(rows) :][np.isin(units[len(rows) :], units[: len(rows)])] = False
-    history = np.where(clean, learnt, np.nan)
-    untreated = Untreated(history, len(rows), settings.untreated, grid)
-    pool = Pool(
-        history, clean, (np.arange(len(units)) < len(rows)) | settings.untreated.compare_donors
-    )
+    untreated, pool = _fit_untreated(case, units, launches, learnt, len(rows))
 
-    sides, edges = [], np.cumsum([len(part[0]) for part in parts])
+    sides: list[Side] = []
+    evidences: list[Evidence | None] = []
+    edges, mended = np.cumsum([len(part[0]) for part in parts]), {"n_mended": int(wrong.sum())}
     for arm in case.sides:
         if arm is None:
-            sides.append(Side(None, None, {"units": len(rows), "n_mended": int(wrong.sum())}, []))
+            sides.append(Side(None, {"units": len(rows)} | mended, []))
+            evidences.append(None)
             continue
         place, outcomes, windows = list(seen).index(arm.state), seen[arm.state], None
         own = np.arange(edges[place], edges[place + 1])
@@ -213,22 +147,65 @@ def prepare(
             None if traits is None else traits[units[own]],
         )
         side = _side(arm, windows, _usable(outcomes, arm.adopted), names, case.origin, stale)
-        record = side.record | {"launch_donors": len(own), "n_mended": int(wrong.sum())}
-        sides.append(side._replace(evidence=evidence, record=record))
-    return Prepared(untreated, sides, responses, [candidates, *seen.values()])
+        side.record.update(mended, launch_donors=len(own))
+        sides.append(side)
+        evidences.append(evidence)
+
+    models = _models(case, evidences)
+    for side, model in zip(sides, models, strict=True):
+        side.record.update(untreated.record if model is None else model.record)
+    bounds = settings.bounds.borne_out_by(candidates, *seen.values())
+    return PathMaker.of(untreated, models, bounds, responses, traits, case.durations), sides
 
 
-def prepare_for_paper(
-    arm: Arm, read: Outcomes, origin: int, names: Names, settings: TwsfSettings, on_logs: bool
-) -> Side:
+def _fit_untreated(
+    case: Case, units: Ints, launches: Ints, learnt: Floats, controls: int
+) -> tuple[Untreated, Pool]:
+    """The first so many of ``units`` are the ``controls``, and the rest are donors."""
+    settings, end = case.settings, case.origin + 1
+    grid = case.control_rule.grid if case.control_rule else None
+    if grid and not controls:
+        raise InfeasibleError(
+            "The controls have too few outcomes to learn a rule from. Name other `controls`."
+        )
+    clean = np.arange(end) < launches[:, None]
+    if case.touched is not None:
+        clean &= _clean(case.touched, units, end)
+        # A donor that has stopped may be among the controls too, and must not be there twice.
+        clean[controls:][np.isin(units[controls:], units[:controls])] = False
+    history = np.where(clean, learnt, np.nan)
+    untreated = Untreated(history, controls, settings.untreated, grid)
+    pool = Pool(
+        history, clean, (np.arange(len(units)) < controls) | settings.untreated.compare_donors
+    )
+    return untreated, pool
+
+
+def _models(case: Case, evidences: list[Evidence | None]) -> tuple[Model | None, ...]:
+    if case.stopping:
+        assert evidences[1] is not None
+        return Stopped(keeping := Continuing(evidences[1])), keeping
+    return tuple(case.model(evidence) if evidence else None for evidence in evidences)
+
+
+def prepare_for_paper(case: Case, arm: Arm, read: Outcomes, on_logs: bool) -> Side:
     """The paper's estimator reads nothing but the donors' two windows."""
     plan = arm.windows
     assert plan is not None
-    pre = read.slabs[read.control].take(plan.donors, plan.pre)
-    post = read.slabs[arm.state].take(plan.donors, (plan.post[0], origin + 1))
-    return _side(
-        arm, cut_windows(plan, pre, post, names, settings, on_logs), None, names, origin, 0
-    )
+    pre = read.take(plan.donors, plan.pre)
+    post = read.take(plan.donors, (plan.post[0], case.origin + 1), arm.state)
+    windows = cut_windows(plan, pre, post, case.names, case.settings.twsf, on_logs)
+    return _side(arm, windows, None, case.names, case.origin, 0)
+
+
+def _of_donors(read: Outcomes, arm: Arm, end: int) -> Floats:
+    """With NaN wherever an outcome shows neither the donor's baseline nor the spell in hand."""
+    if (subjects := arm.subjects) is None:
+        return read.observed(arm.donors, arm.adopted, arm.state, end)
+    times = np.arange(end)
+    during = times < subjects.until[:, None]
+    shown = np.where(times < arm.adopted[:, None], subjects.baseline(end), during)
+    return np.where(shown, subjects.seen(read, arm.state, end), np.nan)
 
 
 def _clean(touched: Spells, units: Ints, end: int) -> Bools:
@@ -259,7 +236,7 @@ def _side(
         "stale": stale,
         "last_reported": names.calendar.show(origin - stale) if stale else "",
     }
-    return Side(None, windows, record, reasons)
+    return Side(windows, record, reasons)
 
 
 def _cut(arm: Arm, outcomes: Floats, names: Names, settings: Settings) -> Cut:

@@ -51,14 +51,6 @@ def known_ahead(layout: Layout, holidays: Any, covariates: Any, periods: int) ->
     return KnownAhead(np.hstack(shared), np.concatenate(own, axis=2) if own else None, attrs)
 
 
-def design_of(shared: Floats, own: Floats | None) -> Floats:
-    """(unit, time, regressor), with one unit if no covariate differs between them."""
-    if own is None:
-        return shared[None]
-    own = np.where(np.isinf(own), np.nan, own)
-    return np.concatenate([np.broadcast_to(shared, (len(own), *shared.shape)), own], axis=2)
-
-
 def _by_name(covariates: Any) -> dict[Any, xr.DataArray]:
     if isinstance(covariates, xr.DataArray):
         return {"covariate" if covariates.name is None else covariates.name: covariates}

@@ -39,6 +39,8 @@ class Settings:
     control: RuleSettings
     """For the paper's rule under control, where that is used."""
     untreated: UntreatedSettings
+    has_regressors: bool
+    """Whether there are holidays or covariates, for which a target's whole past is read."""
     attrs: dict[str, Any]
 
 
@@ -115,7 +117,8 @@ def settings_of(given: Arguments) -> Settings:
     bounds = Bounds() if plugin and isinstance(given.bounds, Unasked) else _bounds(given.bounds)
     if not isinstance(given.bounds, Unasked) and not bounds.automatic:
         attrs["bounds"] = f"{bounds.low!r} to {bounds.high!r}"
-    return Settings(model, estimand, wanted, bounds, twsf, control.rule, untreated, attrs)
+    known = given.holidays is not None or given.covariates is not None
+    return Settings(model, estimand, wanted, bounds, twsf, control.rule, untreated, known, attrs)
 
 
 def for_stopping(settings: Settings) -> Settings:

@@ -9,9 +9,9 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.exposure import Exposure, covered, select_spells, spells_of
+from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.selection import Membership, membership_of, unit_positions
 from twsf_xr.prepare.settings import count_of
-from twsf_xr.prepare.slab import Slab
 
 
 class Subjects(NamedTuple):
@@ -35,14 +35,13 @@ class Subjects(NamedTuple):
         spans = (spells_of(each, rows) for each in (self.spells, self.lingering, self.reached))
         return Subjects(*columns, self.exposed, *spans)
 
-    def seen(self, untreated: Slab, treated: Slab | None, end: int) -> Floats:
-        """Their outcomes, in whichever state each was. ``treated`` is read from the launches."""
-        seen = untreated.take(self.units, (0, end)).copy()
-        if treated is not None and not self.exposed:
+    def seen(self, read: Outcomes, state: int, end: int) -> Floats:
+        """Their outcomes, in whichever state each was. ``state`` is read from the launches on."""
+        seen = read.take(self.units, (0, end)).copy()
+        if not self.exposed:
             first, active = int(self.launch.min()), covered(self.spells, len(seen), end)
-            np.copyto(
-                seen[:, first:], treated.take(self.units, (first, end)), where=active[:, first:]
-            )
+            treated = read.take(self.units, (first, end), state)
+            np.copyto(seen[:, first:], treated, where=active[:, first:])
         return seen
 
     def baseline(self, end: int) -> Bools:

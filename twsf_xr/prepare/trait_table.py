@@ -11,6 +11,7 @@ import xarray as xr
 
 from twsf_xr._warn import warn
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.intervals.bands import quantile
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout
 from twsf_xr.prepare.selection import is_many, unit_positions
@@ -26,6 +27,14 @@ class Traits:
     labels: list[str]
     bases: list[str]
     """For a category, the one that it is compared with. For a number, the empty string."""
+
+    def effects(self, record: dict[str, Any], level: float) -> dict[str, Any]:
+        """From a lift's record. For a number, that of one of the donors' standard deviations."""
+        steps = np.where(np.array(self.bases) == "", record["trait_spreads"], 1.0)
+        reach = quantile((1 + level) / 2, record["trait_dof"])
+        effects, reach = steps * record["trait_slopes"], reach * steps * record["trait_errors"]
+        ends = {"trait_effect_lower": effects - reach, "trait_effect_upper": effects + reach}
+        return {"trait_effect": effects, "trait_step": steps} | ends
 
 
 def traits_of(layout: Layout, given: Any, origin: int) -> Traits | None:

@@ -1,13 +1,14 @@
 """The forecasts that a backtest makes: adopters at their launch, and donors held out later."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.rivals import RECENT
 from twsf_xr.numerics.arrays import Ints, spread_out
-from twsf_xr.prepare.cases import Case, Planner
+from twsf_xr.prepare.cases import Case
+from twsf_xr.prepare.planner import Planner
 from twsf_xr.prepare.selection import treated_at, unit_positions
 
 _MOST_DONORS, _MOST_ADOPTERS = 20, 200
@@ -15,18 +16,9 @@ _MOST_DONORS, _MOST_ADOPTERS = 20, 200
 _FOLDS = 4
 
 
-class Trial(NamedTuple):
-    """Units that are forecast from one fit."""
-
-    role: str
-    units: Ints
-    adopted: Ints
-    case: Case
-
-
 def plan_trials(
     planner: Planner, targets: Any, last: int, rolling: Ints | None, count: int
-) -> list[Trial]:
+) -> list[Case]:
     """Up to the time ``last``, from the ``rolling`` origins or else from ``count`` of them."""
     layout, contrast, horizon = (
         planner.layout,
@@ -60,9 +52,7 @@ def plan_trials(
             if planner.settings.twsf.tuned and len(held) > 2 * _FOLDS and not named
             else len(held)
         )
-        for units in (held[fold::count] for fold in range(count)):
-            case = planner.case(origin, contrast, without=units)
-            trials.append(Trial("donor", units, layout.adopted[units], case))
+        trials += [planner.case(origin, contrast, held[fold::count]) for fold in range(count)]
     later = adopters[layout.adopted[adopters] > 0]
     later = later if named else later[spread_out(len(later), _MOST_ADOPTERS)]
     for launch in np.unique(layout.adopted[later]).tolist():
@@ -74,7 +64,7 @@ def plan_trials(
             for arm in case.arms
         ]
         if begun and launch - begun[0] >= RECENT:
-            trials.append(Trial("adopter", units, layout.adopted[units], case))
-    if not (trials := [trial for trial in trials if not trial.case.fault]):
+            trials.append(case)
+    if not (trials := [trial for trial in trials if not trial.fault]):
         raise InfeasibleError(f"No backtest is feasible. {fault}")
     return trials
