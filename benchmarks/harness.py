@@ -16,14 +16,16 @@ def paper(n: int) -> dict[str, object]:
     return {"lags": n, "unit_rank": 4, "time_rank": 8, "inference": "plugin"}
 
 
-def quickest(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+def quickest(
+    *calls: Callable[[], object], rounds: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The least seconds that each call takes. They take turns, so that all meet the same load."""
     least = [float("inf")] * len(calls)
     for _ in range(rounds):
         for i, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             call()
-            least[i] = min(least[i], time.perf_counter() - start)
+            least[i] = min(least[i], clock() - start)
     return least
 
 

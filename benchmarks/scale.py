@@ -24,34 +24,46 @@ import twsf_xr as tw
 
 PERIODS, DONORS, HORIZON, CHUNK = 365, 50, 14, 16384
 SIZES = 400_000, 1_000_000, 4_000_000
+SMALL_CHUNK = 4096
 PAPER = {"lags": 14, "unit_rank": 4, "time_rank": 4, "inference": "plugin"}
 PAPER_EFFECT = PAPER | {"control_lags": 14, "control_rank": 4}
 STARTS = panels.launches(DONORS, PERIODS)
 
 
-def sales(block: int, units: int) -> np.ndarray:
-    values = panels.shop_sales(np.random.default_rng(block), units, PERIODS)
-    if not block:
-        values[:DONORS] *= 1 + 0.1 * (np.arange(PERIODS) >= STARTS[:, None])
+def sales(first: int, units: int, starts: np.ndarray) -> np.ndarray:
+    values = panels.shop_sales(np.random.default_rng(first), units, PERIODS)
+    own = starts[first : first + units, None]
+    values[: len(own)] *= 1 + 0.1 * (np.arange(PERIODS) >= own)
     return values
 
 
-def save_store(targets: int, store: Path) -> None:
-    units, days = DONORS + targets, pd.date_range("2020-01-01", periods=PERIODS)
-    sizes = [min(CHUNK, units - start) for start in range(0, units, CHUNK)]
+def save_store(
+    targets: int, store: Path, starts: np.ndarray = STARTS, chunk: int | None = None
+) -> None:
+    """The adopters come first, and adopt at ``starts``."""
+    units, days = len(starts) + targets, pd.date_range("2020-01-01", periods=PERIODS)
+    sizes = {first: min(CHUNK, units - first) for first in range(0, units, CHUNK)}
     blocks = [
-        dask.array.from_delayed(dask.delayed(sales)(block, size), (size, PERIODS), float)
-        for block, size in enumerate(sizes)
+        dask.array.from_delayed(dask.delayed(sales)(first, size, starts), (size, PERIODS), float)
+        for first, size in sizes.items()
     ]
     array = xr.DataArray(dask.array.concatenate(blocks), {"unit": np.arange(units), "time": days})
-    tw.save_panel(
-        tw.from_array(array, adoption=dict(enumerate(days[STARTS]))).rename("sales"), store
-    )
+    panel = tw.from_array(array, adoption=dict(enumerate(days[starts]))).rename("sales")
+    tw.save_panel(panel, store, chunks=chunk and {"unit": chunk})
 
 
 def analyse(settings: dict, store: Path) -> None:
     result = tw.forecast(tw.open_panel(store), HORIZON, **settings)
     result.to_zarr(store.with_name("result"), mode="w", consolidated=False)
+
+
+def measure(store: Path) -> None:
+    result = tw.impact(tw.open_panel(store), HORIZON)
+    result.to_zarr(store.with_name("result"), mode="w", consolidated=False)
+
+
+def choose(store: Path) -> None:
+    tw.design(tw.open_panel(store), HORIZON, size=5)
 
 
 def by_xarray(store: Path) -> xr.DataArray:
@@ -126,8 +138,33 @@ def two_workers(targets: int, store: Path) -> Row:
     )
 
 
+def memory_of(call: Callable[[Path], None], untreated: int, adopters: int, chunk: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        store, starts = Path(folder) / "panel", np.resize(STARTS[:10], adopters)
+        save_store(untreated, store, starts, chunk)
+        return apart(partial(call, store), rounds=1)[1]
+
+
+def impact_memory() -> Row:
+    few, many = (memory_of(measure, 1000, adopters, SMALL_CHUNK) for adopters in (10_000, 100_000))
+    return (
+        f"`impact` from 10,000 adopters to 100,000, in chunks of {SMALL_CHUNK:,}",
+        f"{many / few:.2f}× the peak memory: {many:.2f} GiB against {few:.2f} GiB",
+    )
+
+
+def design_memory() -> Row:
+    shapes = (10_000, SMALL_CHUNK), (100_000, SMALL_CHUNK), (100_000, 50_000)
+    few, many, coarse = (memory_of(choose, units - 10, 10, chunk) for units, chunk in shapes)
+    return (
+        f"`design` from 10,000 units to 100,000, in chunks of {SMALL_CHUNK:,}",
+        f"{many / few:.2f}× the peak memory: {many:.2f} GiB against {few:.2f} GiB, "
+        f"and {coarse:.2f} GiB in chunks of 50,000",
+    )
+
+
 def run(sizes: tuple[int, ...] = SIZES) -> list[Row]:
-    rows: list[Row] = []
+    rows = [impact_memory(), design_memory()]
     for i, targets in enumerate(sizes):
         with tempfile.TemporaryDirectory() as folder:
             store = Path(folder) / "panel"

@@ -1,19 +1,22 @@
-"""Forecasts of panels in memory, on one thread."""
+"""Forecasts of panels in memory, on one thread, in CPU time."""
 
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
+import harness
 import numpy as np
 import panels
 import xarray as xr
-from harness import Row, paper, quickest
+from harness import Row, paper
 from threadpoolctl import threadpool_limits
 from transcription import literal_forecast, page_matrix, truncated_svd
 
 import twsf_xr as tw
 
 N, HORIZON, SAMPLE = 150, 10, 12
+quickest = partial(harness.quickest, clock=time.process_time)
 
 
 def literal_call(panel: xr.DataArray) -> Callable[[], tuple[float, float]]:
@@ -75,6 +78,13 @@ def against_statsforecast() -> Row:
     return work, f"{theirs / ours:,.0f}× as fast: {ours:.3f} s against {theirs:.0f} s"
 
 
+def backtest() -> Row:
+    panel = panels.shops(980, donors=20)
+    one, many = quickest(partial(tw.forecast, panel, 14), partial(tw.backtest, panel, 14), rounds=3)
+    work = "A default backtest on 1,000 units × 365 with 20 adopters, against one forecast"
+    return work, f"{many / one:.0f}× the time: {many:.2f} s against {one:.2f} s"
+
+
 def peak(call: Callable[[], object]) -> float:
     """MiB allocated at once, beside the panel."""
     tracemalloc.start()
@@ -99,6 +109,7 @@ def run() -> list[Row]:
             against_statsforecast(),
             one_fit(),
             many_targets(),
+            backtest(),
             growth("from 500 donors to 5,000", defaults(donors=500), defaults(donors=5000)),
             growth("from 365 periods to 3,650", defaults(), defaults(periods=3650)),
             growth("from a horizon of 14 to 140", defaults(), defaults(140)),
