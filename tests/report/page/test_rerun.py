@@ -7,6 +7,7 @@ import xarray as xr
 from helpers import PAPER, assert_same, small_panel, with_values
 from planted import rollout
 
+import twsf_xr as tw
 from twsf_xr.report.page.rerun import not_repeated, settings_of, small_backtest
 
 
@@ -41,3 +42,13 @@ def test_a_blend_is_given_no_setting_that_would_choose_twsf():
         "bounds": [0, np.inf],
     }
     assert not_repeated(result) == ["covariates"]
+
+
+def test_with_launches_enough_it_tries_six_of_the_later_ones():
+    values = rollout(starts=range(30, 90, 5), units=16).panel.sum("state").reset_coords(drop=True)
+    hours = pd.date_range("2024-01-01", periods=100, freq="h", tz="America/New_York")
+    adoption = dict(zip(values.unit.values, hours[30:90:5], strict=False))
+    panel = tw.from_array(values.assign_coords(time=hours), adoption=adoption)
+    found = small_backtest(panel.twsf.forecast(3, model="launch"), panel)
+    assert set(found.role.values) == {"adopter"} and found.sizes["case"] == 6
+    assert found.origin.min() == panel.time[49] and found.origin.max() == panel.time[84]

@@ -1,6 +1,7 @@
 """The small backtest that a report runs for itself."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from twsf_xr.report.records import recorded, units_and_reasons
 from twsf_xr.report.results import states_of
 from twsf_xr.report.text.tables import evenly
 
-_MOST_ADOPTERS, _ORIGINS = 8, 1
+_MOST_FITS, _MOST_ADOPTERS, _MOST_HELD_OUT = 6, 200, 8
 _SETTINGS = (
     *("model", "estimand", "level", "method", "windows", "inference"),
     *("lags", "unit_rank", "time_rank", "control_lags", "control_rank", "washout"),
@@ -38,13 +39,28 @@ def small_backtest(result: xr.Dataset, panel: xr.DataArray) -> xr.Dataset:
     in_arm = np.array(layout.states)[layout.arm] == state
     adopters = np.flatnonzero(in_arm & (layout.adopted < panel.sizes["time"]))
     adopters = adopters[np.argsort(layout.adopted[adopters], kind="stable")]
-    tried = layout.units[adopters[evenly(len(adopters), _MOST_ADOPTERS)]].tolist()
-    options = settings_of(result)
-    options.update(state=state, targets=tried or None)
-    found = backtest(panel, result.attrs["horizon"], n_origins=_ORIGINS, **options).compute()
-    if not found["n_cases"].any():
-        raise InfeasibleError("No past forecast has an outcome with the policy to be set against.")
-    return found
+    options = settings_of(result) | {"state": state}
+
+    def tried(units: np.ndarray, most: int, **when: Any) -> xr.Dataset:
+        targets = layout.units[units[evenly(len(units), most)]].tolist() or None
+        found = backtest(panel, result.attrs["horizon"], targets=targets, **when, **options)
+        if not (found := found.compute())["n_cases"].any():
+            raise InfeasibleError("No past forecast has an outcome with the policy to score it.")
+        return found
+
+    # A launch is the test most like the forecast, and costs one fit however many units it has.
+    launches = np.unique(layout.adopted[adopters])
+    later = launches[max(len(launches) // 3, 1) :]
+    units = adopters[np.isin(layout.adopted[adopters], later[evenly(len(later), _MOST_FITS)])]
+    if len(units) >= _MOST_FITS:
+        last, zone = layout.calendar.times[-1:], layout.calendar.zone
+        last = last.tz_localize("UTC") if zone else last
+        # No adopter is held out at an origin that nothing follows.
+        with suppress(InfeasibleError):
+            found = tried(units, _MOST_ADOPTERS, origin=last)
+            if found["n_cases"].max() >= _MOST_FITS:
+                return found
+    return tried(adopters, _MOST_HELD_OUT, n_origins=1)
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
