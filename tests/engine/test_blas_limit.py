@@ -32,6 +32,7 @@ def test_a_limit_holds_whatever_was_computed_before_it_or_inside_it(monkeypatch)
 
 IN_MEMORY = """
 import twsf_xr as tw
+from twsf_xr.engine import fitting
 from threadpoolctl import threadpool_info, threadpool_limits
 
 def threads():
@@ -51,7 +52,11 @@ except ZeroDivisionError:
 with threadpool_limits(3):
     tw.forecast(panel, 3, model="launch", baseline=last_value)
     seen.append(threads())
-print(seen == [{1}, before, before, {3}] and threads() == before or seen)
+fit_case = fitting.fit_case
+fitting.fit_case = lambda *args: seen.append(threads()) or fit_case(*args)
+for fitting._LARGE_FIT in (10**9, 0):
+    tw.forecast(panel, 3, lags=8, unit_rank=3, time_rank=4, inference="plugin")
+print(seen == [{1}, before, before, {3}, {1}, before] and threads() == before or seen)
 """
 
 

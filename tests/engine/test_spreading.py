@@ -7,6 +7,8 @@ from helpers import PAPER, assert_same, small_panel
 import twsf_xr as tw
 from twsf_xr import _progress
 from twsf_xr.engine import runner
+from twsf_xr.models.interface import Model
+from twsf_xr.models.registry import MODELS
 
 CALLS = {
     "backtest": lambda panel: tw.backtest(panel, 3, n_origins=1, **PAPER).compute(),
@@ -53,3 +55,15 @@ def test_progress_shows_without_a_cluster(panel, name, lazy, watched, capsys):
 def test_a_fault_on_a_worker_reaches_the_caller(panel, client):
     with pytest.raises(ZeroDivisionError):
         tw.backtest(panel, 3, n_origins=1, baseline=lambda history, horizon: 1 / 0)
+
+
+def test_a_model_that_only_the_caller_has_registered_reaches_the_workers(
+    panel, client, monkeypatch
+):
+    class OneMore(Model):
+        def predict(self, targets):
+            return targets.untreated.mean + 1
+
+    monkeypatch.setitem(MODELS, "one more", OneMore)
+    found = tw.backtest(panel, 3, n_origins=1, model="one more", targets=["u05", "u06"])
+    assert float((found.estimate - found.untreated).mean()) == pytest.approx(1)

@@ -15,7 +15,7 @@ def test_the_sums_hold_for_loose_fits_and_for_nearly_exact_ones(scaling):
     noise = np.geomspace(1e-7, 10, 9)[:, None] * rng.normal(size=(9, 40))
     targets = rng.normal(size=(9, 3)) @ factors + noise
 
-    _, rss, lagged = twins.match(targets, (targets**2).sum(axis=1))
+    _, rss, lagged = twins.match(targets, twins.moments(targets))
 
     left = targets - np.linalg.lstsq(factors.T, targets.T)[0].T @ factors
     assert_allclose(rss, (left**2).sum(axis=1), rtol=1e-6)

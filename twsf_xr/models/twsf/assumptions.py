@@ -50,11 +50,10 @@ def _noise_over_factor(twins: Twins, misfit: Floats) -> float:
 
 
 def target_checks(
-    history: Floats, energy: Floats, rss: Floats, lagged: Floats, gross: Floats
+    periods: int, total: Floats, energy: Floats, rss: Floats, lagged: Floats, gross: Floats
 ) -> Checks:
     """The checks of each target. ``gross`` is its twin's energy, were no donors to cancel."""
-    periods = history.shape[1]
-    about_mean = energy - (history @ np.ones(periods)) ** 2 / periods
+    about_mean = energy - total**2 / periods
     floor = _TRIFLE**2 * energy
     # A twin should do about as well as the target's own mean, and explain half of its energy.
     bar = np.minimum(np.maximum(2 * about_mean, 1e-3 * energy), energy / 2)

@@ -75,14 +75,17 @@ class TwsfFit:
 
     def match(self, before: Floats) -> Matched:
         """Fit twins to targets' outcomes in the unit window."""
-        faults, filled, energy = None, np.zeros(len(before), int), squares(before)
-        if (faulty := np.flatnonzero(~np.isfinite(energy))).size:
+        faults, filled = None, np.zeros(len(before), int)
+        with np.errstate(invalid="ignore"):  # An infinity is found, and mended, below.
+            moments = self.twins.moments(before)
+        if (faulty := np.flatnonzero(~np.isfinite(moments[0]))).size:
             before, faults = before.copy(), np.full(len(before), "", object)
             before[faulty], faults[faulty], filled[faulty] = self._mend(before[faulty])
-            energy = squares(before)
-        coordinates, rss, lagged = self.twins.match(before, energy)
+            moments[:, faulty] = self.twins.moments(before[faulty])
+        energy, _, total = moments[:3]
+        coordinates, rss, lagged = self.twins.match(before, moments)
         gross = ((self._gross @ coordinates.T) * coordinates.T).sum(axis=0)
-        found = assumptions.target_checks(before, energy, rss, lagged, gross)
+        found = assumptions.target_checks(before.shape[1], total, energy, rss, lagged, gross)
         # A filled period has no residual, so the rest stand in for it.
         rss *= before.shape[1] / (before.shape[1] - filled)
         return Matched(coordinates, rss, energy, faults, filled, found)

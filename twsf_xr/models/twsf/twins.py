@@ -17,6 +17,7 @@ _RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _FOLDS, _HELD_OUT = 10, 128
 # A fit that leaves less than this share of a target's energy.
 _CLOSE = 1e-4
+_CACHED_CELLS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,34 @@ class Twins(UnitWeights):
     def values(self) -> Floats:
         return np.sqrt(squares(self.components))
 
-    def match(self, y: Floats, energy: Floats) -> tuple[Floats, Floats, Floats]:
+    def moments(self, y: Floats) -> Floats:
+        """(moment, target): all that a match needs, with ``y`` fetched from memory only once.
+
+        The sum of squares, the sum of products one period apart, the sum, and then the products
+        with the twins' basis.
+        """
+        basis, step = self._expansion[0], _CACHED_CELLS // y.shape[1] + 1
+        own, linear = np.empty((2, len(y))), np.empty((len(y), basis.shape[1]))
+        for start in range(0, len(y), step):
+            rows, run = y[start : start + step], slice(start, start + step)
+            np.matmul(rows, basis, out=linear[run])
+            np.vecdot(rows, rows, out=own[0, run])
+            np.vecdot(rows[:, 1:], rows[:, :-1], out=own[1, run])
+        found = np.empty((2 + basis.shape[1], len(y)))
+        found[:2], found[2:] = own, linear.T
+        return found
+
+    def match(self, y: Floats, moments: Floats) -> tuple[Floats, Floats, Floats]:
         """Coordinates, and the residuals' sums of squares and of products one period apart.
 
         Expanding those sums saves forming the residuals, except where it would lose digits.
         """
-        (basis, same, apart), rank = self._expansion, len(self.components)
-        products = (basis @ y.T).reshape(3, rank, len(y))
+        (_, same, apart), energy = self._expansion, moments[0]
+        products = moments[3:].reshape(3, len(self.components), len(y))
         coordinates = products[0]
         rss = energy + (coordinates * (same @ coordinates - 2 * products[1])).sum(axis=0)
         lagged = (coordinates * (apart @ coordinates - products[2])).sum(axis=0)
-        lagged += np.vecdot(y[:, 1:], y[:, :-1])
+        lagged += moments[1]
         if (close := rss < _CLOSE * energy).any():
             residuals = self.residuals(y[close], coordinates.T[close])
             rss[close] = squares(residuals)
@@ -55,7 +73,8 @@ class Twins(UnitWeights):
         neighbours[:, 1:] = parts[:, :-1]
         apart = parts @ neighbours.T
         neighbours[:, :-1] += parts[:, 1:]
-        return np.vstack([self.projector.T, parts, neighbours]), parts @ parts.T, apart
+        basis = np.vstack([np.ones(parts.shape[1]), self.projector.T, parts, neighbours])
+        return np.ascontiguousarray(basis.T), parts @ parts.T, apart
 
     def fill(self, history: Floats) -> Floats:
         """Put the twin's values, fitted to what was seen, in each target's gaps."""
