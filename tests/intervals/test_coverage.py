@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from planted import held, labels, nothing, ramp, rollout, step
 
+import twsf_xr as tw
+
 pytestmark = pytest.mark.slow
 GROUPS = {f"g{i}": labels(30)[10 + 5 * i : 15 + 5 * i] for i in range(4)}
 
@@ -66,3 +68,15 @@ def test_another_level():
     assert (
         0.4 < np.mean([held(c.panel.twsf.forecast(8, **call), c.seen) for c in cases(ramp)]) < 0.66
     )
+
+
+def test_noise_that_persists_is_left_out_of_a_confidence_interval():
+    shares = []
+    for seed in range(6):
+        panel = tw.simulate(50, latent=seed, autocorrelation=0.5)[0]
+        mean, seen = (
+            panel.twsf.forecast(10, anchoring=False, interval=kind).std_error[0, 0]
+            for kind in ("confidence", "prediction")
+        )
+        shares.append(mean / seen)
+    assert np.mean(shares) < 0.6

@@ -45,3 +45,11 @@ def test_tune_shows_the_weights_that_forecast_uses():
     assert tuning.model_score.idxmin() == tuning.model_weight.idxmax() == "launch"
     share = 1 - tuning.model_weight.sel(member="launch")
     assert panel.twsf.forecast(8).twsf_weight.item() == pytest.approx(share.item())
+
+
+def test_a_target_that_has_left_its_twin_is_forecast_from_its_own_level():
+    expected, values = outcomes(30, 124)
+    values[0, -1, 60:] += 30
+    found = panel_of(values[..., :120], [40] * 12).twsf.forecast(4)
+    assert ["drifted" in flags for flags in found.flags.values] == [False] * 17 + [True]
+    assert abs(found.estimate[-1] - expected[1, -1, 120:] - 30).mean() < 5

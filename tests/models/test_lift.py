@@ -43,7 +43,7 @@ def test_an_unclear_lift_is_shrunk_but_never_to_zero():
         assert foretold != 0
         shares.append([foretold, panel.twsf.impact(8).overall_relative])
     foretold, measured = np.abs(shares).mean(axis=0)
-    assert foretold < 0.6 * measured
+    assert foretold < 0.75 * measured
 
 
 def test_the_spread_of_the_donors_own_parts_is_estimated():
@@ -167,3 +167,9 @@ def test_bad_traits_are_refused(change, message):
     panel, traits, _ = with_traits()
     with pytest.raises(tw.TwsfError, match=message):
         panel.twsf.effect(4, traits=change(traits))
+
+
+def test_one_donors_clear_lift_is_kept_with_a_wide_interval():
+    found = mean_effect(rollout(step, [60], noise=0.002, drift=0).panel)
+    assert_allclose(found.relative, 0.1, atol=0.005)
+    assert (found.relative_upper > 0.15).all()

@@ -147,3 +147,44 @@ def test_a_short_panel_with_absent_rows_gets_an_interval():
         assert 0.15 < found.overall_lower < found.overall_upper < 0.45
         hits.append(held(found, 0.3, "overall_"))
     assert sum(hits) >= 4
+
+
+@pytest.mark.parametrize(
+    "noisy",
+    [
+        lambda rng, means: rng.poisson(means / 200),
+        lambda rng, means: rng.poisson(means / 10),
+        lambda rng, means: means * rng.lognormal(0, 0.2, means.shape),
+    ],
+    ids=["sparse", "counts", "lognormal"],
+)
+def test_noise_alone_is_no_lift_however_many_adopt(noisy):
+    scores = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        means = rng.lognormal(4.6, 0.5, (600, 1)) * np.exp(0.3 * np.sin(np.arange(50)))
+        found = as_panel(noisy(rng, means), [30] * 300).twsf.impact(20)
+        scores.append(found.total / found.total_std_error)
+    assert abs(np.mean(scores)) < 1.2
+
+
+@pytest.mark.parametrize(("time", "factor"), [(51, 1000), (51, 0), (10, 1000)])
+def test_one_wrong_value_in_an_adopters_past_changes_little(time, factor):
+    values = markets(0, 20, 60, 0.02)
+    spoilt = values.copy()
+    spoilt[0, time] *= factor
+    clean, found = (as_panel(each, [52]).twsf.impact(8) for each in (values, spoilt))
+    assert abs(found.total_upper - clean.total_upper) < clean.total_std_error
+    clean, found = (as_panel(each[:, :52]).twsf.power(8).detectable for each in (values, spoilt))
+    assert_allclose(found, clean, rtol=0.15)
+
+
+def test_a_short_or_interrupted_past_widens_the_interval():
+    values = markets(0, 20, 80, walk=0.02)
+    silent = values.copy()
+    silent[:5, 52:72] = np.nan
+    whole, found = (as_panel(each, [72] * 5).twsf.impact(8) for each in (values, silent))
+    assert 2 < found.total_std_error / whole.total_std_error < 3.6  # a walk gives 2.7
+    values = markets(0, 20, 80, 0.03)
+    values[4, :77] = np.nan
+    assert as_panel(values).twsf.power(4).detectable.idxmax() == "u04"

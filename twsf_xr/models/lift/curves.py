@@ -6,6 +6,7 @@ import numpy as np
 
 from twsf_xr.models.lift.donor_effects import Aligned, Errors
 from twsf_xr.models.lift.shrinkage import shrunk_curve
+from twsf_xr.models.lift.variation import Variation
 from twsf_xr.numerics.arrays import Floats, ratio
 
 # Where a base is below this share of its mean, as on a day when a shop is shut, no lift shows.
@@ -32,13 +33,16 @@ def mean_lift(effects: Aligned, weights: Floats) -> tuple[Floats, Floats]:
     return ratio(gap, base, np.nan), ratio(gap - gaps, rest, np.nan)
 
 
-def shared_curve(effects: Aligned, errors: Errors, weights: Floats, own: Floats) -> Curve:
-    """``own`` is the covariance of a donor's own part, across the columns."""
-    showing = weights[:, None] * (effects.bases > SLIGHT_BASE)
+def shared_curve(effects: Aligned, errors: Errors, variation: Variation) -> Curve:
+    """A spread that is only assumed widens the curve's error, and is no reason to shrink it."""
+    showing = variation.weights[:, None] * (effects.bases > SLIGHT_BASE)
     cells = ratio(showing, (showing * effects.bases).sum(axis=0))
     shares = cells * effects.bases
-    covariance = errors.covariance(cells / effects.levels) + shares.T @ shares * own
-    return Curve(*shrunk_curve(mean_lift(effects, weights)[0], covariance))
+    measuring, own = errors.covariance(cells / effects.levels), shares.T @ shares
+    seen = mean_lift(effects, variation.weights)[0]
+    lift, covariance = shrunk_curve(seen, measuring + own * variation.shown**2)
+    assumed = (variation.spread**2 - variation.shown**2) * (variation.weights @ variation.weights)
+    return Curve(lift, covariance + assumed)
 
 
 def along(effects: Aligned, errors: Errors, misses: Floats, form: Floats) -> tuple[Floats, Floats]:

@@ -52,8 +52,7 @@ class Lift:
         form = self._choose_form(effects)
         self.multiplies, weights, by_age = form.multiplies, form.variation.weights, form.by_age
         self.dof = 1 / float(weights @ weights) + _PRIOR_DOF
-        flat = np.ones((self.leads, self.leads))
-        self.by_age = shared_curve(by_age, errors, weights, form.variation.spread**2 * flat)
+        self.by_age = shared_curve(by_age, errors, form.variation)
 
         self.date_share, self.by_date, self.losses = 0.0, self.by_age, np.full(2, np.nan)
         self.losses[1], misses = self._loss(form.misses, by_age), form.misses
@@ -85,10 +84,9 @@ class Lift:
         )
         self._vary(effects, form, misses)
         self.n_stopped = int((form.after.bases > 0).any(axis=1).sum())
-        self.after = Curve(np.zeros(self.leads), 0 * flat)
+        self.after = Curve(np.zeros(self.leads), np.zeros((self.leads, self.leads)))
         if self.n_stopped:
-            own = self.variation.spread**2 * flat
-            self.after = shared_curve(form.after, effects.after_the_end, weights, own)
+            self.after = shared_curve(form.after, effects.after_the_end, form.variation)
 
     def base(self, untreated: Floats) -> Floats:
         """What a lift is multiplied by, for units with these untreated outcomes."""
@@ -208,7 +206,7 @@ class Lift:
         known, weights = np.isfinite(lifts), np.zeros(len(lifts))
         if not known.any():
             return Variation(
-                0.0, weights, np.zeros(traits.shape[1]), np.zeros((traits.shape[1],) * 2)
+                0.0, 0.0, weights, np.zeros(traits.shape[1]), np.zeros((traits.shape[1],) * 2)
             )
         found = fit_variation(lifts[known], variances[known], traits[known], size)
         weights[known] = found.weights

@@ -27,6 +27,8 @@ _TAIL = 4
 class Variation(NamedTuple):
     spread: float
     """The standard deviation of a donor's own part."""
+    shown: float
+    """The same, as far as the donors show it, with no usual share of the lift assumed."""
     weights: Floats
     """Of the donors in the mean. They sum to one."""
     slopes: Floats
@@ -41,7 +43,8 @@ def fit_variation(lifts: Floats, variances: Floats, traits: Floats, size: float)
     """``traits`` is (donor, trait), standardised, and ``size`` is about how large the lift is."""
     count, columns = traits.shape
     variances = variances + 1e-18 * (size**2 + np.median(variances)) + 1e-200
-    scale = np.hypot(USUAL_SPREAD * size, _LEAST_SPREAD * np.sqrt(np.median(variances)))
+    least = _LEAST_SPREAD * float(np.sqrt(np.median(variances)))
+    scale = np.hypot(USUAL_SPREAD * size, least)
     left = lifts - np.median(lifts)
     spreads = _SPREADS * 4 * max(scale, np.quantile(np.abs(left), 0.9))
     prior, design = half_cauchy(spreads, scale), np.column_stack([np.ones(count), traits])
@@ -66,8 +69,9 @@ def fit_variation(lifts: Floats, variances: Floats, traits: Floats, size: float)
         left -= np.average(seen - traits @ slopes, weights=weights)
     likelihood = np.logaddexp.reduce(prior + evidence / 2) - np.logaddexp.reduce(prior)
     likelihood += np.log(kept).sum() * _TAIL - np.log(priors).sum() / 2
+    shown = min(float(posterior(half_cauchy(spreads, least) + evidence / 2) @ spreads), spread)
     return Variation(
-        spread, weights * kept / (weights @ kept), slopes, covariance, float(likelihood)
+        spread, shown, weights * kept / (weights @ kept), slopes, covariance, float(likelihood)
     )
 
 

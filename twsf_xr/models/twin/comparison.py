@@ -13,6 +13,7 @@ from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.ridge import Ridge
 from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, time_weights
 from twsf_xr.models.untreated.common_path import bridged_steps
+from twsf_xr.models.untreated.outliers import Outliers
 from twsf_xr.models.untreated.scales import Scale
 from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, squares
 from twsf_xr.numerics.gaps import interpolate
@@ -46,6 +47,7 @@ class TwinSettings:
     variogram: Variogram
     penalty: float
     usual: UsualVariance
+    outliers: Outliers
     memory: int
     """How many periods before a launch are read."""
     horizon: int
@@ -73,6 +75,21 @@ class Twin(NamedTuple):
     """(unit, lead): takes an error on the working scale to the outcome's own units."""
     weights: Floats
     footprint: Footprint
+    mended: Ints
+    """How many single wrong values in each unit's past were replaced."""
+
+
+class Past(NamedTuple):
+    """Some units before a launch."""
+
+    outcomes: Floats
+    """With likely values in place of single wrong ones."""
+    mended: Ints
+    sizes: Floats
+    values: Floats
+    """On the working scale, with gaps filled."""
+    stretch: Floats
+    """By what factor filling the gaps widens the error over the horizon."""
 
 
 class Window:
@@ -84,8 +101,10 @@ class Window:
         self.controls, self.launch, self.stop = controls, launch, stop
         self.first, self.scale = max(launch - settings.memory, 0), settings.scale
         self.before, self.leads = launch - self.first, stop - launch
-        self._time = time_weights(settings.variogram, self.before, max(self.leads, 1))
+        self._settings = settings
+        self._time = time_weights(settings.variogram, self.before, settings.horizon)
         outcomes = pool.outcomes[controls, self.first : stop]
+        outcomes[:, : self.before] = self._mended(outcomes[:, : self.before])
         self.sizes = self.scale.sizes(outcomes[:, : self.before])
         values = self.scale.forward(outcomes, self.sizes)
         self.seen = ~np.isnan(values)
@@ -98,12 +117,24 @@ class Window:
             values = interpolate(np.hstack([past, gaps[:, self.before :]])) + self._common
         self.past, self.after = values[:, : self.before], values[:, self.before :]
 
-    def read(self, outcomes: Floats) -> tuple[Floats, Floats, Floats]:
-        """Other units' sizes, their filled pasts, and the variance that filling adds."""
-        outcomes, common = outcomes[:, self.first : self.launch], self._common[: self.before]
-        sizes = self.scale.sizes(outcomes)
+    def read(self, outcomes: Floats) -> Past:
+        """From other units' untreated (unit, time) outcomes."""
+        seen, common = outcomes[:, self.first : self.launch], self._common[: self.before]
+        sizes = self.scale.sizes(outcomes := self._mended(seen))
         gaps, added = fill_by_kriging(self.scale.forward(outcomes, sizes) - common, self._time)
-        return sizes, gaps + common, added
+        if added.any():
+            mean = self._time.errors(len(self._time.ahead)).mean(axis=0, keepdims=True)
+            added /= self._settings.variogram.covariance(mean, mean)[0, 0]
+        mended = (np.abs(outcomes - seen) > 0).sum(axis=1)
+        return Past(outcomes, mended, sizes, gaps + common, np.sqrt(1 + added))
+
+    def _mended(self, past: Floats) -> Floats:
+        values = self.scale.forward(past, self.scale.sizes(past))
+        rows, likely = self._settings.outliers.mended(past, values, self.first, self.scale)
+        if rows.size:
+            past = past.copy()
+            past[rows] = likely
+        return past
 
 
 class Comparison:
@@ -128,18 +159,17 @@ class Comparison:
     def twins(self, outcomes: Floats) -> Twin:
         """Of units that are not among the controls, from their untreated (unit, time) outcomes."""
         window = self.window
-        sizes, past, added = window.read(outcomes)
+        _, mended, sizes, past, stretch = window.read(outcomes)
         innovations = np.nan_to_num(self.innovations(past))  # A unit with no past has no twin.
         weights = self.ridge.weights(innovations)
         values = past @ self.time.ahead.T + weights @ self._moves
         values[:, ~window.seen[:, window.before :].any(axis=0)] = np.nan
         seen = ~np.isnan(outcomes[:, window.first + 1 : window.launch])
         footprint = self.footprint(innovations, seen, weights, self.settings.usual.shape(sizes))
-        if added.any():
-            guessed = footprint.variance * added / self._variance_of_the_mean
-            footprint = footprint._replace(own=np.sqrt(footprint.own**2 + guessed))
         twins, slopes = window.scale.back(values, sizes)
-        return Twin(twins, np.broadcast_to(slopes, twins.shape), weights, footprint)
+        twins = twins + slopes * self._convexity * footprint.variance[:, None]
+        footprint = Footprint(*((part.T * stretch).T for part in footprint))
+        return Twin(twins, np.broadcast_to(slopes, twins.shape), weights, footprint, mended)
 
     def innovations(self, past: Floats) -> Floats:
         return past @ self._whitener
@@ -164,11 +194,32 @@ class Comparison:
         window, count = self.window, len(self.window.controls)
         if count < 2:
             return np.zeros((0, window.leads))
-        record, prior = self._controls_record
-        assumed = prior * self._level * self._shape * count / (count - 1)
         twins, slopes = window.scale.back(self.placebo_values, window.sizes)
         misses = (window.scale.back(window.after, window.sizes)[0] - twins) / slopes
-        return misses / np.sqrt(squares(record).sum(axis=1) + assumed)[:, None]
+        variances = self._controls_variances[:, None]
+        return (misses - self._convexity * variances) / np.sqrt(variances)
+
+    @property
+    def shortfall(self) -> float:
+        """The share by which a typical twin would fall short, were it not raised for that."""
+        return float(np.mean(self._convexity) * self._controls_variances.mean())
+
+    @cached_property
+    def _convexity(self) -> Floats:
+        """What to add at each lead for a footprint of variance one, since a mean of logs is low."""
+        count = len(self.window.controls)
+        if self.window.scale.kind != "log" or count < 2:
+            return np.zeros(self.window.leads)
+        misses = self._moves + self._expected - self.placebo_values
+        excess = (np.expm1(misses) - misses).sum(axis=0) / self._controls_variances.sum()
+        # The noise in a twin raises it by as much as the same noise raises an outcome.
+        return excess * self.time.unforeseen * (count - 1) / (count + 1)
+
+    @cached_property
+    def _controls_variances(self) -> Floats:
+        (record, prior), count = self._controls_record, len(self.window.controls)
+        assumed = prior * self._level * self._shape * count / max(count - 1, 1)
+        return squares(record).sum(axis=1) + assumed
 
     @cached_property
     def _controls_record(self) -> tuple[Floats, Floats]:
@@ -182,11 +233,6 @@ class Comparison:
         (record, prior), count = self._controls_record, len(self.window.controls)
         own = ratio(squares(record).sum(axis=1), 1 - prior) * (count - 1) / count
         return self._usual_level(own, self._counted)
-
-    @cached_property
-    def _variance_of_the_mean(self) -> float:
-        mean = self.time.errors(self.window.leads).mean(axis=0, keepdims=True)
-        return float(self.settings.variogram.covariance(mean, mean)[0, 0])
 
     def _record(self, misses: Floats, seen: Floats) -> tuple[Floats, Floats]:
         """Weighted innovations as a footprint, and the share that is left to the usual variance."""

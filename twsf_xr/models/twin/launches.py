@@ -28,11 +28,14 @@ class Measured(NamedTuple):
     footprints: list[Footprint]
     """For each stage."""
     weights: list[Floats]
+    mended: Ints
 
     def of(self, rows: Ints | slice) -> "Measured":
         footprints = [Footprint(*(part[rows] for part in each)) for each in self.footprints]
         paths = self.twins[rows], self.slopes[rows], self.scales[rows]
-        return Measured(*paths, footprints, [each[rows] for each in self.weights])
+        return Measured(
+            *paths, footprints, [each[rows] for each in self.weights], self.mended[rows]
+        )
 
 
 class Launch(NamedTuple):
@@ -68,7 +71,12 @@ class Launch(NamedTuple):
             twins[:, run], slopes[:, run] = twin.outcomes[:, own], twin.slopes[:, own]
             scales[:, run] = slopes[:, run] * np.sqrt(twin.footprint.variance)[:, None]
         return Measured(
-            twins, slopes, scales, [t.footprint for t in made], [t.weights for t in made]
+            twins,
+            slopes,
+            scales,
+            [t.footprint for t in made],
+            [t.weights for t in made],
+            made[0].mended,
         )
 
     def mean_weights(self, made: Measured, count: int) -> Floats:

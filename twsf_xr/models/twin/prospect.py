@@ -70,12 +70,11 @@ class Prospect:
     def describe(self, outcomes: Floats) -> dict[str, Floats]:
         """All that a test's error depends on, for each of these untreated (unit, time) rows."""
         window, scale = self.now.window, self.settings.scale
-        sizes, past, _ = window.read(outcomes)
-        recent = outcomes[:, window.first :]
+        recent, _, sizes, past, stretch = window.read(outcomes)
         level = scale._replace(least=0.0).sizes(recent) * (np.nansum(recent, axis=1) > 0)[:, None]
         return {
             "level": level[:, 0],
-            "slope": scale.back(scale.forward(level, sizes), sizes)[1][:, 0],
+            "slope": scale.back(scale.forward(level, sizes), sizes)[1][:, 0] * stretch,
             "shape": self.settings.usual.shape(sizes),
             "seen": np.isfinite(recent[:, 1:]) * 1.0,
             "innovations": np.nan_to_num(self.now.innovations(past)),

@@ -15,6 +15,7 @@ from twsf_xr.models.twin.comparison import (
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.variogram import Variogram
 from twsf_xr.models.untreated.common_path import Seasons, common_steps, cycles_in
+from twsf_xr.models.untreated.outliers import FAR, Outliers, typical_sizes
 from twsf_xr.models.untreated.scales import Scale, is_signed, least_size
 from twsf_xr.models.weighing import weigh
 from twsf_xr.numerics.arrays import Floats, Ints, average, by_size, ratio, spread_out
@@ -44,6 +45,9 @@ ENOUGH_PLACEBOS = 24
 MOST_DATES, MOST_TRIED = 8, 96
 # Logs are kept unless levels err less by this factor, since a tie would be decided by noise.
 MARGIN = 1.03
+# Where a mean of logs falls short by more than this, as for small counts, raising it would leave a
+# bias that a total of many units shows. Levels have none.
+MOST_SHORTFALL = 0.02
 # The weight of the error over all leads, beside that in single periods. It is the noisier.
 WHOLE = 0.3
 
@@ -62,7 +66,7 @@ def tune_twin(
     trials = placebo_launches(pool, launches, horizon, memory)
     variograms = [Variogram(tuple(sizes), cycles) for sizes in CANDIDATES[: 5 + bool(cycles)]]
     starts = [
-        TwinSettings(scale, variograms[2], 1.0, _usual_variance(pool, scale), memory, horizon)
+        TwinSettings(scale, variograms[2], 1.0, *_what_is_usual(pool, scale), memory, horizon)
         for scale in scales
     ]
     if not trials:
@@ -72,11 +76,11 @@ def tune_twin(
         (rows[by_size(pool.outcomes[rows, :at], MOST_TRIED)], at, to) for rows, at, to in trials
     ]
     windows = [Window(pool, starts[0], *trial) for trial in tried]
-    spreads = [_spreads(window, starts[0]) for window in windows]
+    goals = [_goal(window, starts[0]) for window in windows]
     sharpness = SHARPNESS * np.sqrt(sum(len(rows) - 1 for rows, _, _ in tried))
 
     def shares(candidates: list[TwinSettings]) -> Floats:
-        return weigh(np.array([_loss(windows, spreads, each) for each in candidates]), sharpness)
+        return weigh(np.array([_loss(windows, goals, each) for each in candidates]), sharpness)
 
     weights = shares([replace(starts[0], variogram=each) for each in variograms])
     sizes = np.exp(weights @ np.log(CANDIDATES[: len(variograms)] + ABSENT)) - ABSENT
@@ -86,8 +90,10 @@ def tune_twin(
     tuned = [replace(each, variogram=variogram, penalty=penalty) for each in starts]
     if len(tuned) == 1:
         return tuned[0], trials
-    in_levels = _loss([Window(pool, tuned[1], *trial) for trial in tried], spreads, tuned[1])
-    return tuned[int(MARGIN * in_levels < _loss(windows, spreads, tuned[0]))], trials
+    if Comparison(windows[0], tuned[0]).shortfall > MOST_SHORTFALL:
+        return tuned[1], trials
+    in_levels = _loss([Window(pool, tuned[1], *trial) for trial in tried], goals, tuned[1])
+    return tuned[int(MARGIN * in_levels < _loss(windows, goals, tuned[0]))], trials
 
 
 def placebo_launches(
@@ -118,26 +124,35 @@ def placebo_launch(pool: Pool, at: int, horizon: int, memory: int) -> tuple[Ints
     return np.flatnonzero(until >= stop), at, stop
 
 
-def _loss(windows: list[Window], spreads: list[Floats], settings: TwinSettings) -> float:
+def _loss(
+    windows: list[Window], goals: list[tuple[Floats, Floats]], settings: TwinSettings
+) -> float:
     """How far the controls' own twins miss: in a period, and in the mean over the leads."""
     misses, means = [], []
-    for window, spread in zip(windows, spreads, strict=True):
+    for window, (actual, spread) in zip(windows, goals, strict=True):
         twins = window.scale.back(Comparison(window, settings).placebo_values, window.sizes)[0]
-        missed = (window.actual - twins) / spread
+        missed = (actual - twins) / spread
         misses.append(missed.ravel())
         means.append(average(missed))
     each, whole = (float(average(np.abs(np.concatenate(x)))) for x in (misses, means))
     return each ** (1 - WHOLE) * whole**WHOLE
 
 
-def _spreads(window: Window, settings: TwinSettings) -> Floats:
-    """What a miss is measured against: the same for all candidates, in the outcome's own units."""
-    slopes = window.scale.back(window.past[:, -1:], window.sizes)[1]
-    return Comparison(window, settings).ridge.spreads[:, None] * slopes
+def _goal(window: Window, settings: TwinSettings) -> tuple[Floats, Floats]:
+    """The outcomes to hit, and what a miss is measured against. All candidates have the same."""
+    comparison = Comparison(window, settings)
+    spreads = (
+        comparison.ridge.spreads[:, None] * window.scale.back(window.past[:, -1:], window.sizes)[1]
+    )
+    twins = window.scale.back(comparison.placebo_values, window.sizes)[0]
+    # One wrong value would make all candidates look alike.
+    usual = np.sort(np.nan_to_num(np.abs(window.actual - twins) / spreads), axis=None)
+    limit = (FAR * usual[int(0.9 * (usual.size - 1))] or np.inf) * spreads
+    return np.clip(window.actual, twins - limit, twins + limit), spreads
 
 
-def _usual_variance(pool: Pool, scale: Scale) -> UsualVariance:
-    sizes = scale.sizes(pool.outcomes)
+def _what_is_usual(pool: Pool, scale: Scale) -> tuple[UsualVariance, Outliers]:
+    sizes = typical_sizes(pool.outcomes, scale)
     values = scale.forward(pool.outcomes, sizes)
     steps, middle = np.diff(values), float(np.median(sizes))
     together = np.isfinite(steps).sum(axis=0)
@@ -151,4 +166,4 @@ def _usual_variance(pool: Pool, scale: Scale) -> UsualVariance:
         power = float(np.clip((x @ np.log(variances[moving]) + power) / (x @ x + 1), -2, 2))
     usual = UsualVariance(0.0, power, middle)
     level = typical(variances / usual.shape(sizes))
-    return usual._replace(level=max(level, float(rounding), 1e-200))
+    return usual._replace(level=max(level, float(rounding), 1e-200)), Outliers.of(values)

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
-from twsf_xr.numerics.arrays import Floats
+from twsf_xr.numerics.arrays import Floats, squares
 
 # The share of a deviation, and of a slope, that is left after one period.
 _DEVIATION_KEPT, _SLOPE_KEPT = 0.6, 0.8
+# The parts that do not wander.
+_PASSING = (0, 1, 4)
 
 
 def by_lag(values: Floats) -> Floats:
@@ -50,6 +52,8 @@ class TimeWeights(NamedTuple):
     """(period after the first, period): takes a past to its innovations, of variance one."""
     ahead: Floats
     """(lead, period): the kriging weights. Each row sums to one."""
+    unforeseen: Floats
+    """The share of each lead's error variance by which an outcome varies more than its guess."""
 
     def errors(self, leads: int) -> Floats:
         """(lead, period and then lead): the weights that make up each lead's error."""
@@ -68,7 +72,9 @@ def time_weights(variogram: Variogram, periods: int, leads: int) -> TimeWeights:
         whitener[:, :-1] -= on_changes
     ahead = (table[periods - 1] - table[periods:]) @ whitener.T @ whitener
     ahead[:, -1] += 1
-    return TimeWeights(whitener, ahead)
+    errors = np.vecdot(ahead, 2 * table[periods:] - ahead @ table[:periods])
+    passing = sum(variogram.sizes[part] for part in _PASSING) * squares(ahead)
+    return TimeWeights(whitener, ahead, np.clip(1 - 2 * passing / errors, 0, 1))
 
 
 def fill_by_kriging(gaps: Floats, time: TimeWeights) -> tuple[Floats, Floats]:
