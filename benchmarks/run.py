@@ -20,6 +20,7 @@ NAMES = (
     "decisions",
     "speed",
     "scale",
+    "reports",
     "study",
     "reading",
     "kills",

@@ -77,6 +77,13 @@ def test_absent_rows_are_counted(panel):
     assert found.controls_filled == 3
 
 
+def test_so_are_wrong_values_that_were_set_aside(panel):
+    assert panel.twsf.impact(8).n_mended == 0
+    assert (
+        with_values(panel, 1e6, unit="u00", time=48, state="control").twsf.impact(8).n_mended == 1
+    )
+
+
 def test_an_interval_that_cannot_be_given_has_its_reason():
     found = as_panel(np.array([[5.0, 9.0], [4.0, 5.0]]), [1]).twsf.impact(1)
     assert found.total > 0 and found.total_upper.isnull() and found.p_value.isnull()

@@ -58,6 +58,16 @@ def test_effect_foretells_what_the_untreated_neighbours_would_lose(panel):
     assert_allclose(both.spillover[0], -0.08 * untreated.sel(unit="u22"), rtol=0.15)
 
 
+def test_a_groups_spill_over_is_that_of_its_members(panel, tmp_path):
+    each = panel.twsf.effect(4, targets=["u21", "u22"], neighbours=AHEAD).spillover
+    group = {"groups": {"g": {"u21": 0.5, "u22": 2}}, "neighbours": AHEAD}
+    assert_allclose(panel.twsf.effect(4, **group).spillover[0], [0.5, 2] @ each.values)
+    with pytest.warns(tw.TwsfWarning, match="start and end together"):
+        assert "spillover" not in panel.twsf.effect(4, duration={"u21": 2}, **group)
+    lazy = panel.chunk(unit=9).twsf.effect(4, neighbours=AHEAD)
+    lazy.to_zarr(tmp_path / "effect.zarr", consolidated=False)
+
+
 def test_before_anyone_is_exposed_the_spill_over_has_a_reason(panel):
     found = panel.twsf.effect(4, targets="u20", neighbours=[("u20", "u21")])
     assert found.spillover.isnull().all() and "exposed yet" in found.spillover_status.item()

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from twsf_xr._warn import warn
 from twsf_xr.api.signature import described
 from twsf_xr.engine.designing import find_designs
 from twsf_xr.engine.job import Job
@@ -84,9 +85,22 @@ def design(
             "zero, so a lift has no size there. Leave them out."
         )
     if not found:
+        limits = {
+            "is within the `budget`": budget,
+            "leaves enough controls beside its `neighbours`": neighbours,
+        }
+        wants = [limit for limit, asked in limits.items() if asked is not None]
         raise InfeasibleError(
-            "No set of units with recent outcomes above zero is within the `budget` and leaves "
-            "enough controls outside the test and its `neighbours`. Lower `size`, or loosen those."
+            f"No set of units with recent outcomes above zero {' and '.join(wants)}. Loosen that, "
+            "or lower `size`."
+            if wants
+            else "Too few units have recent outcomes above zero, so a relative lift has no size. "
+            "Lower `size`, or design on an outcome that is positive."
+        )
+    if lengths[-1] > plan.end // 2:
+        warn(
+            f"A test of {lengths[-1]} periods is over half as long as the {plan.end} that are "
+            "known, so its `detectable` rests on shorter placebos. Treat it as a rough guide."
         )
     found.sort(key=lambda each: each["detectable"])
     coords = {"design": np.arange(1, len(found) + 1), "unit": layout.units}

@@ -54,7 +54,7 @@ _OF_ALL = {
     **_ends("placebo", Field(("placebo_lead",), np.nan), "_reference"),
     "leading_control": Field(("leading",), ""),
     "leading_weight": Field(("leading",), np.nan),
-    **dict.fromkeys(("n_controls", "controls_filled"), COUNT),
+    **dict.fromkeys(("n_controls", "controls_filled", "n_mended"), COUNT),
     "dof": NUMBER,
     **dict.fromkeys(("transform", "interval_status"), TEXT),
 }

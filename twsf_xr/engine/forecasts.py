@@ -45,7 +45,7 @@ def run_forecast(given: Arguments) -> xr.Dataset:
         touched = Spells.lasting(planner.first_touched)
         controls = by_chunk(job, np.flatnonzero(planner.is_control), touched)
     variables = over_targets(job, chosen, fits, spans, fields, records, sizes, controls)
-    if given.neighbours is not None and getattr(given, "reference", None) == CONTROL:
+    if given.neighbours is not None and hasattr(given, "reference"):
         variables |= spillovers(job, planner, chosen, sizes)
 
     result = _label(job, planner, given, chosen, variables)

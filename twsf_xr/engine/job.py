@@ -12,6 +12,7 @@ from twsf_xr.engine.variables import Field
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import Layout
+from twsf_xr.panel.period_names import period_of_times
 from twsf_xr.prepare.cases import Need
 from twsf_xr.prepare.known_ahead import known_ahead
 from twsf_xr.prepare.outcomes import Outcomes, Slab
@@ -123,6 +124,9 @@ class Job:
         described = {"kind": kind, **self.attrs, **attrs}
         described |= {"outcome": str(panel.name)} if panel.name is not None else {}
         described |= {"timezone": zone} if zone else {}
+        times = self.layout.calendar.times
+        if times.dtype.kind != "M" or "time" not in coords:  # Otherwise its own times show it.
+            described["period"] = period_of_times(times.to_numpy(), zone)
         for name, variable in kept.items():
             kept[name] = variable.to_base_variable()
             kept[name].encoding = {}

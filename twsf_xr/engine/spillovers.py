@@ -30,55 +30,61 @@ def spillovers(
 ) -> dict[str, xr.Variable]:
     if (
         "state" in sizes
+        or planner.contrasts[0][1] != job.layout.control
         or len(chosen.origins) > 1
         or chosen.listed_origins
         or planner.settings.twsf.plugin
     ):
-        warn("`spillover` is left out: it takes one origin, one arm and calibrated inference.")
+        warn(
+            "`spillover` is left out: it takes one origin, and one arm against control, calibrated."
+        )
         return {}
     origin, count = int(chosen.origins[0]), len(chosen.targets)
     rows = chosen.membership or Membership(
         job.layout.units[chosen.targets], np.arange(count), np.arange(count), np.ones(count)
     )
     around = _untreated_neighbours(planner, chosen.targets, rows, origin)
-    first = np.zeros(len(rows.names), int)
-    first[rows.groups[::-1]] = rows.members[::-1]  # A group's timing is its first member's.
-    delays = np.zeros(count, int) if chosen.launches is None else chosen.launches - origin - 1
-    durations = planner.durations
-    if durations is not None:
-        durations = np.broadcast_to(durations, job.layout.units.shape)[chosen.targets[first], None]
+    timings = np.zeros((count, 2), int)
+    if chosen.launches is not None:
+        timings[:, 0] = chosen.launches - origin - 1
+    if planner.durations is not None:
+        timings[:, 1] = np.broadcast_to(planner.durations, job.layout.units.shape)[chosen.targets]
+    of_rows = np.zeros((len(rows.names), 2), int)
+    of_rows[rows.groups] = timings[rows.members]
+    if (of_rows[rows.groups] != timings[rows.members]).any():
+        warn("`spillover` is left out: a group's members must start and end together for it.")
+        return {}
+    delays, durations = of_rows[:, :1], None if planner.durations is None else of_rows[:, 1:]
 
     case = planner.exposed_case(origin, planner.contrasts[0][0])
     fits = {
-        layer: [job.runner.call(_fit, case, delays[first, None], durations, read)]
+        layer: [job.runner.call(_fit, case, delays, durations, read)]
         for layer, read in job.read(case.needs(job.layout.control)).items()
     }
     spans = [case.target_spans() or [(origin, origin + 1)]]
     found = over_targets(job, around, fits, spans, _FIELDS, {"n_exposed": COUNT}, sizes)
     found["spillover_status"] = found.pop("status")
-    if chosen.membership is not None:
-        return found
-    return {
-        name: xr.DataArray(each).rename({"group": "unit"} if "group" in each.dims else {}).variable
-        for name, each in found.items()
-    }
+    for each in found.values() if chosen.membership is None else ():
+        each.dims = tuple("unit" if dim == "group" else dim for dim in each.dims)
+    return found
 
 
 def _untreated_neighbours(
     planner: Planner, targets: Ints, rows: Membership, origin: int
 ) -> Selection:
-    """As groups. One that has none keeps a member of its own, with no weight."""
+    """As groups, each with the weight of the members that reach it. One that has none
+    keeps a member of its own, with no weight.
+    """
     shape = len(rows.names), len(planner.layout.units)
-    members = csr_array((np.ones(len(rows.groups)), (rows.groups, targets[rows.members])), shape)
-    reached = (members @ planner.exposure.graph > 0) > (members > 0)
-    groups, units = reached.nonzero()
-    untreated = ~treated_at(planner.layout, units, origin)
-    weights = np.append(np.ones(untreated.sum()), np.zeros(len(rows.groups)))
-    groups, units = (
-        np.append(groups[untreated], rows.groups),
-        np.append(units[untreated], targets[rows.members]),
-    )
-    needed = (weights > 0) | ~np.isin(groups, groups[weights > 0])
+    members = csr_array((rows.weights, (rows.groups, targets[rows.members])), shape)
+    reached = (members @ planner.exposure.graph).tocoo()
+    groups, units = (each.astype(int) for each in reached.coords)
+    own = np.isin(groups * shape[1] + units, rows.groups * shape[1] + targets[rows.members])
+    outside = ~own & ~treated_at(planner.layout, units, origin)
+    weights = np.append(reached.data[outside], np.zeros(len(rows.groups)))
+    groups = np.append(groups[outside], rows.groups)
+    units = np.append(units[outside], targets[rows.members])
+    needed = (weights != 0) | ~np.isin(groups, groups[weights != 0])
     units, places = np.unique(units[needed], return_inverse=True)
     membership = Membership(rows.names, groups[needed], places, weights[needed])
     return Selection(np.array([origin]), False, units, membership=membership)

@@ -33,6 +33,7 @@ class Sums:
     members: dict[int, tuple[str, Bools, int]] = field(default_factory=dict)
     """For each group: why a member was not measured, when any had the policy, and their gaps."""
     exposed: int = 0
+    mended: int = 0
 
     def add(self, key: Hashable, total: Total, sizes: Any = None, weights: Any = None) -> None:
         self.totals[key] = self.totals[key] + total if key in self.totals else total
@@ -46,8 +47,8 @@ class Sums:
             self._note(group, status[row], active[row], filled[row])
 
     def __add__(self, other: "Sums") -> "Sums":
-        both = Sums(dict(self.totals), dict(self.weights), dict(self.members), self.exposed)
-        both.exposed += other.exposed
+        both = Sums(dict(self.totals), dict(self.weights), dict(self.members))
+        both.exposed, both.mended = self.exposed + other.exposed, self.mended + other.mended
         for key, total in other.totals.items():
             both.add(key, total)
         for key, weights in other.weights.items():
@@ -92,7 +93,10 @@ class Figures:
         found |= self._mean(
             "overall", "running" if "running" in self.sums.totals else "all"
         ) | self._mean("carryover", "ended")
-        found |= self._mean("spillover", "while exposed") | {"n_exposed": self.sums.exposed}
+        found |= self._mean("spillover", "while exposed") | {
+            "n_exposed": self.sums.exposed,
+            "n_mended": self.sums.mended,
+        }
         net = everyone + (exposed := self._total("exposed"))
         variance = self._covariance(net).sum() if exposed.cohorts else variances[-1]
         found |= self._ends("net_total", total + (exposed.observed - exposed.twins).sum(), variance)
@@ -225,8 +229,10 @@ def _with_ends(name: str, estimate: Any, variance: Any, reach: float) -> dict[st
 def _relative(name: str, found: dict[str, Any], effect: str, twin: Any) -> dict[str, Any]:
     """What was seen is certain, so each end of the effect is a share of a twin of its own."""
     seen = twin + found[effect]
-    positive = (twin > 0) & ~(seen - found[f"{effect}_upper"] <= 0)
-    return {
-        name + end: ratio(found[effect + end], (seen - found[effect + end]) * positive, np.nan)
+    shares = {
+        name + end: ratio(found[effect + end], (seen - found[effect + end]) * (twin > 0), np.nan)
         for end in ("", "_lower", "_upper")
     }
+    # A twin that may be zero leaves the lift no upper limit.
+    unbounded = (twin > 0) & (seen > 0) & (seen <= found[f"{effect}_upper"])
+    return shares | {f"{name}_upper": np.where(unbounded, np.inf, shares[f"{name}_upper"])}

@@ -107,6 +107,7 @@ class Gaps:
     ) -> None:
         launch, size = self.fit.launches[at], len(self.fit.units)
         made = self._twins(launch, rows, at)
+        self.sums.mended += int(made.mended.sum())
         self.twins[rows], self.weights[rows] = made.twins, launch.mean_weights(made, size)
         known = np.isfinite(self.observed[rows] - made.twins)
         scales = np.where(known, made.scales, 0.0)

@@ -14,7 +14,7 @@ from twsf_xr.numerics.arrays import Floats, Ints
 # With fewer, a t distribution has no variance.
 _LEAST_DOF = 3.0
 # A footprint rests on about this many innovations, and its own error widens an interval too.
-_FOOTPRINT_DOF = 40
+_FOOTPRINT_DOF = 60
 
 
 class Measured(NamedTuple):

@@ -85,8 +85,8 @@ def _mended(result: xr.Dataset) -> list[str]:
         return []
     return [
         Aside(
-            f"In the units that it learns from, the forecast took {counted(count, 'value')} to be "
-            "wrong, and used likely ones instead. A summary of the panel names suspicious values."
+            f"In the past that it learns from, it took {counted(count, 'value')} to be wrong, and "
+            "used likely ones instead. A summary of the panel names suspicious values."
         )
     ]
 

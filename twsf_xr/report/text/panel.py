@@ -8,7 +8,7 @@ import xarray as xr
 from twsf_xr.panel.calendar import Calendar, show_times
 from twsf_xr.panel.coverage import Coverage, coverage_of, doubts_about
 from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
-from twsf_xr.report.periods import period_of_times
+from twsf_xr.panel.period_names import period_of_times
 from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
 from twsf_xr.report.wording import counted, extent, joined, named, number, rough_percent, short
 
