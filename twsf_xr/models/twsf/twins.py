@@ -56,10 +56,11 @@ class Twins(UnitWeights):
         Expanding those sums saves forming the residuals, except where it would lose digits.
         """
         (_, same, apart), energy = self._expansion, moments[0]
-        products = moments[3:].reshape(3, len(self.components), len(y))
-        coordinates = products[0]
-        rss = energy + (coordinates * (same @ coordinates - 2 * products[1])).sum(axis=0)
-        lagged = (coordinates * (apart @ coordinates - products[2])).sum(axis=0)
+        along, beside = moments[3:].reshape(2, len(self.components), len(y))
+        # The projector is the components, each rescaled, so it needs no product of its own.
+        coordinates = along * (self.kept / np.diag(same))[:, None]
+        rss = energy + (coordinates * (same @ coordinates - 2 * along)).sum(axis=0)
+        lagged = (coordinates * (apart @ coordinates - beside)).sum(axis=0)
         lagged += moments[1]
         if (close := rss < _CLOSE * energy).any():
             residuals = self.residuals(y[close], coordinates.T[close])
@@ -73,7 +74,7 @@ class Twins(UnitWeights):
         neighbours[:, 1:] = parts[:, :-1]
         apart = parts @ neighbours.T
         neighbours[:, :-1] += parts[:, 1:]
-        basis = np.vstack([np.ones(parts.shape[1]), self.projector.T, parts, neighbours])
+        basis = np.vstack([np.ones(parts.shape[1]), parts, neighbours])
         return np.ascontiguousarray(basis.T), parts @ parts.T, apart
 
     def fill(self, history: Floats) -> Floats:
