@@ -84,18 +84,9 @@ def fit_models(case: Case, read: Outcomes) -> tuple[PathMaker, list[Side]]:
     settings, names = case.settings, case.names
     traits = None if case.traits is None else case.traits.values
     end, transform = case.origin + 1, settings.untreated.transform
-    candidates = read.untreated(case.candidates, end)
-    if case.touched is not None:
-        candidates = np.where(_clean(case.touched, case.candidates, end), candidates, np.nan)
-    rows, arms = (
-        choose_controls(candidates),
-        sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state),
-    )
-    seen = {arm.state: _of_donors(read, arm, end) for arm in arms}
-    for asked in case.arms:
-        _check_donors(asked, seen[asked.state], names)
-    if transform == "log":
-        refuse_negative(candidates, *seen.values())
+    arms = sorted([*case.arms, *case.bystanders], key=lambda arm: arm.state)
+    candidates, seen = _checked_outcomes(case, arms, read)
+    rows = choose_controls(candidates)
 
     # One table holds all that the untreated forecast learns from: the controls, then each arm.
     picks = [_launch_donors(seen[arm.state], arm.adopted) for arm in arms]
@@ -156,6 +147,22 @@ def fit_models(case: Case, read: Outcomes) -> tuple[PathMaker, list[Side]]:
         side.record.update(untreated.record if model is None else model.record)
     bounds = settings.bounds.borne_out_by(candidates, *seen.values())
     return PathMaker.of(untreated, models, bounds, responses, traits, case.durations), sides
+
+
+def _checked_outcomes(
+    case: Case, arms: list[Arm], read: Outcomes
+) -> tuple[Floats, dict[int, Floats]]:
+    """Those of the candidates for controls, and of each arm's donors."""
+    end = case.origin + 1
+    candidates = read.untreated(case.candidates, end)
+    if case.touched is not None:
+        candidates = np.where(_clean(case.touched, case.candidates, end), candidates, np.nan)
+    seen = {arm.state: _of_donors(read, arm, end) for arm in arms}
+    for asked in case.arms:
+        _check_donors(asked, seen[asked.state], case.names)
+    if case.settings.untreated.transform == "log":
+        refuse_negative(candidates, *seen.values())
+    return candidates, seen
 
 
 def _fit_untreated(
