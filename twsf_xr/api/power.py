@@ -20,10 +20,10 @@ from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.layout import layout_of
 from twsf_xr.prepare.declarations import Groups, Labels, PowerArguments
 from twsf_xr.prepare.exposure import describe_exposure
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
 from twsf_xr.prepare.selection import is_many, one_origin, select
 from twsf_xr.prepare.settings import horizon_of, lifts_of
+from twsf_xr.prepare.slabs import Outcomes
 
 _USUAL_LIFTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _FIELDS = {

@@ -20,7 +20,7 @@ from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.checks import explodes
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
 from twsf_xr.prepare.exposure import covered, spells_of
-from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.slabs import Outcomes
 
 TREATED = "already treated at the origin"
 # Smaller batches spend longer in Python, where threads must take turns.

@@ -11,8 +11,8 @@ from twsf_xr.numerics.arrays import Floats, average
 from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.constraints import Constraints
 from twsf_xr.prepare.exposure import Exposure, covered, spells_of
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.pool_plan import MOST_UNTOUCHED, PoolPlan
+from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.twsf_inputs import refuse_negative
 
 

@@ -15,7 +15,7 @@ from twsf_xr.models.twsf.fit import TwsfFit
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.prepare.cases import Case
 from twsf_xr.prepare.evidence import Side, choose_controls, fit_models, prepare_for_paper
-from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.twsf_inputs import Cut
 
 EXPLOSION = f"{CHECKS['growth'].failed} The result's `flags` say where."

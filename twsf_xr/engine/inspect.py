@@ -17,7 +17,7 @@ from twsf_xr.models.twsf import inspection
 from twsf_xr.models.twsf.fit import TwsfFit
 from twsf_xr.numerics.arrays import Floats, Ints
 from twsf_xr.prepare.cases import Arm
-from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.slabs import Outcomes
 
 
 def opened(fit: Fit) -> tuple[TwsfFit | None, Members]:

@@ -15,7 +15,7 @@ from twsf_xr.panel.layout import Layout
 from twsf_xr.panel.period_names import period_of_times
 from twsf_xr.prepare.cases import Need
 from twsf_xr.prepare.known_ahead import known_ahead
-from twsf_xr.prepare.outcomes import Outcomes, Slab
+from twsf_xr.prepare.slabs import Outcomes, Slab
 
 
 class Job:

@@ -10,9 +10,9 @@ from twsf_xr.intervals.twin_gaps import Gaps, Question, TwinFit, count_holes
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.numerics.arrays import Ints, from_starts
 from twsf_xr.prepare.exposure import covered
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.pool_plan import PoolPlan
 from twsf_xr.prepare.selection import Membership
+from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.subjects import Subjects
 
 _UNITS_AT_ONCE = 2048

@@ -13,7 +13,7 @@ from twsf_xr.engine.fitting import Fit
 from twsf_xr.intervals.plugin import UnderControl
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.numerics.triangles import Triangles
-from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.slabs import Outcomes
 
 _CELLS_AT_ONCE = 1 << 18
 

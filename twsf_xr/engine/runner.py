@@ -21,7 +21,7 @@ from twsf_xr.engine.cluster import active_client, results_of, submitted
 from twsf_xr.engine.threads import one_blas_thread, one_blas_thread_here
 from twsf_xr.numerics.arrays import Ints, Span
 from twsf_xr.panel.layout import DIMS
-from twsf_xr.prepare.outcomes import Slab
+from twsf_xr.prepare.slabs import Slab
 
 Layer = tuple[int, ...]
 """A position along the further dimensions."""

@@ -16,9 +16,9 @@ from twsf_xr.intervals.spillover import SpilloverForecaster
 from twsf_xr.models.launch import LaunchModel
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.prepare.cases import Case
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.planner import Planner
 from twsf_xr.prepare.selection import Membership, Selection, treated_at
+from twsf_xr.prepare.slabs import Outcomes
 
 _FIELDS = dict.fromkeys(("spillover", "spillover_lower", "spillover_upper"), PATH) | {
     "status": TEXT

@@ -16,7 +16,7 @@ from twsf_xr.models import rivals
 from twsf_xr.numerics.arrays import Floats, cut
 from twsf_xr.prepare.cases import Case
 from twsf_xr.prepare.evidence import before_adoption, fit_models, prepare_for_paper
-from twsf_xr.prepare.outcomes import Outcomes
+from twsf_xr.prepare.slabs import Outcomes
 
 FORECASTERS = ("twsf", "own_mean", "twin_mean", "last_value", "untreated")
 """The first is the forecast itself, whichever model made it."""

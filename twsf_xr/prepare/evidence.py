@@ -21,8 +21,8 @@ from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.cases import Arm, Case
 from twsf_xr.prepare.exposure import covered, spells_of
 from twsf_xr.prepare.names import Names
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.settings import Settings
+from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.twsf_inputs import (
     Cut,
     cut_windows,

@@ -14,10 +14,10 @@ from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.evidence import adjuster, choose_controls
 from twsf_xr.prepare.exposure import Exposure, covered, graph_of, spells_of, washout_of
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.planner import allowed_controls, control_candidates
 from twsf_xr.prepare.seasons import seasons_of
 from twsf_xr.prepare.settings import level_of, transform_of
+from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.twsf_inputs import refuse_negative
 
 # More units than these add time, and little else. The second is of those that ever adopt.

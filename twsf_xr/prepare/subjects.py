@@ -9,9 +9,9 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.exposure import Exposure, covered, select_spells, spells_of
-from twsf_xr.prepare.outcomes import Outcomes
 from twsf_xr.prepare.selection import Membership, membership_of, unit_positions
 from twsf_xr.prepare.settings import count_of
+from twsf_xr.prepare.slabs import Outcomes
 
 
 class Subjects(NamedTuple):
