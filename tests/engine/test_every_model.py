@@ -78,4 +78,5 @@ def test_a_registered_model_needs_only_to_predict(case, name, monkeypatch):
     assert "nan" not in str(tw.summary(found)).split()
     if name == "forecast":
         assert error(found.estimate, case.treated) < 0.025
-        assert np.mean(held(found, case.treated)) > 0.7
+        seen = case.panel.twsf.forecast(4, model="tenth", interval="prediction")
+        assert np.mean(held(seen, case.seen)) > 0.7

@@ -11,10 +11,10 @@ import twsf_xr as tw
 from twsf_xr.api.backtest import NOT_FOR_A_BACKTEST
 from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
+from twsf_xr.cli.delivery import delivery
 from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT, Section, typed
 from twsf_xr.cli.inputs import typed_arguments
 from twsf_xr.cli.reading import READING, load_panel
-from twsf_xr.cli.results import delivery
 from twsf_xr.cli.running import waiting
 from twsf_xr.engine.forecasts import NOT_FOR_ONE_FIT
 

@@ -10,10 +10,10 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.cli.command import Command
+from twsf_xr.cli.delivery import delivery
 from twsf_xr.cli.flags import OUTPUT
 from twsf_xr.cli.messages import with_flags
 from twsf_xr.cli.reading import READING, load_panel
-from twsf_xr.cli.results import delivery
 from twsf_xr.cli.running import waiting
 from twsf_xr.report.plots.canvas import matplotlib
 from twsf_xr.report.text.panel import summarise_panel

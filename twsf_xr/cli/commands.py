@@ -8,9 +8,9 @@ import twsf_xr as tw
 from twsf_xr.cli import analyses, reports, stores, values
 from twsf_xr.cli.check import check
 from twsf_xr.cli.command import Command
+from twsf_xr.cli.delivery import delivery
 from twsf_xr.cli.demo import HORIZON, beside_truth
 from twsf_xr.cli.flags import CLUSTER, OUTPUT, Section, own, typed
-from twsf_xr.cli.results import delivery
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -12,7 +12,7 @@ import xarray as xr
 
 from twsf_xr.cli import values
 from twsf_xr.cli.flags import Section, typed
-from twsf_xr.cli.tables import read_by_unit, read_covariates, read_pairs
+from twsf_xr.cli.side_tables import read_by_unit, read_covariates, read_pairs
 from twsf_xr.errors import TwsfError
 
 _FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|parquet|feather|gz|zip)$", re.I)

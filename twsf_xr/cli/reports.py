@@ -12,11 +12,11 @@ from twsf_xr.api.rank import By
 from twsf_xr.cli.analyses import analysed
 from twsf_xr.cli.arguments import flags_of
 from twsf_xr.cli.command import Command
+from twsf_xr.cli.delivery import Delivery, delivery
 from twsf_xr.cli.destinations import staged
 from twsf_xr.cli.flags import CLUSTER, IN_LOGS, OUTPUT, OVERWRITE, Flag, Section, own, typed
 from twsf_xr.cli.messages import one_line
 from twsf_xr.cli.reading import READING, load_panel
-from twsf_xr.cli.results import Delivery, delivery
 from twsf_xr.cli.running import connected, waiting
 from twsf_xr.errors import TwsfError
 from twsf_xr.report.page.save import save_report

@@ -6,7 +6,7 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.cli.messages import with_flags
-from twsf_xr.report.text.document import Summary, Table
+from twsf_xr.report.text.document import Summary, TextTable
 from twsf_xr.report.text.summary import for_people
 
 
@@ -21,7 +21,7 @@ def worded_for_the_terminal(result: xr.Dataset, panel: xr.DataArray | None = Non
     )
 
 
-def _reworded(table: Table) -> Table:
+def _reworded(table: TextTable) -> TextTable:
     # Only a store holds the variables that are not in the usual table.
     rest = table.rest and ("--output" if table.rest == "to_frame()" else "A .zarr --output")
     columns = [
@@ -30,4 +30,4 @@ def _reworded(table: Table) -> Table:
         else column
         for column in table.columns
     ]
-    return Table(table.caption, columns, rest)
+    return TextTable(table.caption, columns, rest)

@@ -12,7 +12,7 @@ from twsf_xr.intervals.features import OK
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.checks import flag_bits, flag_names
 from twsf_xr.models.twin.launches import Launch, TwinModel
-from twsf_xr.models.twin.totals import Total
+from twsf_xr.models.twin.summed_errors import Total
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Texts, ratio
 
 ALWAYS = "treated from the first period, so there is nothing to compare with"

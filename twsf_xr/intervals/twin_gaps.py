@@ -11,8 +11,8 @@ from twsf_xr.intervals.features import OK, all_ok, mark
 from twsf_xr.intervals.figures import Sums
 from twsf_xr.intervals.wanted import Estimand
 from twsf_xr.models.regressors import Influence, Responses
-from twsf_xr.models.twin.launches import Launch, Measured, TwinModel
-from twsf_xr.models.twin.totals import total_of
+from twsf_xr.models.twin.launches import Launch, TwinModel, TwinPaths
+from twsf_xr.models.twin.summed_errors import total_of
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 
 LEADING_CONTROLS = 8
@@ -133,7 +133,7 @@ class Gaps:
         before = _around(self.clean[rows], at - horizon, horizon)
         self.sums.add("before", total_of(at, earlier, made, before, cells, self.places[rows], size))
 
-    def _twins(self, launch: Launch, rows: Ints, first: int) -> Measured:
+    def _twins(self, launch: Launch, rows: Ints, first: int) -> TwinPaths:
         """With holidays and covariates put back."""
         made = launch.measure(self.history[rows])
         if (responses := self.fit.responses) is None:

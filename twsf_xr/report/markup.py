@@ -9,7 +9,7 @@ from html import escape
 from importlib.resources import files
 from itertools import pairwise
 
-from twsf_xr.report.text.document import CAUTIONS, METHOD, Column, Summary, Table
+from twsf_xr.report.text.document import CAUTIONS, METHOD, Column, Summary, TextTable
 from twsf_xr.report.wording import printable
 
 _MOST_UNFOLDED, _FIRST, _IN_A_FOLD = 60, 25, 1000
@@ -110,7 +110,7 @@ def _narrowest(column: Column) -> int:
     return _PADDING + max(longest, *map(len, column.heading.split() or [""]))
 
 
-def _table(table: Table) -> list[Html]:
+def _table(table: TextTable) -> list[Html]:
     """A long one is folded, and can be searched."""
     caption, count = (
         element("p", f"{table.caption}.", class_="caption"),

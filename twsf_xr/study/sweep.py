@@ -21,7 +21,7 @@ from twsf_xr.study.fingerprint import fingerprint
 from twsf_xr.study.point import Point, Scores, build_point
 from twsf_xr.study.process import require_count
 from twsf_xr.study.simulate import simulate
-from twsf_xr.study.sweep_grid import Grid, build_grid, text_of
+from twsf_xr.study.sweep_grid import SweepGrid, build_grid, text_of
 from twsf_xr.study.tally import Tally
 from twsf_xr.study.work import Batch, batches_left, families_of, run_batches
 
@@ -136,7 +136,7 @@ def sweep(
     return tally.dataset(_attrs(grid, points, process) | draws)
 
 
-def _points(grid: Grid) -> list[list[Point]]:
+def _points(grid: SweepGrid) -> list[list[Point]]:
     """Each design's points. A warning about the settings is given once, not once for each."""
     positions = count()
     with warnings.catch_warnings(record=True, action="always", category=TwsfWarning) as caught:
@@ -149,7 +149,7 @@ def _points(grid: Grid) -> list[list[Point]]:
     return by_design
 
 
-def _inputs(grid: Grid, process: Callable[..., Any]) -> dict[str, object]:
+def _inputs(grid: SweepGrid, process: Callable[..., Any]) -> dict[str, object]:
     return {
         "design": [sorted(design.items()) for design in grid.designs],
         "settings": [[sorted(each.items()) for each in own] for own in grid.settings],
@@ -157,7 +157,7 @@ def _inputs(grid: Grid, process: Callable[..., Any]) -> dict[str, object]:
     }
 
 
-def _description(grid: Grid, inputs: dict[str, object]) -> dict[str, Any]:
+def _description(grid: SweepGrid, inputs: dict[str, object]) -> dict[str, Any]:
     """What a store must agree on to be resumed."""
     return {
         "dimensions": [[name, labels.tolist()] for name, labels in grid.axes.items()],
@@ -168,7 +168,7 @@ def _description(grid: Grid, inputs: dict[str, object]) -> dict[str, Any]:
     }
 
 
-def _attrs(grid: Grid, points: list[Point], process: Callable[..., Any]) -> dict[str, Any]:
+def _attrs(grid: SweepGrid, points: list[Point], process: Callable[..., Any]) -> dict[str, Any]:
     given = {name: _plain(value) for name, value in grid.fixed.items()}
     shared = {
         name: points[0].settings.attrs[name]

@@ -18,7 +18,7 @@ _COUNTS = ("horizon", "lags", "unit_rank", "time_rank", "control_lags", "control
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     """Points run in C order over ``axes``, so those of one design are neighbours."""
 
     axes: dict[str, pd.Index]
@@ -33,7 +33,7 @@ class Grid:
         return tuple(map(len, self.axes.values()))
 
 
-def build_grid(design: object, settings: object, process: Callable[..., Any]) -> Grid:
+def build_grid(design: object, settings: object, process: Callable[..., Any]) -> SweepGrid:
     design, settings = _mapping("design", design), _mapping("settings", settings)
     defaults = _process_defaults(process, design)
     design_axes, designs = _expand(design)
@@ -49,7 +49,7 @@ def build_grid(design: object, settings: object, process: Callable[..., Any]) ->
         for point in designs
     ]
     fixed = {name: value for name, value in (design | settings).items() if name not in axes}
-    return Grid(axes, designs, resolved, fixed)
+    return SweepGrid(axes, designs, resolved, fixed)
 
 
 def text_of(value: object) -> str:

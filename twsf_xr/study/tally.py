@@ -10,7 +10,7 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.intervals.features import OK
 from twsf_xr.numerics.arrays import Floats, Texts, ratio
 from twsf_xr.study.point import FIELDS, Point, Scores
-from twsf_xr.study.sweep_grid import Grid
+from twsf_xr.study.sweep_grid import SweepGrid
 
 _MEASURES = ("bias", "rmse", "coverage", "length", "path_coverage")
 _DIMS = ("latent", "replication", "target", "lead")
@@ -21,7 +21,9 @@ _RESERVED |= {"status", "n_scored", "error", "covered"}
 class Tally:
     """Every replication's result, filled in as tasks finish."""
 
-    def __init__(self, grid: Grid, points: Sequence[Point], n_latent: int, n_noise: int) -> None:
+    def __init__(
+        self, grid: SweepGrid, points: Sequence[Point], n_latent: int, n_noise: int
+    ) -> None:
         if taken := [name for name in grid.axes if name in _RESERVED]:
             raise TwsfError(
                 f"The result has its own {listed(taken)}, so no dimension can take that name. "

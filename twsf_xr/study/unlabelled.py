@@ -50,7 +50,7 @@ def shared_design(point: Point) -> dict[str, Any]:
     return options | {"n_max": largest_size(n, options.get("n_max"))}
 
 
-class _Stack:
+class _Draws:
     """The estimands of the points that share a time rule, one above the other."""
 
     def __init__(self, points: Sequence[Point], rows: list[int]) -> None:
@@ -93,18 +93,18 @@ def score_quickly(points: Sequence[Point], seed: int, latent: int, replications:
     return scores
 
 
-def _plan(points: Sequence[Point]) -> dict[tuple[Any, ...], dict[int, _Stack]]:
+def _plan(points: Sequence[Point]) -> dict[tuple[Any, ...], dict[int, _Draws]]:
     rows: dict[tuple[Any, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, point in enumerate(points):
         twsf = point.settings.twsf
         key = (point.design.get("n", DEFAULT_SIZE), twsf.rule.lags, twsf.unit_rank, twsf.rule.rank)
         rows[key][twsf.rule.steps].append(row)
-    return {key: {s: _Stack(points, own) for s, own in by.items()} for key, by in rows.items()}
+    return {key: {s: _Draws(points, own) for s, own in by.items()} for key, by in rows.items()}
 
 
 def _score(
     sample: Sample,
-    stacks: dict[int, _Stack],
+    stacks: dict[int, _Draws],
     truths: tuple[Floats, Floats],
     lags: int,
     k_y: int,

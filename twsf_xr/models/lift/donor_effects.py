@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from twsf_xr.models.interface import Evidence
-from twsf_xr.models.twin.launches import Launch, Measured, TwinModel
-from twsf_xr.models.twin.totals import Total, total_of
+from twsf_xr.models.twin.launches import Launch, TwinModel, TwinPaths
+from twsf_xr.models.twin.summed_errors import Total, total_of
 from twsf_xr.numerics.arrays import Floats, Ints, average, from_starts
 
 # A twin at zero would make any gap a boundless lift, so it counts as this share of the unit's size.
@@ -25,7 +25,7 @@ class Errors(NamedTuple):
 
     model: TwinModel
     rows: Ints
-    cohorts: list[tuple[Ints, Launch, Measured]]
+    cohorts: list[tuple[Ints, Launch, TwinPaths]]
 
     def variances(self, cells: Floats) -> Floats:
         """Of each donor's gaps, summed with these (donor, lead) weights."""

@@ -9,7 +9,7 @@ from twsf_xr.models.interface import Evidence, Targets
 from twsf_xr.models.lift.by_date import ByDate
 from twsf_xr.models.lift.curves import Curve, along, mean_lift, shared_curve
 from twsf_xr.models.lift.donor_effects import Aligned, DonorEffects
-from twsf_xr.models.lift.traits import TraitScale
+from twsf_xr.models.lift.trait_scale import TraitScale
 from twsf_xr.models.lift.variation import Variation, fit_variation
 from twsf_xr.models.past_errors import typical_error
 from twsf_xr.models.spread import Spread

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twsf_xr.models.twin.choosing import MEMORY, tune_twin
 from twsf_xr.models.twin.comparison import Comparison, Footprint, Twin, Window
 from twsf_xr.models.twin.placebos import calibrated_errors, fit_error_variogram
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twin.tuning import MEMORY, tune_twin
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, Ints
 
@@ -17,7 +17,7 @@ _LEAST_DOF = 3.0
 _FOOTPRINT_DOF = 60
 
 
-class Measured(NamedTuple):
+class TwinPaths(NamedTuple):
     """Some units' twins from one launch. NaN once no control is left."""
 
     twins: Floats
@@ -30,10 +30,10 @@ class Measured(NamedTuple):
     weights: list[Floats]
     mended: Ints
 
-    def of(self, rows: Ints | slice) -> "Measured":
+    def of(self, rows: Ints | slice) -> "TwinPaths":
         footprints = [Footprint(*(part[rows] for part in each)) for each in self.footprints]
         paths = self.twins[rows], self.slopes[rows], self.scales[rows]
-        return Measured(
+        return TwinPaths(
             *paths, footprints, [each[rows] for each in self.weights], self.mended[rows]
         )
 
@@ -59,18 +59,18 @@ class Launch(NamedTuple):
         ends = np.clip(ends, 0, self.leads).tolist()
         return [slice(*ends[i : i + 2]) for i in range(len(self.stages))]
 
-    def measure(self, outcomes: Floats) -> Measured:
+    def measure(self, outcomes: Floats) -> TwinPaths:
         """From the units' untreated outcomes, as (unit, time)."""
         return self.joined([stage.twins(outcomes) for stage in self.stages])
 
-    def joined(self, made: list[Twin]) -> Measured:
+    def joined(self, made: list[Twin]) -> TwinPaths:
         """From the twins of each stage."""
         twins, slopes, scales = np.full((3, len(made[0].outcomes), self.leads), np.nan)
         for run, twin in zip(self.runs, made, strict=True):
             own = slice(run.start - self.skipped, run.stop - self.skipped)
             twins[:, run], slopes[:, run] = twin.outcomes[:, own], twin.slopes[:, own]
             scales[:, run] = slopes[:, run] * np.sqrt(twin.footprint.variance)[:, None]
-        return Measured(
+        return TwinPaths(
             twins,
             slopes,
             scales,
@@ -79,7 +79,7 @@ class Launch(NamedTuple):
             made[0].mended,
         )
 
-    def mean_weights(self, made: Measured, count: int) -> Floats:
+    def mean_weights(self, made: TwinPaths, count: int) -> Floats:
         """On the ``count`` units of the pool, averaged over the leads."""
         found = np.zeros((len(made.twins), count))
         for stage, run, weights in zip(self.stages, self.runs, made.weights, strict=True):

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from twsf_xr.errors import InfeasibleError
+from twsf_xr.models.twin.choosing import placebo_launch
 from twsf_xr.models.twin.comparison import Comparison, Window
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.models.twin.placebos import fit_error_variogram, winsorised
 from twsf_xr.models.twin.pool import Pool
-from twsf_xr.models.twin.tuning import placebo_launch
 from twsf_xr.models.twin.variogram import time_weights
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, spread_out

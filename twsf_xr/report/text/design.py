@@ -8,7 +8,7 @@ from twsf_xr.report.frame import members_of
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import loaded, narrowed, with_dims
 from twsf_xr.report.text import cautions, provenance
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.text.power import ENOUGH_POWER, meaning_of_power, power_columns
 from twsf_xr.report.text.tables import table, text_column
 from twsf_xr.report.wording import counted, numbers, percents
@@ -73,7 +73,7 @@ def _unlike(best: xr.Dataset) -> list[str]:
     ]
 
 
-def _tables(result: xr.Dataset) -> list[Table]:
+def _tables(result: xr.Dataset) -> list[TextTable]:
     shapes = result[["n_units", "periods"]].reset_coords(drop=True).to_dataframe()
     firsts = np.flatnonzero(~shapes.duplicated())
     if len(firsts) == 1:
@@ -85,7 +85,7 @@ def _tables(result: xr.Dataset) -> list[Table]:
     ]
 
 
-def _table(caption: str, rows: xr.Dataset, total: int) -> Table:
+def _table(caption: str, rows: xr.Dataset, total: int) -> TextTable:
     warnings = [str(flags).replace(" than the rest", "") for flags in rows["flags"].to_numpy()]
     columns = [
         Column("#", numbers(rows["design"], 10)),

@@ -20,7 +20,7 @@ class Column(NamedTuple):
     numeric: bool = True
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     caption: str
     columns: Sequence[Column]
     rest: str = ""
@@ -34,7 +34,7 @@ class Summary:
     title: str
     paragraphs: Sequence[str]
     cautions: Sequence[str]
-    tables: Sequence[Table]
+    tables: Sequence[TextTable]
     method: Sequence[str] = ()
     """How it was made, which comes last."""
     opening: int = 1

@@ -17,7 +17,7 @@ from twsf_xr.report.results import (
 )
 from twsf_xr.report.text import cautions, plans, provenance
 from twsf_xr.report.text.answer import answers
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.text.ranked import ranked_table
 from twsf_xr.report.text.tables import estimate_columns, evenly, label_columns, table
 from twsf_xr.report.text.traits import has_traits, trait_sentence, trait_table
@@ -113,7 +113,7 @@ def _sides(totals: xr.Dataset, noun: str) -> list[str]:
     return [f"Taking the {noun}s one by one, there is {wording.joined(parts)}."]
 
 
-def _path(result: xr.Dataset, most: int) -> Table:
+def _path(result: xr.Dataset, most: int) -> TextTable:
     """One target, lead by lead."""
     own = running_totals(result, estimand_of(result))
     own = own.assign(share=share(own.assign(result[["floor"]] if "floor" in result else {})))

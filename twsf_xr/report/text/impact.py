@@ -14,7 +14,7 @@ from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import BOUNDS, estimand_of, leads_of
 from twsf_xr.report.text import cautions, provenance
 from twsf_xr.report.text.answer import amount, figures, interval_sentence
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.text.ranked import ranked_table
 from twsf_xr.report.text.tables import estimate_columns, evenly, table
 from twsf_xr.report.wording import counted, numbers, percents
@@ -239,7 +239,7 @@ def shown_rows(found: Measured) -> tuple[xr.Dataset, str]:
     return rows, "in total " * found.added_up + span
 
 
-def _tables(found: Measured, most: int) -> list[Table]:
+def _tables(found: Measured, most: int) -> list[TextTable]:
     if not found.rows["estimate"].count():
         return [ranked_table(found.rows, "", most)]
     rows, span = shown_rows(found)
@@ -253,7 +253,7 @@ def _tables(found: Measured, most: int) -> list[Table]:
     )
 
 
-def _by_lead(found: Measured, most: int) -> Table:
+def _by_lead(found: Measured, most: int) -> TextTable:
     result, average, period = found.result, found.average, period_of(found.result)
     average = average.assign(share=share(average.assign_attrs(estimand=estimand_of(result))))
     every = tidy(average, [*BOUNDS, "share", "count"]).dropna(subset="estimate")

@@ -9,7 +9,7 @@ from twsf_xr.panel.calendar import Calendar, show_times
 from twsf_xr.panel.coverage import Coverage, coverage_of, doubts_about
 from twsf_xr.panel.layout import DIMS, NEVER, Layout, layout_of
 from twsf_xr.panel.period_names import period_of_times
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.wording import counted, extent, joined, named, number, rough_percent, short
 
 _NEXT_TIMES = 2
@@ -119,7 +119,7 @@ def _holes(layout: Layout, coverage: Coverage) -> list[str]:
     return cautions
 
 
-def _adoptions(layout: Layout) -> Table:
+def _adoptions(layout: Layout) -> TextTable:
     """A row for each start of a spell, or for each run of starts if they are many, and each arm."""
     (units, starts, stops), rows = layout.spells, []
     distinct, arms = np.unique(starts), layout.arm[units]
@@ -145,4 +145,4 @@ def _adoptions(layout: Layout) -> Table:
         for heading, cells in zip((*shown, "units", "which"), zip(*rows, strict=True), strict=True)
         if shown.get(heading, True)
     ]
-    return Table("Spells by date" if layout.has_ends else "Adopters by date", columns)
+    return TextTable("Spells by date" if layout.has_ends else "Adopters by date", columns)

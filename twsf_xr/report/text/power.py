@@ -8,7 +8,7 @@ from twsf_xr.report.frame import tidy
 from twsf_xr.report.layers import first_layers
 from twsf_xr.report.results import further_dims, loaded, narrowed, target_dim
 from twsf_xr.report.text import cautions, provenance
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.text.tables import evenly, label_columns, table
 from twsf_xr.report.wording import percents
 
@@ -77,7 +77,7 @@ def _answer(result: xr.Dataset) -> str:
     return text
 
 
-def _markets(result: xr.Dataset, most: int) -> Table:
+def _markets(result: xr.Dataset, most: int) -> TextTable:
     label, every = target_dim(result), tidy(result, ["detectable"])
     rows = every.sort_values("detectable", kind="stable")
     rows = rows.head(_BEST_OF_MANY if len(rows) > most == MOST_ROWS else most)

@@ -11,13 +11,13 @@ from twsf_xr.report.percentages import share
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import BOUNDS, along_targets, further_dims, is_effect, target_dim
 from twsf_xr.report.text.answer import merit
-from twsf_xr.report.text.document import MOST_ROWS, Column, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, TextTable
 from twsf_xr.report.text.tables import estimate_columns, label_columns, table, text_column
 
 _FIRST_OF_MANY, _LAST_OF_MANY = 8, 3
 
 
-def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> Table:
+def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> TextTable:
     """Each layer of ``totals`` is in its own order. ``span`` says what time they are for."""
     totals, label = along_targets(totals), target_dim(totals)
     layers = further_dims(totals["estimate"], label)

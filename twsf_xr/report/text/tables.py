@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twsf_xr.report.text.document import MOST_ROWS, Column, Table
+from twsf_xr.report.text.document import MOST_ROWS, Column, TextTable
 from twsf_xr.report.wording import numbers, precision_of, shown
 
 
@@ -32,12 +32,12 @@ def text_column(heading: str, texts: Iterable[object]) -> Column:
     return Column(heading, [text if isinstance(text, str) else "" for text in texts], False)
 
 
-def table(caption: str, columns: Sequence[Column], total: int = 0, rest: str = "") -> Table:
+def table(caption: str, columns: Sequence[Column], total: int = 0, rest: str = "") -> TextTable:
     """Without its empty columns, and saying so if it has fewer rows than ``total``."""
     count, columns = len(columns[0].cells), [c for c in columns if any(c.cells)] or columns
     if count < total:
-        return Table(f"{caption} ({count:,} of {total:,} rows)", columns, f"to_frame({rest})")
-    return Table(caption, columns)
+        return TextTable(f"{caption} ({count:,} of {total:,} rows)", columns, f"to_frame({rest})")
+    return TextTable(caption, columns)
 
 
 def evenly(count: int, most: int = MOST_ROWS) -> np.ndarray:

@@ -10,7 +10,7 @@ from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.records import recorded
 from twsf_xr.report.results import BOUNDS, further_dims
-from twsf_xr.report.text.document import Column, Table
+from twsf_xr.report.text.document import Column, TextTable
 from twsf_xr.report.text.tables import estimate_columns, table, text_column
 
 TRAITS = ("trait_effect", "trait_effect_lower", "trait_effect_upper", "trait_step", "trait_base")
@@ -65,7 +65,7 @@ def trait_sentence(result: xr.Dataset) -> str:
     return text + (f" There is no clear difference by {wording.named(unclear)}." if unclear else "")
 
 
-def trait_table(result: xr.Dataset) -> Table:
+def trait_table(result: xr.Dataset) -> TextTable:
     rows = trait_rows(result)
     columns: list[Column] = [
         text_column("trait", wording.shortened(rows["trait"])),

@@ -10,7 +10,7 @@ from twsf_xr.report.frame import tidy
 from twsf_xr.report.records import RECORDS
 from twsf_xr.report.results import further_dims, loaded, narrowed
 from twsf_xr.report.text import cautions, provenance
-from twsf_xr.report.text.document import Column, Summary, Table
+from twsf_xr.report.text.document import Column, Summary, TextTable
 from twsf_xr.report.text.tables import label_columns, table
 from twsf_xr.report.wording import numbers, percents
 
@@ -79,7 +79,7 @@ def summarise_tuning(result: xr.Dataset) -> Summary:
     )
 
 
-def _table(result: xr.Dataset, choice: Choice) -> list[Table]:
+def _table(result: xr.Dataset, choice: Choice) -> list[TextTable]:
     rows = best_candidates(result, choice)
     if rows.empty:
         return []

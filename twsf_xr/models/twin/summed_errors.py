@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twsf_xr.models.twin.launches import Launch, Measured
+from twsf_xr.models.twin.launches import Launch, TwinPaths
 from twsf_xr.models.twin.variogram import Variogram
 from twsf_xr.numerics.arrays import Floats, Ints, ratio
 
@@ -79,7 +79,13 @@ class Total:
 
 
 def total_of(
-    key: int, launch: Launch, made: Measured, observed: Floats, cells: Floats, pool: Ints, size: int
+    key: int,
+    launch: Launch,
+    made: TwinPaths,
+    observed: Floats,
+    cells: Floats,
+    pool: Ints,
+    size: int,
 ) -> Total:
     """Of units from one launch, with the weights ``cells`` on each unit and lead.
 
