@@ -1,7 +1,7 @@
 """The untreated forecast in the outcome's own units, with its scale and its past errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from twsf_xr.models.untreated.filters import Filters
 from twsf_xr.models.untreated.outliers import Outliers
 from twsf_xr.models.untreated.scales import choose_scale, is_signed
 from twsf_xr.models.untreated.volatility import WINDOW, Volatility, every_miss, miss_matrix
-from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out
+from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, spread_out, weighted_quantile
 
 Baseline = Callable[[Floats, int], Floats]
 # Past errors come from so many units and origins. More would add time, and change little.
@@ -28,6 +28,8 @@ _PLUGGED_UNITS, _PLUGGED_ORIGINS = 16, 8
 _YEARLY_ERROR = 0.25
 # A trend in logs stops this far beyond the most that any unit has been, for its size.
 _FURTHER = 1.5
+# So many of the latest errors set a floor. A normal law has half of its sizes below the second.
+_LATEST_ERRORS, _NORMAL_MEDIAN = 32, 0.6745
 # So many controls stand for the targets in general.
 _PROBES = 24
 # This share of a last value that was set aside counts as a standard error.
@@ -173,7 +175,13 @@ class Untreated:
     @cached_property
     def spread(self) -> Spread:
         """From the controls' errors at recent origins."""
-        return spread_of(self._past_errors(), self.leads)
+        errors = self._past_errors()
+        spread, order = spread_of(errors, self.leads), np.argsort(-errors.origins, kind="stable")
+        # No lead errs less than the latest first leads did. Errors made just after a shock can
+        # suggest that it does, since their scale was still high.
+        latest = errors.origins >= errors.origins[order[:_LATEST_ERRORS]].min(initial=self.periods)
+        first = weighted_quantile(np.abs(errors.paths[latest, 0]), np.ones(1), 0.5) / _NORMAL_MEDIAN
+        return replace(spread, noise=spread.noise + max(first**2 - spread.variances.min(), 0.0))
 
     @property
     def probes(self) -> Floats:
