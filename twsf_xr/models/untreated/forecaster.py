@@ -211,7 +211,8 @@ class Untreated:
         life = _ERROR_LIFE * self.leads * max(1, 10 / len(rows))
         origins = origins[: int(4 * life)]
         most = _PLUGGED_ORIGINS if plugged else _HINDCAST_ORIGINS
-        origins = origins[spread_out(len(origins), most)]
+        latest = np.arange(min(len(origins), 1 if plugged else 3))
+        origins = origins[np.union1d(spread_out(len(origins), most), latest)]
         actual = np.pad(self.history[rows], ((0, 0), (0, self.leads)), constant_values=np.nan)
         misses, scales = np.zeros((2, len(origins), len(rows), self.leads))
         for i, origin in enumerate(origins.tolist()):
