@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from harness import Row, workers
+from harness import Row, Table, workers
 
 import twsf_xr as tw
 
@@ -24,8 +24,8 @@ QUESTIONS: dict[str, dict[str, Any]] = {
     "a contrast of two arms": RUNNING | {"reference": "arm_2"},
     "a group's total": RUNNING | {"groups": GROUPS},
     "a group's total effect": RUNNING | {"reference": "control", "groups": GROUPS},
-    "a band for a forecast": BAND,
-    "a band for an effect": BAND | {"reference": "control"},
+    "a forecast's path": BAND,
+    "an effect's path": BAND | {"reference": "control"},
 }
 
 
@@ -48,25 +48,24 @@ def study(question: dict[str, Any], given: dict[str, Any], **draws: int) -> xr.D
     return tw.sweep(design(), settings, **draws)
 
 
-def described(result: xr.Dataset, band: bool) -> str:
-    if result.status.item() != "ok":
-        return result.status.item()
-    if band:
-        return f"{result.path_coverage.item():.1%} ± {result.path_coverage_se.item():.1%}"
+def described(result: xr.Dataset) -> Row:
     at = result.sel(lead=LEADS)
-    coverage = " / ".join(f"{share:.1%}" for share in at.coverage.to_numpy())
     # One is the width of an exact interval for normal errors of that size.
-    widths = " / ".join(f"{ratio:.2f}" for ratio in (at.length / at.rmse / 3.29).to_numpy())
-    return f"{coverage} ± {at.coverage_se.max().item():.1%}; relative width {widths}"
+    widths = (f"{ratio:.2f}" for ratio in (at.length / at.rmse / 3.29).to_numpy())
+    return *(f"{share:.0%}" for share in at.coverage.to_numpy()), *widths
 
 
-def run() -> list[Row]:
-    rows = []
+def run() -> list[Table]:
+    totals = [("figure", *(f"{n} at {lead}" for n in ("coverage", "width") for lead in LEADS))]
+    bands = [("band", "coverage")]
     with workers():
         for inference, (given, noises) in INFERENCES.items():
             for name, question in QUESTIONS.items():
-                band = "simultaneous" in question
-                leads = "" if band else f", summed through lead {' / '.join(map(str, LEADS))}"
                 result = study(question, given, n_latent=LATENTS, n_noise=noises)
-                rows.append((f"{inference}: {name}{leads}", described(result, band)))
-    return rows
+                if result.status.item() != "ok":
+                    raise RuntimeError(result.status.item())
+                if "simultaneous" in question:
+                    bands.append((f"{inference}: {name}", f"{result.path_coverage.item():.0%}"))
+                else:
+                    totals.append((f"{inference}: {name}", *described(result)))
+    return [totals, bands]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import panels
-from harness import Row, quickest
+from harness import TIMES, Row, Table, compared, quickest
 from panels import NEVER, Series
 
 import twsf_xr as tw
@@ -32,7 +32,7 @@ def by_correlation(series: Series, now: int, horizon: int) -> np.ndarray:
     return triples[np.lexsort((errors, np.ceil(np.nan_to_num(least, nan=9) * 100)))[:TOP]]
 
 
-def trials(whole: Series, horizon: int, rivals: bool) -> Iterator[dict[str, object]]:
+def trials(whole: Series, horizon: int) -> Iterator[dict[str, object]]:
     count, periods = whole.outcomes.shape
     for now in np.linspace(max(periods // 2, 10), periods - horizon, ORIGINS).astype(int):
         rng = np.random.default_rng(now)
@@ -42,8 +42,8 @@ def trials(whole: Series, horizon: int, rivals: bool) -> Iterator[dict[str, obje
         chosen = {
             "ours": np.nonzero(best["member"].to_numpy())[1].reshape(-1, 3),
             "random": rng.random((RANDOM, len(rows))).argsort(axis=1)[:, :3],
+            "correlated": by_correlation(series, now, horizon),
         }
-        chosen |= {"correlated": by_correlation(series, now, horizon)} if rivals else {}
         for rule, triples in chosen.items():
             for place, triple in enumerate(triples):
                 idle, found = launched(series, triple, now, horizon), np.nan
@@ -59,18 +59,20 @@ def trials(whole: Series, horizon: int, rivals: bool) -> Iterator[dict[str, obje
                 }
 
 
-def promises(every: dict[str, tuple[Series, int]], rivals: bool = True) -> Iterator[Row]:
-    made = {name: pd.DataFrame(trials(*each, rivals)) for name, each in every.items()}
+def promises(every: dict[str, tuple[Series, int]]) -> Table:
+    made = {name: pd.DataFrame(trials(*each)) for name, each in every.items()}
     table = pd.concat(made, names=["series", None]).astype({"found": float})
-    table = table.groupby(["rule", "series"], sort=False).mean()
-    for rule in ("ours", "correlated")[: 1 + rivals]:
-        own = table.loc[rule].assign(
-            square=lambda x: np.log(x["square"] / table.loc["random", "square"])
+    table = table.groupby(["series", "rule"], sort=False).mean().unstack(sort=False)
+    table["square"] = np.log(table["square"].div(table["square", "random"], axis=0))
+    table.loc["all"] = table.mean()
+    rows = [("series", "error", "false alarms", "found", "GeoLift's error", "its false alarms")]
+    for name, row in table.iterrows():
+        ours, theirs = (
+            (f"{np.exp(row['square', rule] / 2):.2f}", f"{row['alarm', rule]:.0%}")
+            for rule in ("ours", "correlated")
         )
-        own.loc["all"] = own.mean()
-        for name, (square, alarm, found) in own.iterrows():
-            shown = f"{np.exp(square / 2):.2f} | {alarm:.0%}" + f" | {found:.0%}" * (rule == "ours")
-            yield f"{name}, {rule}: error over random triples' | false alarms | found", shown
+        rows.append((name, *ours, f"{row['found', 'ours']:.0%}", *theirs))
+    return rows
 
 
 def cost() -> Row:
@@ -85,11 +87,8 @@ def cost() -> Row:
         lambda: tw.impact(after, 28),
         rounds=3,
     )
-    return (
-        "5 sizes and 3 lengths on 200 × 730, over one `impact`",
-        f"{search / one:.1f}× ({search:.2f} s)",
-    )
+    return compared("5 sizes and 3 lengths on 200 × 730, against one `impact`", search, one)
 
 
-def run() -> list[Row]:
-    return [*promises(panels.complete_series()), cost()]
+def run() -> list[Table]:
+    return [promises(panels.complete_series()), [TIMES, cost()]]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import panels
 import xarray as xr
-from harness import Row
+from harness import Row, Table
 from panels import NEVER, Series
 
 import twsf_xr as tw
@@ -43,8 +43,8 @@ def traits(walmart: Series, size: float) -> Row:
             [*errors, holds(told, "estimate", lifts[25:] * sales[25:, end : end + 8].mean(1))]
         )
     plain, told, covered = np.mean(found, axis=0)
-    work = f"Traits worth {100 * size:.0f} points: error in points without; with; ratio; coverage"
-    return work, f"{100 * plain:.2f}; {100 * told:.2f}; {told / plain:.2f}; {covered:.0%}"
+    figures = (f"{x:.2f}" for x in (100 * plain, 100 * told, told / plain))
+    return f"{100 * size:.0f} points", *figures, f"{covered:.0%}"
 
 
 def spells(walmart: Series) -> Iterator[Row]:
@@ -110,10 +110,15 @@ def neighbours(walmart: Series) -> Iterator[Row]:
 
 
 def _row(work: str, bias: float, error: float, covered: float) -> Row:
-    shown = f"{100 * bias:+.2f}; {100 * error:.2f}; {covered:.0%}"
-    return f"{work}: bias and mean error in points; coverage", shown
+    return work, f"{100 * bias:+.2f}", f"{100 * error:.2f}", f"{covered:.0%}"
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     walmart = panels.untreated_series()["Walmart"][0]
-    return [traits(walmart, 0.05), traits(walmart, 0.0), *spells(walmart), *neighbours(walmart)]
+    return [
+        [
+            ("a trait is worth", "error without traits", "with them", "ratio", "coverage"),
+            *(traits(walmart, size) for size in (0.05, 0.0)),
+        ],
+        [("figure", "bias", "mean error", "coverage"), *spells(walmart), *neighbours(walmart)],
+    ]

@@ -7,8 +7,10 @@ from contextlib import contextmanager
 import dask
 from distributed import Client, LocalCluster
 
-Row = tuple[str, str]
-"""The work, and what was measured."""
+Row = tuple[str, ...]
+"""What was measured, and then one figure in each cell."""
+Table = list[Row]
+"""Its first row holds the headings."""
 
 
 def paper(n: int) -> dict[str, object]:
@@ -27,6 +29,18 @@ def quickest(
             call()
             least[i] = min(least[i], clock() - start)
     return least
+
+
+TIMES, MEMORIES = (("work", "ratio", unit, "against") for unit in ("seconds", "GiB"))
+"""The headings of rows from ``compared``."""
+
+
+def compared(work: str, ours: float, against: float) -> Row:
+    return work, *map(_three_digits, (ours / against, ours, against))
+
+
+def _three_digits(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:#.3g}"
 
 
 @contextmanager

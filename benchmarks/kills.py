@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from harness import Row
+from harness import Table
 
 import twsf_xr as tw
 
@@ -93,7 +93,7 @@ def seen_by_xarray(store: Path) -> str:
     return "same" if plain.equals(tw.open_panel(store).variable) else "different"
 
 
-def run(kills: int = KILLS) -> list[Row]:
+def run(kills: int = KILLS) -> list[Table]:
     multiprocessing.set_forkserver_preload(["distributed", "twsf_xr", __name__])
     rng, counts = np.random.default_rng(0), Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
@@ -116,21 +116,19 @@ def run(kills: int = KILLS) -> list[Row]:
                 counts[seen_by_xarray(store)] += 1
             write(kind, store)
             counts["finished"] += version_in(store, kind) == "new"
-    whole, opened = counts["old"] + counts["new"], counts["same"] + counts["refused"]
-    return [
-        (
-            f"Stores that are whole after {kills:,} writers are killed in mid-call",
-            f"{whole:,}: {counts['old']:,} as before, and {counts['new']:,} as after",
-        ),
-        ("Those that a repeat of the call finishes", f"{counts['finished']:,}"),
-        (
-            "Those in which `xarray.open_zarr` reads other values",
-            f"{counts['different']:,} of {opened + counts['different']:,}; it refuses "
-            f"{counts['refused']:,} until the call is repeated",
-        ),
-    ]
+    names = {
+        "old": "Whole, as before the call",
+        "new": "Whole, as after it",
+        "broken": "Broken",
+        "finished": "Finished by a repeat of the call",
+        "same": "`xarray.open_zarr` reads the same values",
+        "refused": "It refuses until the call is repeated",
+        "different": "It reads other values",
+    }
+    rows = [(words, f"{counts[name]:,}") for name, words in names.items()]
+    return [[(f"after {kills:,} kills", "stores"), *rows]]
 
 
 if __name__ == "__main__":
-    for row in run(*map(int, sys.argv[1:])):
+    for row in run(*map(int, sys.argv[1:]))[0]:
         print(" | ".join(row))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 import panels
-from harness import Row
+from harness import Table
 from panels import NEVER, Series
 from scipy.optimize import nnls
 
@@ -111,7 +111,7 @@ def trials(whole: Series, usual_horizon: int) -> Iterator[dict[str, object]]:
             }
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     made = {name: pd.DataFrame(trials(*each)) for name, each in panels.complete_series().items()}
     cells = pd.concat(made, names=["series", None]).groupby(["series", "design"], sort=False)
     errors = cells[["ours", *RIVALS]].agg(lambda x: np.sqrt(np.mean(x**2)))
@@ -119,9 +119,14 @@ def run() -> list[Row]:
     table = cells[["alarm", "alarm before"]].mean()
     table["error"] = np.log(errors["ours"] / errors[list(RIVALS)].min(axis=1))
     table["width"] = np.log(cells["reach"].mean() / ideal)
-    means = pd.concat([table.groupby(level, sort=False).mean() for level in ("design", "series")])
-    means.loc["all"] = table.mean()
-    return [
-        (str(name), f"{np.exp(error):.2f} | {np.exp(width):.2f} | {alarm:.0%} | {before:.0%}")
-        for name, (alarm, before, error, width) in means.iterrows()
-    ]
+    measures, tables = ("error", "width", "false alarms", "alarms before launch"), []
+    for level in ("design", "series"):
+        means = table.groupby(level, sort=False).mean()
+        if level == "design":
+            means.loc["all"] = table.mean()
+        rows = [
+            (name, f"{np.exp(error):.2f}", f"{np.exp(width):.2f}", f"{alarm:.0%}", f"{before:.0%}")
+            for name, (alarm, before, error, width) in means.iterrows()
+        ]
+        tables.append([(level, *measures), *rows])
+    return tables

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import panels
-from harness import Row
+from harness import Table
 from panels import NEVER, Series
 
 import twsf_xr as tw
@@ -57,7 +57,7 @@ def trial(clean: Series, horizon: int, shape: Shape, seed: int) -> pd.DataFrame:
     )
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     rows, ratios, coverages = [], [], []
     for name, (clean, horizon) in panels.untreated_series().items():
         means = pd.DataFrame(
@@ -69,12 +69,15 @@ def run() -> list[Row]:
         rows += [
             (
                 f"{name}, {kind}",
-                f"{m.error:.1%} against {m.rival:.1%}; covered {m.covered:.0%}; "
-                f"excludes zero {m.detected:.0%}",
+                *(f"{error:.1%}" for error in (m.error, m.rival)),
+                *(f"{share:.0%}" for share in (m.covered, m.detected)),
             )
             for kind, m in means.iterrows()
         ]
         ratios.append(means["error"].sum() / means["rival"].sum())
         coverages.append(means["covered"].mean())
-    overall = f"{np.exp(np.log(ratios).mean()):.2f}; {np.mean(coverages):.0%}"
-    return [*rows, ("**All: error over the event study's; coverage**", f"**{overall}**")]
+    overall = "All", f"{np.exp(np.log(ratios).mean()):.2f}", f"{np.mean(coverages):.0%}"
+    return [
+        [("series and lift", "error", "the event study's", "coverage", "excludes zero"), *rows],
+        [("lifts", "error over the event study's", "coverage"), overall],
+    ]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from harness import Row, quickest
+from harness import TIMES, Row, Table, compared, quickest
 
 from twsf_xr import TwsfError, from_frame, read_panel
 
@@ -44,7 +44,7 @@ def refusal(path: Path) -> None:
         raise AssertionError("An absurd file was accepted.")
 
 
-def memory(path: Path, arguments: dict[str, str]) -> str:
+def memory(path: Path, arguments: dict[str, str]) -> Row:
     """The most that a fresh process holds while it reads, beyond what it held before. For Linux."""
     code = f"""
 import re, pyarrow.csv, twsf_xr
@@ -56,7 +56,7 @@ print(held("VmHWM") - before, panel.size // 2)
 """
     taken, values = map(int, subprocess.check_output([sys.executable, "-c", code]).split())
     size = path.stat().st_size
-    return f"{taken / size:.1f}× its {size / 1e6:.0f} MB; {taken / values:.0f} bytes a value"
+    return f"{size / 1e6:.0f}", f"{taken / size:.1f}", f"{taken / values:.0f}"
 
 
 def packed_zeros(path: Path) -> None:
@@ -73,18 +73,19 @@ def checks(units: int = 1_000_000, periods: int = 20) -> Row:
     table = pd.DataFrame({"unit": unit, "time": time, "count": counts})
     build = partial(from_frame, table, unit="unit", time="time", outcome="count")
     checked, unchecked = quickest(build, partial(build, keep="all"), rounds=2)
-    work = f"Checking {units:,} units × {periods} periods for suspicious values"
-    return work, f"{checked - unchecked:.1f} s of {checked:.1f} s"
+    work = f"{units:,} units × {periods}, with the checks for suspicious values against without"
+    return compared(work, checked, unchecked)
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     small, large = sales(100_000), sales(1_000_000)
     formats = [
         ("a long CSV", long_csv, LONG),
         ("a wide CSV", wide_csv, {"unit": "store"}),
         ("Parquet", pd.DataFrame.to_parquet, LONG),
     ]
-    rows = []
+    rows, refusals = [TIMES], [("refused", "seconds")]
+    memories = [("10,000,000 values in", "MB on disk", "memory over that", "bytes a value")]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "sales"
         for name, write, arguments in formats:
@@ -92,17 +93,16 @@ def run() -> list[Row]:
             for table in (small, large):
                 write(table, path)
                 times += quickest(partial(read_panel, path, **arguments), rounds=3)
-            measured = f"{times[1] / times[0]:.1f}× ({times[1]:.2f} s over {times[0]:.2f} s)"
-            rows.append((f"Reading {name}: 1,000,000 values over 100,000", measured))
+            rows.append(compared(f"1,000,000 values in {name}, against 100,000", *times[::-1]))
         long_csv(small, path)
         path.write_text(path.read_text().replace("2023", "2920", 1))
-        measured = f"{quickest(partial(refusal, path))[0]:.2f} s"
-        rows.append(("Refusing 100,000 rows with a date in 2920", measured))
+        measured = f"{quickest(partial(refusal, path))[0]:.2f}"
+        refusals.append(("100,000 rows with a date in 2920", measured))
         packed_zeros(path)
-        measured = f"{quickest(partial(refusal, path))[0]:.3f} s"
-        rows.append(("Refusing a Feather file that unpacks to 4 GiB", measured))
+        measured = f"{quickest(partial(refusal, path))[0]:.3f}"
+        refusals.append(("A Feather file that unpacks to 4 GiB", measured))
         largest = sales(10_000_000)
         for name, write, arguments in formats[:2]:
             write(largest, path)
-            rows.append((f"Memory for {name} of 10,000,000 values", memory(path, arguments)))
-    return [*rows, checks()]
+            memories.append((name, *memory(path, arguments)))
+    return [[*rows, checks()], memories, refusals]

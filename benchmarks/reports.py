@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import panels
 import xarray as xr
-from harness import Row, quickest
+from harness import MEMORIES, TIMES, Row, Table, compared, quickest
 from scale import HORIZON, PERIODS, apart, save_store
 
 import twsf_xr as tw
@@ -27,11 +27,10 @@ def in_memory(folder: Path) -> Iterator[Row]:
     forecast = partial(tw.forecast, panel, HORIZON)
     report = partial(tw.save_report, forecast(), panel, folder / "report.html")
     one, whole, bare = quickest(forecast, report, partial(report, backtest=False), rounds=3)
-    for work, seconds in {"": whole, ", without its backtest": bare}.items():
-        yield (
-            f"The report of a default forecast on {UNITS:,} units × {PERIODS} days{work}",
-            f"{seconds / one:.0f}× the forecast ({seconds:.2f} s)",
-        )
+    yield compared(
+        f"The report of a forecast on {UNITS:,} units × {PERIODS}, against it", whole, one
+    )
+    yield compared("The same without its backtest", bare, one)
 
 
 def loaded(store: Path) -> None:
@@ -47,12 +46,13 @@ def lazily(folder: Path, targets: int) -> Row:
     store = folder / f"panel{targets}"
     apart(partial(save_store, targets, store), rounds=1)
     ours, whole = (apart(partial(call, store), rounds=1)[1] for call in (reported, loaded))
-    return (
-        f"The peak memory of the report of a lazy effect on {targets:,} targets",
-        f"{ours / whole:.2f} of that of loading the effect ({ours:.2f} GiB)",
-    )
+    work = f"The report of a lazy effect on {targets:,} targets, against loading the effect"
+    return compared(work, ours, whole)
 
 
-def run(sizes: tuple[int, ...] = SIZES) -> list[Row]:
+def run(sizes: tuple[int, ...] = SIZES) -> list[Table]:
     with tempfile.TemporaryDirectory() as folder:
-        return [*in_memory(Path(folder)), *(lazily(Path(folder), size) for size in sizes)]
+        return [
+            [TIMES, *in_memory(Path(folder))],
+            [MEMORIES, *(lazily(Path(folder), size) for size in sizes)],
+        ]

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import panels
-from harness import Row
+from harness import Row, Table
 from panels import Series
 
 import twsf_xr as tw
 
 MOST_LAUNCHES = MOST_TARGETS = 12
 WEEK, LEVEL, WORST_RATIO = 7, 0.9, 5
-OTHERS = {
+MODELS = {
+    "The defaults": {},
     '`model="launch"`': {"model": "launch"},
     '`model="twsf"`': {"model": "twsf"},
     "The untreated forecast, which ignores the policy": {"state": "control"},
@@ -81,27 +82,25 @@ def scores(**options: object) -> pd.DataFrame:
     return pd.DataFrame(found).T
 
 
-def described(table: pd.DataFrame) -> str:
+def described(table: pd.DataFrame) -> Row:
     ratios = np.exp(np.log(table[["error", "interval"]].clip(upper=WORST_RATIO)).mean())
-    return f"{ratios['error']:.2f}, {ratios['interval']:.2f}, {table['coverage'].mean():.0%}"
+    return f"{ratios['error']:.2f}", f"{ratios['interval']:.2f}", f"{table['coverage'].mean():.0%}"
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     with warnings.catch_warnings(action="ignore", category=tw.TwsfWarning):
-        table, others = scores(), {name: scores(**options) for name, options in OTHERS.items()}
-    known = panels.catalogue()
+        tables = {name: scores(**options) for name, options in MODELS.items()}
+    defaults, frequencies = tables["The defaults"], panels.catalogue()["frequency"]
+    measures = "error", "interval score", "coverage"
+    by_model = [
+        (name, *described(table), *(f"{table[n].sum():.0f}" for n in ("unanswered", "negative")))
+        for name, table in tables.items()
+    ]
+    by_rollout = [
+        (name, frequencies[name], f"{count:.0f}", *described(defaults.loc[[name]]))
+        for name, count in defaults["cases"].items()
+    ]
     return [
-        *(
-            (
-                f"{name} ({known['frequency'][name]}, {table['cases'][name]:.0f} cases)",
-                described(table.loc[[name]]),
-            )
-            for name in table.index
-        ),
-        ("**All, with the defaults**", f"**{described(table)}**"),
-        (
-            "Cases with no answer; with a negative bound",
-            f"{table['unanswered'].sum():.0f}; {table['negative'].sum():.0f}",
-        ),
-        *((f"All: {name}", described(other)) for name, other in others.items()),
+        [("all 16", *measures, "cases with no answer", "with a negative bound"), *by_model],
+        [("roll-out", "calendar", "cases", *measures), *by_rollout],
     ]

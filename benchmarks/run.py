@@ -34,7 +34,8 @@ if __name__ == "__main__":
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
     for name in names:
         start = time.perf_counter()
-        rows = importlib.import_module(name).run()
-        print(f"\n{name} ({time.perf_counter() - start:.0f} s)\n")
-        print("| work | measured |\n|---|---|")
-        print("\n".join(f"| {' | '.join(row)} |" for row in rows), flush=True)
+        tables = importlib.import_module(name).run()
+        print(f"\n{name} ({time.perf_counter() - start:.0f} s)")
+        for headings, *rows in tables:
+            print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+            print("\n".join(f"| {' | '.join(row)} |" for row in rows), flush=True)

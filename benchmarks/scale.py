@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import panels
 import xarray as xr
-from harness import Row, quickest, workers
+from harness import MEMORIES, TIMES, Row, Table, compared, quickest, workers
 
 import twsf_xr as tw
 
@@ -101,12 +101,8 @@ def zarr_to_zarr(targets: int, store: Path) -> Iterator[Row]:
         reads = (partial(read, opened, needed, store) for opened in (by_xarray, tw.open_panel))
         forecast = partial(analyse, settings, store)
         (ours, plain, quick), _ = apart(forecast, *reads, rounds=3 if targets < 2e6 else 1)
-        yield (
-            f"{targets:,} targets × {PERIODS}, {name}",
-            f"{ours / plain:.1f}× `xarray.open_zarr` and {ours / quick:.1f}× `open_panel`: "
-            f"{ours:.1f} s against {plain:.1f} s and {quick:.1f} s, "
-            f"in {apart(forecast, rounds=1)[1]:.2f} GiB",
-        )
+        work, memory = f"{targets:,} targets, {name}", apart(forecast, rounds=1)[1]
+        yield *compared(work, ours, plain), f"{ours / quick:.1f}", f"{memory:.2f}"
 
 
 def graphs(targets: int, store: Path) -> Iterator[Row]:
@@ -120,10 +116,7 @@ def graphs(targets: int, store: Path) -> Iterator[Row]:
             quickest(build, rounds=2),
             len(cloudpickle.dumps(dict(build().__dask_graph__()))),
         )
-        yield (
-            f"The graph of {name} for {targets:,} targets",
-            f"{seconds:.2f} s, {size / 2**20:.1f} MiB",
-        )
+        yield f"Of {name} on {targets:,} targets", f"{seconds:.2f}", f"{size / 2**20:.1f}"
 
 
 def two_workers(targets: int, store: Path) -> Row:
@@ -131,11 +124,7 @@ def two_workers(targets: int, store: Path) -> Row:
     for count in (1, 2):
         with workers(count):
             seconds += quickest(partial(analyse, {}, store), rounds=2)
-    one, two = seconds
-    return (
-        f"The defaults on {targets:,} targets: two workers against one",
-        f"{one / two:.2f}× as fast: {two:.1f} s against {one:.1f} s",
-    )
+    return compared(f"One worker against two, on {targets:,} targets", *seconds)
 
 
 def memory_of(call: Callable[[Path], None], untreated: int, adopters: int, chunk: int) -> float:
@@ -147,29 +136,24 @@ def memory_of(call: Callable[[Path], None], untreated: int, adopters: int, chunk
 
 def impact_memory() -> Row:
     few, many = (memory_of(measure, 1000, adopters, SMALL_CHUNK) for adopters in (10_000, 100_000))
-    return (
-        f"`impact` from 10,000 adopters to 100,000, in chunks of {SMALL_CHUNK:,}",
-        f"{many / few:.2f}× the peak memory: {many:.2f} GiB against {few:.2f} GiB",
-    )
+    return compared("`impact` of 100,000 adopters, against 10,000", many, few)
 
 
-def design_memory() -> Row:
+def design_memory() -> Iterator[Row]:
     shapes = (10_000, SMALL_CHUNK), (100_000, SMALL_CHUNK), (100_000, 50_000)
     few, many, coarse = (memory_of(choose, units - 10, 10, chunk) for units, chunk in shapes)
-    return (
-        f"`design` from 10,000 units to 100,000, in chunks of {SMALL_CHUNK:,}",
-        f"{many / few:.2f}× the peak memory: {many:.2f} GiB against {few:.2f} GiB, "
-        f"and {coarse:.2f} GiB in chunks of 50,000",
-    )
+    yield compared("`design` among 100,000 units, against 10,000", many, few)
+    yield compared(f"The same in chunks of 50,000, against {SMALL_CHUNK:,}", coarse, many)
 
 
-def run(sizes: tuple[int, ...] = SIZES) -> list[Row]:
-    rows = [impact_memory(), design_memory()]
+def run(sizes: tuple[int, ...] = SIZES) -> list[Table]:
+    forecasts = [(*TIMES, "ratio to `open_panel`", "GiB")]
+    spread, built = [TIMES], [("graph", "seconds", "MiB")]
     for i, targets in enumerate(sizes):
         with tempfile.TemporaryDirectory() as folder:
             store = Path(folder) / "panel"
             apart(partial(save_store, targets, store), rounds=1)
-            rows += zarr_to_zarr(targets, store)
-            rows += [two_workers(targets, store)] if i == len(sizes) // 2 else []
-            rows += graphs(targets, store) if targets == sizes[-1] else []
-    return rows
+            forecasts += zarr_to_zarr(targets, store)
+            spread += [two_workers(targets, store)] if i == len(sizes) // 2 else []
+            built += graphs(targets, store) if targets == sizes[-1] else []
+    return [forecasts, spread, built, [MEMORIES, impact_memory(), *design_memory()]]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import dask
 import numpy as np
-from harness import Row, paper, workers
+from harness import Table, paper, workers
 from scipy.stats import t
 
 import twsf_xr as tw
@@ -19,6 +19,7 @@ NOISES = {
 }
 # The first lead, the last, and the horizon's mean.
 SUMMARIES = np.vstack([np.eye(HORIZON)[[0, -1]], np.full(HORIZON, 1 / HORIZON)])
+NAMES = "lead 1", "lead 10", "the mean"
 
 
 def trial(n: int, draw: int, design: dict) -> np.ndarray:
@@ -41,12 +42,8 @@ def batch(function: Callable[..., np.ndarray], cases: list[tuple]) -> np.ndarray
     return np.array(dask.compute(*tasks))
 
 
-def triple(values: np.ndarray, form: str) -> str:
-    return " / ".join(format(value, form) for value in values)
-
-
-def random_loadings(draws: int = DRAWS) -> list[Row]:
-    rows = []
+def random_loadings(draws: int = DRAWS) -> Table:
+    rows = [("noise", "figure", "coverage", "the worst", "width", "the paper's coverage")]
     for name, noise in NOISES.items():
         cases = [
             (50, seed * draws + draw, {"loadings": seed + 1, **noise})
@@ -58,24 +55,21 @@ def random_loadings(draws: int = DRAWS) -> list[Row]:
         covered = (np.abs(error) <= reach).mean(axis=1)
         width = np.median(reach.mean(axis=1) / (1.645 * np.sqrt((error**2).mean(axis=1))), axis=0)
         mean, worst = covered.mean(axis=0), covered.min(axis=0)
-        measured = (
-            f"{triple(mean[0], '.0%')}; worst {triple(worst[0], '.0%')}; width "
-            f"{triple(width[0], '.2f')} (the paper's: {triple(mean[1], '.0%')})"
-        )
-        rows.append((f"Random loadings, {name} noise", measured))
+        for i, figure in enumerate(NAMES):
+            shown = f"{mean[0, i]:.0%}", f"{worst[0, i]:.0%}", f"{width[0, i]:.2f}"
+            rows.append((name, figure, *shown, f"{mean[1, i]:.0%}"))
     return rows
 
 
-def papers_design(draws: int = 100) -> list[Row]:
-    rows = []
+def papers_design(draws: int = 100) -> Table:
+    rows = [("n", *NAMES)]
     for n in (25, 50, 150):
         errors = batch(trial, [(n, draw, {}) for draw in range(draws)])[:, :, 0]
         auto, true_ranks = np.sqrt((errors**2).mean(axis=0))
-        work = f"The paper's design, n = {n}: RMSE on auto over true ranks"
-        rows.append((work, triple(auto / true_ranks, ".2f")))
+        rows.append((str(n), *(f"{ratio:.2f}" for ratio in auto / true_ranks)))
     return rows
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     with workers():
-        return random_loadings() + papers_design()
+        return [random_loadings(), papers_design()]

@@ -9,7 +9,7 @@ import harness
 import numpy as np
 import panels
 import xarray as xr
-from harness import Row, paper
+from harness import TIMES, Row, Table, compared, paper
 from threadpoolctl import threadpool_limits
 from transcription import literal_forecast, page_matrix, truncated_svd
 
@@ -34,8 +34,7 @@ def one_fit() -> Row:
     last = ours().isel(unit=0, lead=-1)
     np.testing.assert_allclose([last.estimate, last.std_error], theirs(), rtol=1e-8)
     fast, slow = quickest(ours, theirs, rounds=60)
-    work = f"The paper's estimator for one target at n = {N}, against a literal transcription"
-    return work, f"{slow / fast:.1f}× as fast: {1e3 * fast:.1f} ms against {1e3 * slow:.1f} ms"
+    return compared("A literal transcription, against our paper's path, on one target", slow, fast)
 
 
 def plain_numpy(control: np.ndarray, treated: np.ndarray) -> np.ndarray:
@@ -55,18 +54,15 @@ def many_targets() -> Row:
     theirs = partial(plain_numpy, *panel.transpose("state", "unit", "time").to_numpy())
     np.testing.assert_allclose(ours().estimate, theirs(), atol=1e-8)
     fast, slow = quickest(ours, theirs, rounds=40)
-    work = (
-        "The same for 10,000 targets, with intervals, against NumPy that fits once and gives none"
-    )
-    return work, f"{slow / fast:.2f}× as fast: {1e3 * fast:.1f} ms against {1e3 * slow:.1f} ms"
+    return compared("NumPy with no intervals, against the same, on 10,000 targets", slow, fast)
 
 
 def against_statsforecast() -> Row:
-    work = "The defaults on 2,000 daily targets × 365, against statsforecast's seasonal AutoETS"
+    work = "Seasonal AutoETS, against the defaults, on 2,000 daily targets × 365"
     try:
         from statsforecast.models import AutoETS
     except ImportError:
-        return work, "not run: statsforecast is not installed"
+        return work, "not run: statsforecast is not installed", "", ""
     panel, model = panels.shops(2000), AutoETS(season_length=7)
     sample = panel.sel(state="control").transpose("unit", "time").to_numpy()[-SAMPLE:]
     fast, slow = quickest(
@@ -74,15 +70,14 @@ def against_statsforecast() -> Row:
         lambda: [model.forecast(series, 14, level=[90]) for series in sample],
         rounds=3,
     )
-    ours, theirs = fast / SAMPLE, slow / SAMPLE * 2000
-    return work, f"{theirs / ours:,.0f}× as fast: {ours:.3f} s against {theirs:.0f} s"
+    return compared(work, slow / SAMPLE * 2000, fast / SAMPLE)
 
 
 def backtest() -> Row:
     panel = panels.shops(980, donors=20)
     one, many = quickest(partial(tw.forecast, panel, 14), partial(tw.backtest, panel, 14), rounds=3)
     work = "A default backtest on 1,000 units × 365 with 20 adopters, against one forecast"
-    return work, f"{many / one:.0f}× the time: {many:.2f} s against {one:.2f} s"
+    return compared(work, many, one)
 
 
 def peak(call: Callable[[], object]) -> float:
@@ -96,21 +91,20 @@ def peak(call: Callable[[], object]) -> float:
 
 def growth(work: str, small: Callable[[], object], large: Callable[[], object]) -> Row:
     few, many = quickest(small, large, rounds=3)
-    times = f"{many / few:.1f}× the time: {many:.2f} s against {few:.2f} s"
-    return f"The defaults, {work}", f"{times}; {peak(large):.0f} MiB against {peak(small):.0f} MiB"
+    return *compared(work, many, few), f"{peak(large):.0f}", f"{peak(small):.0f}"
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     def defaults(horizon: int = 14, **sizes: int) -> Callable[[], object]:
         return partial(tw.forecast, panels.shops(2000, **sizes), horizon)
 
     with threadpool_limits(1):
         return [
-            against_statsforecast(),
-            one_fit(),
-            many_targets(),
-            backtest(),
-            growth("from 500 donors to 5,000", defaults(donors=500), defaults(donors=5000)),
-            growth("from 365 periods to 3,650", defaults(), defaults(periods=3650)),
-            growth("from a horizon of 14 to 140", defaults(), defaults(140)),
+            [TIMES, against_statsforecast(), one_fit(), many_targets(), backtest()],
+            [
+                (*TIMES, "MiB", "against"),
+                growth("5,000 donors, against 500", defaults(donors=500), defaults(donors=5000)),
+                growth("3,650 periods, against 365", defaults(), defaults(periods=3650)),
+                growth("A horizon of 140, against 14", defaults(), defaults(140)),
+            ],
         ]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import xarray as xr
 from distributed import Client
-from harness import Row, workers
+from harness import TIMES, Row, Table, compared, workers
 from transcription import literal_forecast
 
 import twsf_xr as tw
@@ -78,15 +78,12 @@ def agreement(result: xr.Dataset) -> Iterator[Row]:
         # The replication's own Monte Carlo error is taken to be as large as ours.
         apart = np.abs(ours - theirs) / (np.sqrt(2) * errors)
         digits, name = (4, "RMSE") if measure == "rmse" else (3, "coverage")
-        shown = (f"{x:.{digits}f} ± {se:.{digits}f}" for x, se in zip(ours, errors, strict=True))
-        yield (
-            f"The study against mlsynth's replication: {name} at n = {n}, h = 1 / 5 / 10",
-            f"{' / '.join(shown)}, against {' / '.join(f'{x:.{digits}f}' for x in theirs)}; "
-            f"at most {apart.max():.1f} standard errors apart",
-        )
+        for i, horizon in enumerate(HORIZONS):
+            figures = (f"{x[i]:.{digits}f}" for x in (ours, errors, theirs))
+            yield f"{name}, n = {n}, h = {horizon}", *figures, f"{apart[i]:.1f}"
 
 
-def run() -> list[Row]:
+def run() -> list[Table]:
     with warm_workers(1) as client, clocks(client) as one:
         study()
     with warm_workers(2) as client:
@@ -106,26 +103,18 @@ def run() -> list[Row]:
     np.testing.assert_allclose(literal[..., -1, 1], last.std_error, atol=1e-8)
 
     baseline = {name: seconds * LATENTS / BASELINE_LATENTS for name, seconds in part.items()}
-    cpu_ratio = (baseline["workers"] + baseline["here"]) / (two["workers"] + two["here"])
     per_task = (fine["here"] - idle["here"] * fine["wall"] / idle["wall"]) / tasks
+    replication = two["workers"] / (LATENTS * NOISES)
     return [
-        (
-            "The whole study against the literal transcription, both on two workers",
-            f"{baseline['wall'] / two['wall']:.1f}× ({cpu_ratio:.1f}× in CPU time): "
-            f"{two['wall']:.1f} s against {baseline['wall']:.0f} s, "
-            f"scaled from {BASELINE_LATENTS / LATENTS:.0%} of the replications",
-        ),
-        (
-            "That study on two workers against one",
-            f"{one['wall'] / two['wall']:.2f}×: {two['wall']:.1f} s against {one['wall']:.1f} s",
-        ),
-        (
-            "CPU time of scheduler and client for a task of that study",
-            f"{1e3 * per_task:.1f} ms above idle, over {tasks} tasks",
-        ),
-        (
-            "CPU time of a worker for a replication of that study",
-            f"{1e3 * two['workers'] / (LATENTS * NOISES):.0f} ms",
-        ),
-        *agreement(result),
+        [
+            TIMES,
+            compared("The literal transcription against ours", baseline["wall"], two["wall"]),
+            compared("One worker against two", one["wall"], two["wall"]),
+            compared(
+                "A worker's CPU for a replication, against the scheduler's for a task",
+                replication,
+                per_task,
+            ),
+        ],
+        [("figure", "ours", "its standard error", "mlsynth's", "errors apart"), *agreement(result)],
     ]
