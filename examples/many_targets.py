@@ -18,7 +18,7 @@ import twsf_xr as tw
 
 DONORS, HORIZON = 32, 10
 # Without an address, Client starts a LocalCluster with these settings, and closes it after.
-LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": None}
+LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
 
 
 @contextmanager

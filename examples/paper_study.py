@@ -28,7 +28,7 @@ SETTINGS = {
     "inference": "plugin",
 }
 # Without an address, Client starts a LocalCluster with these settings, and closes it after.
-LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": None}
+LOCAL = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
 # Workers that keep freed memory are much quicker at this: see docs/scaling.md.
 KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 MEASURES = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "length": "Interval length"}

@@ -95,7 +95,7 @@ def real_data():
 def cluster():
     """Two worker processes that talk TCP on loopback. They serve until no next test needs them."""
     if not _clusters:
-        loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+        loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
         _clusters.append(LocalCluster(n_workers=2, threads_per_worker=1, **loopback))
     _clusters[0].scheduler.transition_log.clear()  # Tests count its entries, which are capped.
     return _clusters[0]

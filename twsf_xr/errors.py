@@ -1,6 +1,6 @@
 """What the package raises and warns. Every refusal of bad input is a ``ValueError``."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -55,7 +55,7 @@ def suggestion(label: object, known: Iterable[object]) -> str:
 
 def warn_caller(message: str) -> None:
     """Give a `TwsfWarning` at the first frame outside the package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("twsf_xr."):
         frame, level = frame.f_back, level + 1

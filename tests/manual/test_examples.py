@@ -42,7 +42,7 @@ def test_many_targets_starts_its_own_cluster(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     example = runpy.run_path(str(EXAMPLES / "many_targets.py"))
     # Threads, since processes are slow to start; and a port that no other test has.
-    example["LOCAL"].update(processes=False, protocol="tcp://", dashboard_address="127.0.0.1:0")
+    example["LOCAL"].update(processes=False, protocol="tcp://")
     example["main"](["--targets", "300", "--chunk", "128"])
     assert "300 targets × 368 periods" in capsys.readouterr().out
 

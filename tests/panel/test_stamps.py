@@ -70,7 +70,7 @@ def test_midnights_of_two_zones_are_named_as_the_cause():
 
 def test_units_with_other_periods_are_left_alone():
     df = shops(pd.date_range("2022-01-03", periods=56))
-    weekend = df.t.dt.weekday > 4
+    weekend = df.t.dt.day_of_week > 4
     for some in (
         df[df.u.isin(SHOPS[:3]) == weekend],
         df[df.u.isin(SHOPS[:3]) == (df.d.index % 56 < 20)],

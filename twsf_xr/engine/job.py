@@ -11,6 +11,7 @@ from twsf_xr.engine.runner import Layer, runner_for
 from twsf_xr.engine.variables import Field
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Ints, Span
+from twsf_xr.panel.labels import as_variable
 from twsf_xr.panel.layout import Layout
 from twsf_xr.panel.period_names import period_of_times
 from twsf_xr.prepare.cases import Need
@@ -106,8 +107,7 @@ class Job:
             chunks = leading | {dim: (sizes[dim],) for dim in field.dims if dim in sizes}
             data = runner.array(blocks, name, list(chunks.values()), field.dtype)
             encoding = _encoding(field) if runner.lazy else None
-            # Without `fastpath`, xarray has pandas scan and convert all text.
-            variables[name] = xr.Variable(tuple(chunks), data, encoding=encoding, fastpath=True)
+            variables[name] = as_variable(tuple(chunks), data, encoding=encoding)
         return variables
 
     def dataset(

@@ -37,6 +37,11 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     return np.divide(top, bottom, out=quotient, where=positive)
 
 
+def or_zero(values: Floats) -> Floats:
+    """With zero for what is missing. Quicker than ``nan_to_num`` on small arrays."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def products(first: Floats, second: Floats, full: bool) -> Floats:
     """Inner products between rows: every pair if ``full``, else each row with its like."""
     return first @ second.swapaxes(-1, -2) if full else np.vecdot(first, second)

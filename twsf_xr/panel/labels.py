@@ -16,6 +16,7 @@ JOINT = " / "
 """Between the parts of a label that came from several columns."""
 # A mark between two digits, or a sign, may be all that tells two labels apart.
 _SPELLING = re.compile(r"[\u0300-\u036f]|[\s.,;:'’`\"*_()-]+(?!\d)(?<!-$)|(?<!\d)[\s.,_]+")
+_SINGLE_TEXT = xr.Variable((), np.empty((), object))
 
 
 class Coded(NamedTuple):
@@ -130,3 +131,16 @@ def by_unit(given: object, units: pd.Index, argument: str) -> tuple[NDArray[np.i
             + suggestion(given.index[owners.argmin()], units)
         )
     return owners, given
+
+
+def as_variable(dims: Any, values: Any, attrs: Any = None, encoding: Any = None) -> xr.Variable:
+    """A variable of ``values`` as they are, where xarray would have pandas convert text."""
+    if not isinstance(values, np.ndarray) or values.dtype != object:
+        return xr.Variable(dims, values, attrs, encoding)
+    if values.ndim:
+        variable = xr.Variable(dims, np.empty(values.shape, object), attrs, encoding)
+    else:  # A result has many single texts, and a copy is much quicker than a new variable.
+        variable = _SINGLE_TEXT.copy()
+        variable.attrs, variable.encoding = attrs or {}, encoding or {}
+    variable.data[...] = values
+    return variable

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.chunk_sizes import unit_slabs
-from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
+from twsf_xr.panel.labels import as_variable
 from twsf_xr.panel.layout import CONTROL, DIMS, NEVER, layout_of
 from twsf_xr.panel.spells import DatedSpells, no_times
 
@@ -69,7 +69,7 @@ def with_rollout(panel: xr.DataArray) -> xr.DataArray:
         found["adopted"] = pd.api.extensions.take(times, first, allow_fill=True)
         found["arm"] = states[np.concatenate([layout.arm for layout in layouts])]
     lacking = (name for name in ROLLOUT if name not in panel.coords)
-    return panel.assign_coords({name: numpy_variable("unit", found[name], {}) for name in lacking})
+    return panel.assign_coords({name: as_variable("unit", found[name], {}) for name in lacking})
 
 
 def join_arms(stored: xr.DataArray, new: xr.DataArray, places: NDArray[np.int64]) -> Rollout:

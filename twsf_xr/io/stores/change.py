@@ -22,9 +22,9 @@ from twsf_xr.io.stores.adoptions import (
 )
 from twsf_xr.io.stores.chunk_sizes import CELLS_IN_MEMORY, unit_slabs
 from twsf_xr.io.stores.coordinates import join_other_coordinates
-from twsf_xr.io.stores.encoding import numpy_variable
 from twsf_xr.io.stores.switches import has_spells, join_spells, treated_at
 from twsf_xr.panel.calendar import Calendar, held_times, show_times
+from twsf_xr.panel.labels import as_variable
 from twsf_xr.panel.layout import CONTROL, DIMS
 
 Positions = NDArray[np.int64]
@@ -105,7 +105,7 @@ def plan_change(
     changed = {}
     for name, values in joined.items():
         before = stored.coords.variables.get(name, xr.Variable("unit", []))
-        after = numpy_variable(before.dims, values, before.attrs)
+        after = as_variable(before.dims, values, before.attrs)
         if not after.equals(before):
             changed[name] = after
     return Change(new.variable, rows, steps, sizes, changed, dropped, rollout.redated)

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from twsf_xr.errors import TwsfError, listed
+from twsf_xr.panel.labels import as_variable
 from twsf_xr.panel.zones import zone_name
 
 Json = dict[str, Any]
@@ -79,16 +80,7 @@ def plain_coordinate(name: Hashable, variable: xr.Variable) -> xr.Variable:
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
         labels, attrs["timezone"] = labels.tz_convert(None), zone_name(labels.tz)
-    return numpy_variable(variable.dims, labels.to_numpy().reshape(variable.shape), attrs)
-
-
-def numpy_variable(dims: Any, values: NDArray[Any], attrs: Mapping[Any, Any]) -> xr.Variable:
-    """A variable of ``values`` as they are, where xarray would have pandas convert text."""
-    if values.dtype != object:
-        return xr.Variable(dims, values, attrs)
-    variable = xr.Variable(dims, np.empty(values.shape, object), attrs)
-    variable.data[...] = values
-    return variable
+    return as_variable(variable.dims, labels.to_numpy().reshape(variable.shape), attrs)
 
 
 def encode_attrs(attrs: Mapping[Any, Any]) -> Json:

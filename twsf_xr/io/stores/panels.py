@@ -12,7 +12,7 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.io.stores.adoptions import ROLLOUT, with_rollout
 from twsf_xr.io.stores.change import plan_change
 from twsf_xr.io.stores.chunk_sizes import choose_chunks
-from twsf_xr.io.stores.encoding import decode_attrs, encode_attrs, numpy_variable, plain_coordinate
+from twsf_xr.io.stores.encoding import decode_attrs, encode_attrs, plain_coordinate
 from twsf_xr.io.stores.freshness import check_fresh, mark_opened
 from twsf_xr.io.stores.location import Location
 from twsf_xr.io.stores.manifest import Manifest, check_vacant, read_manifest
@@ -29,6 +29,7 @@ from twsf_xr.io.stores.zarr_metadata import (
     without_notes,
 )
 from twsf_xr.panel.calendar import Calendar
+from twsf_xr.panel.labels import as_variable
 from twsf_xr.panel.layout import DIMS, layout_of
 
 __all__ = ["append_panel", "open_panel", "save_panel", "update_panel"]
@@ -235,7 +236,7 @@ def _plain(panel: xr.DataArray) -> xr.DataArray:
 
 def _open(reader: Reader) -> xr.DataArray:
     def variable(array: StoredArray, values: Any) -> xr.Variable:
-        return numpy_variable(array.dims, values, users_attrs(array.metadata["attributes"]))
+        return as_variable(array.dims, values, users_attrs(array.metadata["attributes"]))
 
     manifest, labels = reader.manifest, reader.labels()
     coordinates: dict[Hashable, xr.Variable] = {

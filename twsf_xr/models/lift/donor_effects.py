@@ -12,7 +12,7 @@ import numpy as np
 from twsf_xr.models.interface import Evidence
 from twsf_xr.models.twin.launches import Launch, TwinModel, TwinPaths
 from twsf_xr.models.twin.summed_errors import Total, total_of
-from twsf_xr.numerics.arrays import Floats, Ints, average, from_starts
+from twsf_xr.numerics.arrays import Floats, Ints, average, from_starts, or_zero
 
 # A twin at zero would make any gap a boundless lift, so it counts as this share of the unit's size.
 LEAST_BASE = 0.25
@@ -31,7 +31,7 @@ class Errors(NamedTuple):
         """Of each donor's gaps, summed with these (donor, lead) weights."""
         found = np.zeros(len(cells))
         for donors, launch, made in self.cohorts:
-            weighted = np.nan_to_num(cells[donors] * made.scales)
+            weighted = or_zero(cells[donors] * made.scales)
             found[donors] = np.vecdot(weighted @ launch.kernel, weighted)
         return found
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.ridge import Ridge
-from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, time_weights
+from twsf_xr.models.twin.variogram import TimeWeights, Variogram, fill_by_kriging, time_weights
 from twsf_xr.models.untreated.common_path import bridged_steps
 from twsf_xr.models.untreated.outliers import Outliers
 from twsf_xr.models.untreated.scales import Scale
-from twsf_xr.numerics.arrays import Floats, Ints, fading, ratio, squares
+from twsf_xr.numerics.arrays import Floats, Ints, fading, or_zero, ratio, squares
 from twsf_xr.numerics.gaps import interpolate
 
 # Units change how they move together, so an innovation's weight halves in this many periods.
@@ -102,15 +102,11 @@ class Window:
         self.first, self.scale = max(launch - settings.memory, 0), settings.scale
         self.before, self.leads = launch - self.first, stop - launch
         self._settings = settings
-        self._time = time_weights(settings.variogram, self.before, settings.horizon)
         outcomes = pool.outcomes[controls, self.first : stop]
-        outcomes[:, : self.before] = self._mended(outcomes[:, : self.before])
-        self.sizes = self.scale.sizes(outcomes[:, : self.before])
-        values = self.scale.forward(outcomes, self.sizes)
-        self.seen = ~np.isnan(values)
         self.actual = outcomes[:, self.before :]
-        steps = np.diff(values)
-        self._common = np.append(0.0, bridged_steps(values, steps).cumsum())
+        _, self.sizes, past = self._mended(outcomes[:, : self.before])
+        self._values = values = np.hstack([past, self.scale.forward(self.actual, self.sizes)])
+        self.seen = ~np.isnan(values)
         if not self.seen.all():
             gaps = values - self._common
             past = fill_by_kriging(gaps[:, : self.before], self._time)[0]
@@ -119,22 +115,33 @@ class Window:
 
     def read(self, outcomes: Floats) -> Past:
         """From other units' untreated (unit, time) outcomes."""
-        seen, common = outcomes[:, self.first : self.launch], self._common[: self.before]
-        sizes = self.scale.sizes(outcomes := self._mended(seen))
-        gaps, added = fill_by_kriging(self.scale.forward(outcomes, sizes) - common, self._time)
-        if added.any():
+        outcomes, sizes, values = self._mended(seen := outcomes[:, self.first : self.launch])
+        mended, stretch = (np.abs(outcomes - seen) > 0).sum(axis=1), np.ones(len(seen))
+        if np.isnan(values).any():
+            common = self._common[: self.before]
+            gaps, added = fill_by_kriging(values - common, self._time)
             mean = self._time.errors(len(self._time.ahead)).mean(axis=0, keepdims=True)
             added /= self._settings.variogram.covariance(mean, mean)[0, 0]
-        mended = (np.abs(outcomes - seen) > 0).sum(axis=1)
-        return Past(outcomes, mended, sizes, gaps + common, np.sqrt(1 + added))
+            values, stretch = gaps + common, np.sqrt(1 + added)
+        return Past(outcomes, mended, sizes, values, stretch)
 
-    def _mended(self, past: Floats) -> Floats:
-        values = self.scale.forward(past, self.scale.sizes(past))
+    @cached_property
+    def _common(self) -> Floats:
+        return np.append(0.0, bridged_steps(self._values, np.diff(self._values)).cumsum())
+
+    @property
+    def _time(self) -> TimeWeights:
+        return time_weights(self._settings.variogram, self.before, self._settings.horizon)
+
+    def _mended(self, past: Floats) -> tuple[Floats, Floats, Floats]:
+        """The outcomes without their wrong values, their sizes, and them on the working scale."""
+        values = self.scale.forward(past, sizes := self.scale.sizes(past))
         rows, likely = self._settings.outliers.mended(past, values, self.first, self.scale)
         if rows.size:
             past = past.copy()
             past[rows] = likely
-        return past
+            values = self.scale.forward(past, sizes := self.scale.sizes(past))
+        return past, sizes, values
 
 
 class Comparison:
@@ -160,7 +167,7 @@ class Comparison:
         """Of units that are not among the controls, from their untreated (unit, time) outcomes."""
         window = self.window
         _, mended, sizes, past, stretch = window.read(outcomes)
-        innovations = np.nan_to_num(self.innovations(past))  # A unit with no past has no twin.
+        innovations = or_zero(self.innovations(past))  # A unit with no past has no twin.
         weights = self.ridge.weights(innovations)
         values = past @ self.time.ahead.T + weights @ self._moves
         values[:, ~window.seen[:, window.before :].any(axis=0)] = np.nan
@@ -224,7 +231,7 @@ class Comparison:
     @cached_property
     def _controls_record(self) -> tuple[Floats, Floats]:
         misses = self._innovations - self.ridge.left_out(self._innovations)
-        misses = np.nan_to_num(misses) / self.ridge.unfitted_without_each()
+        misses = or_zero(misses) / self.ridge.unfitted_without_each()
         return self._record(misses, self.window.seen[:, 1 : self.window.before])
 
     @cached_property

@@ -8,8 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import lapack
+from scipy.linalg import lapack, toeplitz
 
 from twsf_xr.numerics.arrays import Floats, squares
 
@@ -21,7 +20,7 @@ _PASSING = (0, 1, 4)
 
 def by_lag(values: Floats) -> Floats:
     """(period, period), from the values at each lag."""
-    return sliding_window_view(np.append(values[:0:-1], values), len(values))[::-1].copy()
+    return toeplitz(values)
 
 
 @lru_cache(maxsize=256)
