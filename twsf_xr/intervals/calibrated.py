@@ -93,8 +93,8 @@ class CalibratedForecaster:
             np.nanmedian(s**2 @ np.diag(self._own[k] + self._shared[k])) for k, s in terms.items()
         ]
         shares = ratio(np.nan_to_num(parts), np.nansum(parts))
-        spreads = [self.kinds.spreads[kind] for kind in terms]
-        dofs = [s.dof if self.wanted.prediction else s.dof_without_noise for s in spreads]
+        spreads, band = [self.kinds.spreads[kind] for kind in terms], self.wanted.simultaneous
+        dofs = [s.dof if self.wanted.prediction else s.dof_without_noise(band) for s in spreads]
         inverse = (shares**2 / dofs).sum()
         return 1 / max(float(inverse), 1 / _MOST_DOF)
 

@@ -28,6 +28,8 @@ _LEAST_ORIGINS = 8
 _LEAST_DOF = 3.0
 # The quantile of many units' errors is steady even where few origins stand behind it.
 _LEAST_POOLED_DOF = 20
+# A band fails at whichever lead's variance came out lowest, so it gains less from that pooling.
+_LEAST_BAND_DOF = 8
 # Subtracting one estimate from another is noisy, so this share of the first is always left.
 _LEFT_AFTER_NOISE = 0.01
 
@@ -59,12 +61,12 @@ class Spread:
         """Of the whole error at each lead."""
         return np.diag(self.own + self.shared) + self.noise
 
-    @property
-    def dof_without_noise(self) -> float:
+    def dof_without_noise(self, band: bool) -> float:
         """What lasts is known less surely than the whole, since it is found by a subtraction."""
         lasting = np.diag(self.own + self.shared).mean()
         share = float(ratio(lasting, lasting + self.noise, 1.0))
-        return max(self.dof * share**2, min(self.dof, _LEAST_POOLED_DOF))
+        least = _LEAST_BAND_DOF if band else _LEAST_POOLED_DOF
+        return max(self.dof * share**2, min(self.dof, least))
 
 
 def spread_of(errors: PastErrors, leads: int) -> Spread:
