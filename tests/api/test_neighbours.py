@@ -94,3 +94,16 @@ def test_a_mapping_and_a_table_are_the_same_either_way_round(panel):
 def test_bad_input_is_refused(panel, analysis, neighbours, message):
     with pytest.raises(tw.TwsfError, match=message):
         analysis(panel, 4, neighbours=neighbours)
+
+
+@pytest.mark.parametrize(("analysis", "options"), [(tw.power, {}), (tw.design, {"size": 2})])
+def test_a_plan_with_no_control_left_blames_the_graph(panel, analysis, options):
+    with pytest.raises(tw.TwsfError, match="`neighbours` leaves no control"):
+        analysis(panel, 4, neighbours={"u00": UNITS[1:]}, **options)
+
+
+def test_so_does_an_effect_whose_controls_were_all_exposed_at_the_launch(panel):
+    outcomes = panel.sum("state")
+    ended = tw.from_array(outcomes, adoption={"u00": (40, 50)}, reversals="keep")
+    with pytest.raises(tw.TwsfError, match="`neighbours` leaves no control"):
+        ended.twsf.effect(4, neighbours={"u00": UNITS[1:]})

@@ -5,6 +5,8 @@ import pytest
 from helpers import small_panel
 from planted import as_panel, rollout, sales, step
 
+import twsf_xr as tw
+
 
 @pytest.mark.parametrize("seed", range(3))
 def test_extremes_long_ago(seed):
@@ -56,3 +58,14 @@ def test_a_pulse_that_all_donors_have_is_an_effect():
 def test_sparse_counts_are_not_taken_for_mistakes():
     counts = np.random.default_rng(0).poisson(0.05, (40, 100))
     assert as_panel(counts).twsf.forecast(3, state="control").n_mended == 0
+
+
+@pytest.mark.parametrize("factor", [0, 100])
+def test_a_wrong_last_value_widens_the_level_and_leaves_the_lift_readable(factor):
+    panel = tw.example_panel()
+    clean = panel.twsf.effect(4, targets=["Dover"])
+    panel.loc[{"unit": "Dover", "time": panel.time[-1]}] *= factor
+    found = panel.twsf.effect(4, targets=["Dover"])
+    assert (found.under_reference_std_error > 5 * clean.under_reference_std_error).all()
+    assert (found.lower > 0).all()
+    np.testing.assert_allclose(found.relative, clean.relative, atol=0.03)

@@ -71,6 +71,7 @@ def design(
     if is_many(origin) or panel.ndim > 3:
         raise TwsfError("design takes one `origin`, and a panel over unit, time and state alone.")
     plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), lengths[-1])
+    exposure.require_a_control(plan.units[plan.allowed], np.array([last]))
     wanted = constraints_of(layout, given, exposure, last, lengths)
     attrs: dict[str, Any] = {"level": plan.level}
     attrs |= describe_exposure(given, layout, exposure) | (

@@ -22,15 +22,15 @@ from twsf_xr.engine.variables import (
     Field,
     interval_fields,
 )
-from twsf_xr.errors import InfeasibleError, TwsfError
+from twsf_xr.errors import TwsfError
 from twsf_xr.intervals.twin_gaps import LEADING_CONTROLS, Question, summarise
 from twsf_xr.numerics.arrays import Ints
 from twsf_xr.panel.layout import CONTROL, NEVER, layout_of
 from twsf_xr.prepare.declarations import Groups, ImpactArguments, Labels
-from twsf_xr.prepare.exposure import NO_CONTROL, Exposure, describe_exposure
+from twsf_xr.prepare.exposure import describe_exposure
 from twsf_xr.prepare.names import Names
 from twsf_xr.prepare.planner import contrasts_of
-from twsf_xr.prepare.pool_plan import PoolPlan, plan_pool
+from twsf_xr.prepare.pool_plan import plan_pool
 from twsf_xr.prepare.selection import Membership, is_many, one_origin
 from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
 from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, choose_exposed
@@ -118,8 +118,7 @@ def impact(
     plan, exposure = plan_pool(layout, given, last, horizon)
     adopters = choose_adopters(layout, given, exposure, arm, layout.calendar.show(last))
     exposed = choose_exposed(exposure, adopters.subjects)
-    if neighbours is not None:
-        _require_a_control(plan, exposure, adopters.subjects)
+    exposure.require_a_control(plan.units[plan.allowed], adopters.subjects.launch)
     membership = adopters.membership
     question = Question(
         estimand_of(estimand, horizon),
@@ -233,12 +232,6 @@ def _common_launch(membership: Membership, launches: Ints) -> Ints:
     np.minimum.at(first, membership.groups, launches[membership.members])
     np.maximum.at(last, membership.groups, launches[membership.members])
     return np.where(first == last, first, NEVER)
-
-
-def _require_a_control(plan: PoolPlan, exposure: Exposure, adopters: Subjects) -> None:
-    allowed = plan.units[plan.allowed]
-    if not any(exposure.clean_at(at)[allowed].any() for at in np.unique(adopters.launch).tolist()):
-        raise InfeasibleError(NO_CONTROL)
 
 
 def _cost(cost: object) -> float | None:

@@ -75,6 +75,7 @@ def power(
     if is_many(origin) or isinstance(origin, Mapping):
         raise TwsfError("power takes one `origin`. Give a single time, or leave it out.")
     plan, exposure = plan_pool(layout, given, last := one_origin(layout, origin), horizon)
+    exposure.require_a_control(plan.units[plan.allowed], np.array([last]))
     chosen = select(layout, given)
     attrs: dict[str, Any] = {"horizon": horizon, "level": plan.level}
     attrs |= describe_exposure(given, layout, exposure)

@@ -47,7 +47,11 @@ class PowerForecaster:
         (own,), now = features, self.prospect.now
         status, gone, slopes = own.status.copy(), own["barred"] > 0, own["slope"]
         mark(status, ~(own["level"] > 0), "its outcome is not above zero, so a lift has no size")
-        mark(status, gone.all(axis=1), "it would leave no control")
+        mark(
+            status,
+            gone.all(axis=1),
+            "every control is a member of the test, or one of its `neighbours`",
+        )
         innovations, seen = (ratio(own[name], slopes[:, None]) for name in ("innovations", "seen"))
         weights = now.ridge.weights_without(
             now.ridge.weights(innovations), gone & (status == OK)[:, None]

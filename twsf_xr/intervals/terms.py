@@ -30,6 +30,7 @@ class ErrorKinds:
             "untreated": untreated,
             "noise": replace(untreated, own=nothing, shared=nothing),
             "silence": Spread(wander * ones, nothing, 0.0, untreated.dof),
+            "shift": Spread(ones, nothing, 0.0, np.inf),
             "responses": Spread(half, half, 0.0, np.inf),
         }
         for i, model in enumerate(maker.models):
@@ -45,6 +46,8 @@ class ErrorKinds:
         unknown: Terms = {}
         if (silence := outlook.silence * (outlook.seen > 0)).any():
             unknown["silence"] = outlook.scale * np.sqrt(silence)[:, None]
+        if outlook.shift.any():
+            unknown["shift"] = np.broadcast_to(outlook.shift[:, None], outlook.mean.shape)
         if paths.response_errors is not None:
             unknown["responses"] = paths.response_errors
         found = [
@@ -64,11 +67,11 @@ class ErrorKinds:
             | _share("untreated", outlook.scale, apart)
             | _share("noise", outlook.scale, noise)
         )
-        if "silence" in unknown:  # An effect carries its share of any error in the level.
-            share = ratio(np.abs(first.outcomes - second.outcomes), np.abs(outlook.mean)).clip(
-                max=1
-            )
-            difference["silence"] = unknown["silence"] * np.maximum(np.sqrt(apart), share)
+        # An effect carries its share of any error in the level.
+        for kind, least in ("silence", np.sqrt(apart)), ("shift", 0.0):
+            if kind in unknown:
+                share = ratio(np.abs(first.outcomes - second.outcomes), np.abs(outlook.mean))
+                difference[kind] = unknown[kind] * np.maximum(least, share.clip(max=1))
         return [*found, difference]
 
     def _of_the_model(self, paths: Paths, i: int) -> Terms:

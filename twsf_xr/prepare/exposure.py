@@ -10,15 +10,10 @@ import narwhals
 import numpy as np
 from scipy.sparse import csr_array
 
-from twsf_xr.errors import TwsfError, listed
+from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.selection import as_index, is_many, unit_positions
-
-NO_CONTROL = (
-    "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. Keep only "
-    "the pairs that are close enough to matter, or add units from further away."
-)
 
 
 @dataclass(frozen=True)
@@ -60,6 +55,15 @@ class Exposure:
     def clean_at(self, time: int) -> Bools:
         unit, start, stop = self.touched
         return np.bincount(unit[(start <= time) & (time < stop)], minlength=self.count) == 0
+
+    def require_a_control(self, allowed: Ints | Bools, times: Ints) -> None:
+        """Refuse a graph that bars all the ``allowed`` units at every one of these times."""
+        if self.graph is None or any(self.clean_at(at)[allowed].any() for at in np.unique(times)):
+            return
+        raise InfeasibleError(
+            "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. "
+            "Keep only the pairs that are close enough to matter, or add units from further away."
+        )
 
     def through_neighbours(self, spells: Spells) -> Spells:
         """Each spell, once for every neighbour of its unit."""

@@ -13,7 +13,6 @@ from twsf_xr.panel.layout import NEVER, Layout
 from twsf_xr.prepare.cases import Arm, Case, ControlRule
 from twsf_xr.prepare.declarations import Arguments
 from twsf_xr.prepare.exposure import (
-    NO_CONTROL,
     Exposure,
     describe_exposure,
     graph_of,
@@ -126,10 +125,8 @@ class Planner:
     def _candidates(self, origin: int) -> Ints:
         if self._lasting or self.settings.twsf.plugin:
             return control_candidates(self.is_control & (self.first_touched > origin))
-        clean = self.is_control & self.exposure.clean_at(origin)
-        if not clean.any() and self.exposure.graph is not None:
-            raise InfeasibleError(NO_CONTROL)
-        return control_candidates(clean)
+        self.exposure.require_a_control(self.is_control, np.array([origin]))
+        return control_candidates(self.is_control & self.exposure.clean_at(origin))
 
     def _with_exposure(self, case: Case) -> Case:
         if self._lasting:
@@ -175,6 +172,8 @@ class Planner:
         if windows is None:
             reasons.append(("always treated", np.setdiff1d(asked, donors)))
         launches = layout.adopted[donors] if subjects is None else subjects.launch
+        if not self.settings.twsf.plugin and model != "twsf":
+            self.exposure.require_a_control(self.is_control, launches)
         return Arm(state, adopters, donors, launches, reasons, windows, subjects)
 
     def _plan_windows(self, origin: int, donors: Ints, named: bool) -> Windows:

@@ -32,7 +32,8 @@ _FURTHER = 1.5
 _LATEST_ERRORS, _NORMAL_MEDIAN = 32, 0.6745
 # So many controls stand for the targets in general.
 _PROBES = 24
-# This share of a last value that was set aside counts as a standard error.
+# A last value that was set aside may yet start a new level. This share of its step counts as a
+# standard error, up to a step of the unit's whole size, since a larger one is surely a slip.
 _MAY_LAST = 0.25
 # Past errors lose half of their weight in this many horizons.
 _ERROR_LIFE = 2
@@ -77,6 +78,8 @@ class Outlook(NamedTuple):
     """Periods since the last outcome."""
     jump: Floats
     """The latest one-step miss, over the usual one."""
+    shift: Floats
+    """The standard error of its level, where the last value was set aside."""
 
 
 class Untreated:
@@ -119,6 +122,7 @@ class Untreated:
         """From these units' latest outcomes, up to the origin. They may have gaps."""
         sizes, periods = self.scale.sizes(history), history.shape[1]
         values, jumps = self.scale.forward(history, sizes), np.zeros(len(history))
+        shifts = np.zeros(len(history))
         if self._outliers is not None:
             rows, likely = self._outliers.mended(
                 history, values, self.periods - periods, self.scale
@@ -128,6 +132,8 @@ class Untreated:
                 values[rows] = self.scale.forward(likely, sizes[rows])
                 seen_last = self.scale.forward(history[rows, -1:], sizes[rows])[:, 0]
                 jumps[rows] = np.nan_to_num(np.abs(seen_last - values[rows, -1]))
+                steps = np.nan_to_num(np.abs(history[rows, -1] - likely[:, -1]))
+                shifts[rows] = _MAY_LAST * np.minimum(steps, sizes[rows, 0])
         count, judged = np.full(len(history), periods), None
         filled = silence = np.zeros(len(history), int)
         recent = min(WINDOW, periods - 1)
@@ -139,14 +145,14 @@ class Untreated:
             values = self.filters.filled(values)
         misses = np.abs(values @ miss_matrix(self._one_step, periods, recent))
         usual = self._volatility.measure(misses, judged, sizes, self.periods)
-        # A last value that was set aside may yet prove to be the start of a new level.
-        usual = np.hypot(usual, _MAY_LAST * jumps[:, None]) if jumps.any() else usual
         mean, scale = self._project(values, sizes, usual, self.periods)
         latest = misses[:, -1:].sum(axis=1) * (silence == 0) + jumps
         before = self._volatility.measure(
             misses[:, :-1], None if judged is None else judged[:, :-1], sizes, self.periods
         )
-        return Outlook(mean, scale, sizes, count, filled, silence, ratio(latest, before[:, 0]))
+        return Outlook(
+            mean, scale, sizes, count, filled, silence, ratio(latest, before[:, 0]), shifts
+        )
 
     def mended(self, outcomes: Floats, first: int) -> Floats:
         """Outcomes from the period ``first``, with each single wrong value replaced."""
@@ -162,7 +168,7 @@ class Untreated:
     def outlook_at(self, rows: Ints, origin: int) -> Outlook:
         """``forecast`` for units of the fit, as it would have been from an earlier origin."""
         count, none = self.filters.seen[rows, :origin].sum(axis=1), np.zeros(len(rows), int)
-        return Outlook(*self.hindcast(rows, origin), self.sizes[rows], count, none, none, none)
+        return Outlook(*self.hindcast(rows, origin), self.sizes[rows], count, *[none] * 4)
 
     def hindcast(self, rows: Ints, origin: int) -> tuple[Floats, Floats]:
         """The forecast and its scale for units of the fit, from their first ``origin`` periods."""
