@@ -83,8 +83,8 @@ def test_noise_that_persists_is_left_out_of_a_confidence_interval():
 
 
 def test_a_confidence_band_allows_for_the_error_in_each_leads_variance():
-    panel = tw.simulate(25)[0]
+    panel = rollout(nothing, drift=0).panel
     pointwise, band = (
-        panel.twsf.forecast(6, anchoring=False, simultaneous=on).dof for on in (False, True)
+        panel.twsf.forecast(6, state="control", simultaneous=on).dof for on in (False, True)
     )
     assert band < pointwise / 2
