@@ -1,10 +1,15 @@
 """Totals among many units. The tables are built here, so it is known which rows are sums."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import twsf_xr as tw
+from twsf_xr.panel.rollout import Axes
+from twsf_xr.panel.suspects.aggregates import suspect_totals
+from twsf_xr.panel.times import TimeStyle
 
 
 def countries(count=1500, years=30):
@@ -88,3 +93,25 @@ def tables_without_sums():
 def test_rows_that_add_up_by_chance_are_kept(table):
     panel = read([table], repair="totals", keep=["extremes", "zeros"])
     assert panel.sizes["unit"] == len(table)
+
+
+@pytest.mark.parametrize(("units", "count"), [(LANDS, 300), (with_gaps(LANDS), 50)])
+def test_a_whole_is_noticed_above_more_groups_than_can_be_searched(units, count):
+    with pytest.warns(tw.TwsfWarning, match="'Terra'.* total"):
+        read([units, *divided(LANDS, count), whole(LANDS)])
+
+
+def test_a_repair_says_what_it_could_not_leave_out():
+    with pytest.warns(tw.TwsfWarning, match="still add up to 2.0 times 'Terra'"):
+        read([LANDS, *divided(LANDS, 300), whole(LANDS)], repair="totals")
+
+
+def test_the_search_does_not_copy_the_outcomes():
+    values = np.random.default_rng(0).lognormal(size=(1000, 500))
+    axes = Axes(pd.RangeIndex(1000), np.arange(500), TimeStyle())
+    suspect_totals(values, axes)  # for its imports
+    tracemalloc.start()
+    suspect_totals(values, axes)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes

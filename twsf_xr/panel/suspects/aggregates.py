@@ -44,6 +44,7 @@ _NAMED_ERROR, _UNNAMED_ERROR = 0.01, 0.002
 # By how much the units may pass their whole before some are taken to count twice.
 _EXCESS = 0.05
 _LEAST_PARTS, _LEAST_TIMES, _MOST_UNITS_FOR_AN_AVERAGE = 3, 6, 100
+_UNITS_PER_LEVEL, _MOST_LEVELS = 100, 4
 
 
 def plain_totals(observed: Floats, units: pd.Index) -> Positions:
@@ -74,14 +75,17 @@ def suspect_totals(observed: Floats, axes: Axes) -> Suspicion | None:
     """Units that seem to be sums, though their names or their values leave room for doubt."""
     if len(observed) <= _LEAST_PARTS:
         return None
-    sizes = np.nansum(np.abs(observed), axis=1)
+    seen = ~np.isnan(observed)  # nansum would copy the outcomes
+    sizes = np.sum(observed, axis=1, where=observed > 0) - np.sum(
+        observed, axis=1, where=observed < 0
+    )
     largest = sizes.argmax()
     whole = _is_whole(observed, sizes, str(axes.units[largest]))
     found = np.union1d(sums_among(observed, whole), [largest] * whole).astype(np.intp)
     if not len(found):
         return _suspect_average(observed, axes)
     whole_size = np.nansum(observed[largest])
-    shares = np.nansum(observed[:, ~np.isnan(observed[largest])], axis=1) / (whole_size or np.inf)
+    shares = np.sum(observed, axis=1, where=seen & seen[largest]) / (whole_size or np.inf)
     if largest in found and np.delete(shares, found).sum() > 1 + _EXCESS:
         groups = np.flatnonzero([bool(_GROUP.search(str(unit))) for unit in axes.units.tolist()])
         if np.delete(shares, np.union1d(found, groups)).sum() > 1 - 2 * _EXCESS:
@@ -91,12 +95,13 @@ def suspect_totals(observed: Floats, axes: Axes) -> Suspicion | None:
     if len(found) > 1:
         named = f"The units {listed(axes.units[found], 12)} seem to be totals: sums"
     fault = f"{named} of other units, which would count twice."
+    left = ""
     if whole and (excess := np.delete(shares, found).sum()) > 1 + _EXCESS:
-        fault += (
-            f" The other units still add up to {excess:.1f} times {listed([axes.units[largest]])}, "
+        left = (
+            f"The other units still add up to {excess:.1f} times {listed([axes.units[largest]])}, "
             "so more of them may be totals. Take any such out of the table yourself."
         )
-    return Suspicion("totals", fault, found)
+    return Suspicion("totals", f"{fault} {left}".strip(), found, left)
 
 
 def _is_whole(observed: Floats, sizes: Floats, label: str) -> bool:
@@ -108,12 +113,14 @@ def _is_whole(observed: Floats, sizes: Floats, label: str) -> bool:
         return True
     if len(words) == 1 and called and sizes[largest] > 1.05 * np.partition(sizes, -2)[-2]:
         return True
-    if sizes[largest] < 0.2 * sizes.sum():
+    # Among many units, each level of groups adds up to the whole once more.
+    levels = np.arange(1, 2 + min(len(observed) // _UNITS_PER_LEVEL, _MOST_LEVELS))
+    if sizes[largest] < min(0.2, 1 / (levels[-1] + 2)) * sizes.sum():
         return False
     rests = (filled.sum(axis=0) - filled[largest] for filled in without_gaps(observed))
     return any(
         len(np.unique(rest[~np.isnan(observed[largest])])) >= _LEAST_TIMES
-        and _agree(observed[[largest]], rest, _UNNAMED_ERROR)[0]
+        and _agree(np.outer(levels, observed[largest]), rest, _UNNAMED_ERROR).any()
         for rest in rests
     )
 

@@ -26,6 +26,8 @@ class Suspicion:
     fault: str
     where: Any
     """An index of what a repair removes."""
+    left: str = ""
+    """What is still wrong after a repair."""
 
     def __str__(self) -> str:
         repaired, kept = _WAYS_OUT[self.kind]
@@ -53,6 +55,8 @@ class Verdicts:
         """Whether to repair it. If the user has not said, they are warned."""
         if suspicion.kind not in self.repair | self.keep:
             warn_caller(str(suspicion))
+        elif suspicion.kind in self.repair and suspicion.left:
+            warn_caller(suspicion.left)
         return suspicion.kind in self.repair
 
 
