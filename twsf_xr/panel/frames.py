@@ -37,10 +37,13 @@ def as_pandas(table: Any, wanted: Iterable[object] = ()) -> pd.DataFrame:
     if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
         return arrow.table(table).to_pandas()
     frame = frame.select(among(frame.collect_schema().names()))
-    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
-    # Arrow has no integers of 128 bits. Those that 64 cannot hold keep every digit as text.
+    return within_64_bits(frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_pandas()
+
+
+def within_64_bits(frame: nw.DataFrame[Any]) -> nw.DataFrame[Any]:
+    """Arrow has no integers of 128 bits. Those that 64 cannot hold keep every digit as text."""
     for name, kind in frame.schema.items():
         if kind in (nw.Int128, nw.UInt128):
             fits = (frame[name].cast(nw.Float64).abs().max() or 0) < 2**63
             frame = frame.with_columns(frame[name].cast(nw.Int64 if fits else nw.String))
-    return frame.to_pandas()
+    return frame

@@ -4,6 +4,7 @@ import sys
 import zipfile
 
 import pandas as pd
+import polars
 import pytest
 import xarray as xr
 import xlwt
@@ -19,6 +20,7 @@ from sample_files import (
 
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.read import read_panel
+from twsf_xr.panel.build import from_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -152,3 +154,20 @@ def test_another_kind_of_zip_is_named(member, message, tmp_path):
         archive.writestr(member, "application/vnd.oasis.opendocument.spreadsheet")
     with pytest.raises(TwsfError, match=message):
         read_panel(tmp_path / "book", **NAMES)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "ipc"])
+def test_integers_of_128_bits(kind, tmp_path, monkeypatch):
+    table = TABLE.assign(date=TABLE.date.dt.tz_localize("Asia/Tokyo"), sales=TABLE.sales // -1)
+    wide = polars.from_pandas(table).cast({"sales": polars.Int128, "promo": polars.Int128})
+    getattr(wide, f"write_{kind}")(path := tmp_path / "sales")
+    for given in (path, tmp_path) if kind == "parquet" else (path,):
+        xr.testing.assert_identical(read_panel(given, **LONG), from_frame(table, **LONG))
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "polars", None)
+        with pytest.raises(TwsfError, match="pip install polars"):
+            read_panel(path, **LONG)
+    polars.concat([wide] * 1000).write_parquet(path)
+    monkeypatch.setattr("twsf_xr.io.files.unpack.MOST_BYTES", 100_000)
+    with pytest.raises(TwsfError, match="limit for one file"):
+        read_panel(path, **LONG)

@@ -165,3 +165,18 @@ def test_a_row_of_units_of_measure_is_no_unit(save):
 def test_part_of_a_time_is_not_taken_for_a_variable(headings, save):
     with pytest.raises(TwsfError, match="Cannot read"):
         read_panel(save(wide_text(*headings)), unit="store")
+
+
+def test_the_margins_of_a_pivot_table_are_left_out():
+    wide = TABLE.pivot_table("sales", "date", "store", aggfunc="sum", margins=True)
+    xr.testing.assert_equal(from_frame(wide, time="date", adoption=OPENED), PANEL)
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
+def test_a_saved_index_with_no_name_is_a_column_only_if_it_is_needed(write, tmp_path):
+    path, wide = tmp_path / "sales", WIDE.T.rename_axis(None)
+    for table, time in [(wide, ""), (wide.reset_index(names="day").set_axis([*"abcde"]), "day")]:
+        write(table, path)
+        xr.testing.assert_equal(read_panel(path, time=time, adoption=OPENED), PANEL)
+    write(wide.set_axis(pd.RangeIndex(2001, 2006)), path)
+    assert read_panel(path, time="")["time"].values.tolist() == [*range(2001, 2006)]

@@ -3,16 +3,19 @@
 import os
 import struct
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
 from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
 from twsf_xr.io.files.unpack import STORE_MARKS, check_bytes
+from twsf_xr.panel.frames import within_64_bits
 from twsf_xr.panel.tables.cells import is_text
 
 PARQUET, FEATHER = b"PAR1", b"ARROW1"
@@ -36,7 +39,11 @@ def columnar_file(content: bytes, path: Path) -> pd.DataFrame:
     sizes = np.array(list(_feather_sizes(arrow, buffer)), float).reshape(-1, 2)
     check_bytes(sizes[:, 1].sum(), path, rows=sizes[:, 0].sum())
     options = arrow.ipc.IpcReadOptions(use_threads=False)
-    return _frame(_with_categories(arrow, arrow.ipc.open_file(buffer, options=options).read_all()))
+    try:
+        table = arrow.ipc.open_file(buffer, options=options).read_all()
+    except NotImplementedError as error:
+        return _frame(_by_polars(arrow, "read_ipc", content, path, error))
+    return _frame(_with_categories(arrow, table))
 
 
 def parquet_folder(folder: Path) -> pd.DataFrame:
@@ -75,7 +82,15 @@ def _parts(folder: str | Path) -> Iterator[Path]:
 def _parquet_tables(arrow: Any, files: list[Any], path: Path) -> Iterator[Any]:
     """Parquet packs repeats so well that the size on disk says little."""
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
-    described = [parquet.read_metadata(file) for file in files]
+    described, refused = [], {}
+    for i, file in enumerate(files):
+        try:
+            described.append(parquet.read_metadata(file))
+        except NotImplementedError as error:
+            # Without its note of Arrow's types, it can still be measured.
+            plain = b"ARROW:ignore".join(_content(file).rsplit(b"ARROW:schema", 1))
+            described.append(parquet.read_metadata(arrow.py_buffer(plain)))
+            refused[i] = error
     size, prefixed = 0, set()
     for metadata in described:
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
@@ -87,7 +102,10 @@ def _parquet_tables(arrow: Any, files: list[Any], path: Path) -> Iterator[Any]:
                     prefixed.add(chunk.path_in_schema)
     check_bytes(size, path, rows=sum(metadata.num_rows for metadata in described))
     size = 0
-    for file, metadata in zip(files, described, strict=True):
+    for i, (file, metadata) in enumerate(zip(files, described, strict=True)):
+        if i in refused:
+            yield _by_polars(arrow, "read_parquet", _content(file), path, refused[i])
+            continue
         # Text that is saved once is held once. Text saved as its changes can only be watched.
         texts = [c.path for c in metadata.schema if c.physical_type == "BYTE_ARRAY"]
         once = [name for name in texts if name not in prefixed]
@@ -99,6 +117,25 @@ def _parquet_tables(arrow: Any, files: list[Any], path: Path) -> Iterator[Any]:
                 batches.append(batch)
             table = arrow.Table.from_batches(batches, reader.schema_arrow)
         yield _with_categories(arrow, table)
+
+
+def _content(file: Any) -> bytes:
+    return file.read_bytes() if isinstance(file, Path) else bytes(file)
+
+
+def _by_polars(arrow: Any, reader: str, content: bytes, path: Path, error: Exception) -> Any:
+    """polars writes integers of 128 bits, which Arrow lacks."""
+    if "more than 64 bits" not in str(error):
+        raise error
+    try:
+        polars = import_module("polars")
+    except ImportError:
+        raise TwsfError(
+            f"{path.name} has integers of 128 bits, and reading those needs polars. Install it "
+            "with: python -m pip install polars"
+        ) from None
+    frame = within_64_bits(nw.from_native(getattr(polars, reader)(content), eager_only=True))
+    return _with_categories(arrow, frame.to_arrow())
 
 
 def _feather_sizes(arrow: Any, file: Any) -> Iterator[tuple[int, int]]:
@@ -154,7 +191,7 @@ def _with_categories(arrow: Any, table: Any) -> Any:
 
 
 def _frame(table: Any) -> pd.DataFrame:
-    """pandas notes which columns were its index. One with no name only numbers the rows."""
+    """pandas notes which columns were its index. One with no name is the index again."""
     notes = table.schema.pandas_metadata or {}
     cells = table.to_pandas(ignore_metadata=True, use_threads=False, split_blocks=True)
     for name, column in cells.select_dtypes("category").items():
@@ -163,7 +200,12 @@ def _frame(table: Any) -> pd.DataFrame:
             cells[name] = pd.Categorical.from_codes(column.array.codes, kinds.astype(object))
     for level in notes.get("index_columns", []):
         if isinstance(level, str) and level.startswith("__index_level_"):
-            del cells[level]
-        elif isinstance(level, dict) and level["name"] not in (None, *cells):
-            cells[level["name"]] = level["start"] + level["step"] * np.arange(len(cells))
+            cells.index = pd.Index(cells.pop(level)).rename(None)
+        elif isinstance(level, dict) and level["name"] not in cells:
+            start, step = level["start"], level["step"]
+            numbers = pd.RangeIndex(start, start + step * len(cells), step)
+            if level["name"] is None:
+                cells.index = numbers
+            else:
+                cells[level["name"]] = numbers
     return cells

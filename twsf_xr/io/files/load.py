@@ -42,6 +42,8 @@ def load_table(path: Path, labels: Sequence[object], **said: Any) -> Table:
         return delimited_table(text, source)
     if source.outcomes is None:
         cells = cells.astype(dict.fromkeys(cells.select_dtypes("category"), object))
+    else:
+        cells = Table.of(cells, name, source.labels).cells
     return Table(cells.set_axis(pd.RangeIndex(1, len(cells) + 1)), name)
 
 
@@ -56,7 +58,5 @@ def _reading(name: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         advice = "Save it again, without a password, or as CSV."
-        if "more than 64 bits" in str(error):
-            advice = "Load it with polars, and pass the table to from_frame."
         reason = str(error).rstrip(". ")
         raise TwsfError(f"Cannot read {name} as {kind}: {reason}. {advice}") from error

@@ -264,6 +264,7 @@ def _without_captions(table: Table, time: int, outcomes: list[int]) -> Table:
         return table
     dropped = undated.to_numpy(copy=True)
     labels = [each_distinct(c, is_total) for _, c in cells[dropped].items() if is_text(c)]
+    labels.append(times[dropped].astype(object) == "All")  # the margin of a pivot table
     dropped[dropped] = np.any([label.eq(True) for label in labels], axis=0)
     captions = [
         cell for cell in map(name_key, cells.iloc[0, outcomes]) if cell not in MISSING_WORDS
