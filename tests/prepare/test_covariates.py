@@ -72,8 +72,19 @@ DAYS = pd.date_range("2024-01-01", periods=108)
         ("Asia/Tokyo", 6, DAYS + pd.Timedelta(hours=6)),
         ("Asia/Tokyo", 0, DAYS - pd.Timedelta(hours=9)),
         (None, 0, DAYS.tz_localize("Asia/Tokyo")),
+        ("Asia/Tokyo", 0, DAYS + pd.Timedelta(hours=12)),
+        ("Asia/Tokyo", 0, DAYS.strftime("%d/%m/%Y")),
     ],
-    ids=["dates", "date objects", "text", "local times", "instants in UTC", "only it has a zone"],
+    ids=[
+        "dates",
+        "objects",
+        "text",
+        "local times",
+        "UTC",
+        "only it has a zone",
+        "noon",
+        "day first",
+    ],
 )
 @pytest.mark.versions
 def test_a_daily_driver_is_matched_across_time_zones(zone, hour, given):

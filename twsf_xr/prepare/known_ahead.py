@@ -13,6 +13,7 @@ from twsf_xr.errors import TwsfError, listed
 from twsf_xr.numerics.arrays import Floats
 from twsf_xr.panel.calendar import held_times, show_times
 from twsf_xr.panel.layout import Layout
+from twsf_xr.panel.times import TimeStyle, parse_times
 from twsf_xr.panel.zones import to_wall_clock
 from twsf_xr.prepare.holidays import holiday_columns
 
@@ -102,15 +103,29 @@ def _time_positions(name: object, values: xr.DataArray, times: Any, zone: str | 
     """By the instant; or, for days and longer periods, by local time or date if that finds more."""
     held, own_zone = held_times(values)
     if times.dtype.kind == "M" and held.inferred_type in ("date", "string"):
-        with suppress(ValueError):
-            held = pd.to_datetime(held, format="ISO8601")
+        held = _as_dates(name, held)
     found = [_positions(name, "time", held, pd.Index(times))]
     if times.dtype.kind == held.dtype.kind == "M":
         local = pd.DatetimeIndex(to_wall_clock(times, zone))
         given = pd.DatetimeIndex(to_wall_clock(held.to_numpy(), own_zone))
         if local.normalize().is_unique and given.normalize().is_unique:
             found += [given.get_indexer(local), given.get_indexer(local.normalize())]
+            # Only as a last resort, or 23:00 in UTC could pass for the day before the one meant.
+            if np.max(found) < 0:
+                return given.normalize().get_indexer(local.normalize())
     return max(found, key=lambda positions: (positions >= 0).sum())
+
+
+def _as_dates(name: object, labels: pd.Index) -> pd.Index:
+    with suppress(ValueError):
+        return pd.to_datetime(labels, format="ISO8601")
+    try:
+        return pd.Index(parse_times(labels, TimeStyle(), "`time`")[0])
+    except TwsfError as error:  # whose advice names arguments that a forecast lacks
+        raise TwsfError(
+            f"The times of the covariate {name!r}, such as {listed(labels, 2)}, are unclear. "
+            "Make them dates, as pandas.to_datetime does with a format."
+        ) from error
 
 
 def _positions(name: object, dim: str, held: pd.Index, wanted: pd.Index) -> Any:
