@@ -10,8 +10,8 @@ from panel.sample_tables import (
     table,
 )
 
-from twsf_xr.errors import TwsfError
-from twsf_xr.panel.build import from_array
+from twsf_xr.errors import TwsfError, TwsfWarning
+from twsf_xr.panel.build import from_array, from_frame
 
 
 def test_from_array_equals_from_frame():
@@ -48,3 +48,13 @@ def test_from_array_reads_nothing_and_keeps_further_dimensions():
 def test_bad_arrays_are_refused(change, message):
     with pytest.raises(TwsfError, match=message):
         from_array(change(observed()), adoption={})
+
+
+def test_the_advice_for_text_reads_a_bound():
+    array = observed().astype(object)
+    array[0, 0] = "<1"
+    with pytest.raises(TwsfError, match=r"da.to_dataframe\('y'\) to from_frame"):
+        from_array(array, adoption={})
+    with pytest.warns(TwsfWarning, match="bound"):
+        panel = from_frame(array.to_dataframe("y"), unit="unit", time="time", outcome="y")
+    assert panel[0, 0, 0] == 0.5

@@ -30,6 +30,11 @@ def ranges(first, last, starts=WEEKS):
         ranges("%Y-%m-%d/", "%m-%d"),
         ranges("%Y-%m-%d/P1W", ""),
         ranges("Week %V (%d %b - ", "%d %b %Y)"),
+        ranges("Week %V: %d %b %Y - ", "%d %b %Y"),
+        ranges("%G-W%V (%Y-%m-%d - ", "%Y-%m-%d)"),
+        ranges("Week of %Y-%m-%d to ", "%Y-%m-%d"),
+        ranges("between %Y-%m-%d and ", "%Y-%m-%d"),
+        ranges("%Y年%m月%d日～", "%Y年%m月%d日"),
         ranges("[%Y-%m-%d, ", "%Y-%m-%d]"),
     ],
     ids=lambda labels: labels[2],
@@ -71,3 +76,15 @@ def test_a_range_is_an_adoption_time_only_where_times_are_ranges():
     assert build(table(labels), adoption={"a": labels[2]})["adopted"][0] == WEEKS[2]
     with pytest.raises(TwsfError, match="start and end"):
         build(table(WEEKS), adoption={"a": "2013-12-23/2014-01-20"})
+
+
+def test_a_format_may_spell_out_both_ends():
+    assert_read_as(ranges("du %d.%m.%y:", "%d.%m.%y"), WEEKS, date_format="du %d.%m.%y:%d.%m.%y")
+    with pytest.raises(TwsfError, match="does not match"):
+        panel_over(ranges("%d.%m:", "%d.%m.%y"), date_format="%d.%m:%d.%m.%y")
+
+
+def test_of_two_columns_the_start_is_asked_for():
+    df = table(WEEKS).assign(end=lambda df: df.t + pd.Timedelta(days=6))
+    with pytest.raises(TwsfError, match="give only the start"):
+        tw.from_frame(df, unit="u", time=["t", "end"], outcome="y")

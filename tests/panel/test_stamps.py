@@ -77,3 +77,10 @@ def test_units_with_other_periods_are_left_alone():
     ):
         panel = build(some, adoption={}, keep=["renames"])
         assert (panel.sizes["time"], panel.count()) == (56, len(some))
+
+
+def test_allowing_gaps_does_not_hide_it():
+    df = shifted(shops(), pd.Timedelta(days=-1))
+    panel, message = warned(df, allow_gaps=True, keep=["incomplete", "renames"])
+    assert panel.sizes["time"] == 100
+    assert "Sunday" in message and "repair='times'" in message

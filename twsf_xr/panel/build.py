@@ -380,7 +380,10 @@ def _check_array(da: xr.DataArray) -> None:
         if dim not in da.xindexes or not da.sizes[dim] or da.indexes[dim].to_flat_index().hasnans:
             raise TwsfError(f"Labels are missing on `{dim}`. Add them with assign_coords.")
     if da.dtype.kind not in "fiub":
-        raise TwsfError(f"Outcomes must be numbers, not {da.dtype}. Use da.astype(float).")
+        raise TwsfError(
+            f"Outcomes must be numbers, not {da.dtype}. Use da.astype(float). For text such as "
+            "'<1' or '1,200', pass da.to_dataframe('y') to from_frame."
+        )
 
 
 def _named(observed: xr.DataArray) -> xr.DataArray:

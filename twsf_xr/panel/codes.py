@@ -41,7 +41,15 @@ _LEAST_JUMP, _LEAST_FILLED = 5, 0.6
 
 
 def by_format(text: str, date_format: str) -> datetime | None:
-    """As ``strptime``, with %q for a quarter, %h for a half, and a week for its first day."""
+    """As ``strptime``, with %q for a quarter, %h for a half, and a week for its first day.
+
+    A format that names a field twice is of a range, whose start is read.
+    """
+    for field in re.finditer(r"%\w", date_format):
+        first, last = date_format[: field.start()], date_format[field.start() :]
+        if field[0] in first and re.search("%[YyG]", first):
+            starts = ((by_format(text[:i], first), text[i:]) for i in range(len(text)))
+            return next((start for start, end in starts if start and by_format(end, last)), None)
     pattern = re.sub("%[qh]", "%m", date_format)
     if text.isdecimal() and re.fullmatch("(%[ydm])(%[YymdWUH])+", pattern):
         # A number has lost its leading zeros. A quarter may have had one digit or two.

@@ -143,9 +143,15 @@ def _grid(
     distinct, found = np.unique(parsed, return_inverse=True)
     places = narrow(found)[times.codes]
     rows, moved = np.ones(len(filled), bool), None
-    if "times" not in verdicts.keep and (not allow_gaps or "times" in verdicts.repair):
+    if "times" not in verdicts.keep:
         some = slice(None) if filled.all() else filled
         moved = redating(sorted_units, distinct, owners[some], places[some], style.zone)
+    if moved and allow_gaps and "times" not in verdicts.repair:
+        warn_caller(
+            f"{moved.fault} So the panel is mostly gaps. Pass repair='times' to move each to the "
+            "usual date in that way, or keep='times' if they are different periods."
+        )
+        moved = None
     if moved:
         if "times" not in verdicts.repair:
             warn_caller(

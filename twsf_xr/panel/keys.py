@@ -72,7 +72,8 @@ def _time_writer(names: list[str], texts: list[list[str]]) -> Callable[[Sequence
     if len(set(roles)) < len(roles) or (form := _FORMS.get(frozenset(used))) is None:
         raise TwsfError(
             f"How the columns {listed(names)} make a time is unclear. Name them year with half, "
-            "quarter, month or week; or year, month and day; or give a date with an hour."
+            "quarter, month or week; or year, month and day; or give a date with an hour. Of a "
+            "period's start and end, give only the start."
         )
     return lambda key: form.format_map(dict(zip(roles, key, strict=True)))
 

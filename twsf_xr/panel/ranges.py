@@ -7,7 +7,12 @@ from twsf_xr.panel.codes import by_format
 from twsf_xr.panel.spellings import shape_of
 
 _BETWEEN = re.compile(
-    r"\s*(?:--?|[‐-―−/~_→]|\.\.+|\b(?:to|through|thru|until|till|bis|au|al)\b)\s*|,\s*|\s+"
+    r"\s*(?:--?|[‐-―−/~～〜_→]|\.\.+|\b(?:to|through|thru|until|till|and|bis|au|al?)\b)\s*"
+    r"|,\s*|\s+"
+)
+# What may come before a range: "Week 2 (", "2014-W02: ", "from ".
+_LEAD = re.compile(
+    r"^(?:(?:\d{4}[- ]?)?[^\W\d]+ ?(?:\d* \((?=.*\)$)|\d+: ))?[\[( ]*(?:(?:from|between|week of) )?"
 )
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _ONE_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[t ][\d:.]+(?:z|[+-][\d:]+)?)?")
@@ -35,8 +40,7 @@ def ranges_of(texts: list[str], date_format: str | None) -> list[Range | None]:
 
 
 def range_of(text: str, date_format: str | None = None) -> Range | None:
-    text = re.sub(r"^[^\W\d]+ ?\d* \((.*)\)$", r"\1", text)  # Week 2 (6-12 Jan 2014)
-    text = text.lower().strip("[]() ").removeprefix("from ")
+    text = _LEAD.sub("", text.lower()).strip("[]() ")
     if len(text) > _LONGEST or text.isdecimal() or _ONE_DATE.fullmatch(text):
         return None
     if date_format is None:

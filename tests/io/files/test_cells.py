@@ -63,6 +63,11 @@ def test_a_multiplier_is_not_taken_for_a_flag(cell, save):
         ("<-3", -3),
         (">1.000,5", 1000.5),
         ("100+", 100),
+        ("10 and over", 10),
+        ("=>10", 10),
+        ("10 or under", 5),
+        ("[<10]", 5),
+        ("(<10)", 5),
     ],
 )
 def test_a_bound_is_kept_and_reported(cell, number, save):

@@ -35,10 +35,11 @@ _CURRENCY = re.compile(r"^(-?)(?:R\$|[$€£¥₹₩])\s*|\s*[$€£¥₹₩]$")
 _BOUNDS = {
     "<": re.compile(
         r"^(?:<=?|=<|[≤≦⩽]|&lt;|(?:less|fewer) than|under|below|up to|at most) ?"
-        r"| or (?:less|fewer)$"
+        r"| (?:or|and) (?:less|fewer|under|below)$"
     ),
     ">": re.compile(
-        r"^(?:>=?|[≥≧⩾]|&gt;|(?:more|greater) than|over|above|at least) ?| ?\+$| or (?:more|over)$"
+        r"^(?:>=?|=>|[≥≧⩾]|&gt;|(?:more|greater) than|over|above|at least) ?| ?\+$"
+        r"| (?:or|and) (?:more|over|above)$"
     ),
 }
 _NUMBER = {
@@ -166,9 +167,10 @@ def _bare(cell: object, missing: frozenset[str]) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", name_key(text)).replace("−", "-")
     if text in MISSING_WORDS or text in missing or _WITHHELD.fullmatch(text):
         return "", ""
-    kind = next((sign for sign, bound in _BOUNDS.items() if bound.search(text)), "")
+    inner = text[1:-1] if text[0] + text[-1] in ("()", "[]") else text
+    kind = next((sign for sign, bound in _BOUNDS.items() if bound.search(inner)), "")
     if kind:
-        text = _BOUNDS[kind].sub("", text) or text
+        text = _BOUNDS[kind].sub("", inner) or text
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     return kind, _CURRENCY.sub(r"\1", text.replace("r$", "R$")) or text
