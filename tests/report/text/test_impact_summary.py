@@ -113,3 +113,18 @@ def test_a_result_of_the_second_release_has_its_totals_too(estimand, effects):
 def test_without_a_joint_test_placebo_launches_warn_only_beyond_chance(lower, warned):
     text = prose(build.known_impact().assign(placebo_lower=("placebo_lead", lower)))
     assert ("had left their comparison units" in text) == warned
+
+
+def test_outer_limits_name_a_way_that_does_give_the_interval():
+    result = result_of("impact")
+    pair, early = result.sel(unit=["u01", "u02"]), result.sel(unit="u01", lead=[1, 2])
+    assert "only outer limits; for the interval itself, measure again with just" in opening(pair)
+    assert opening(pair).endswith("these adopters as `targets`.")
+    assert opening(early).endswith("measure again with estimand='cumulative'.")
+
+
+def test_a_selection_claims_no_check_that_it_lacks():
+    result = result_of("impact").assign(placebo_p_value=0.5)
+    assert "not tested for drift" in tw.summary(result.sel(unit="u01")).trust
+    early = prose(result.sel(lead=[1, 2]))
+    assert "a test for drift" in early and "tests of the whole launch are left out" not in early

@@ -136,11 +136,12 @@ def amount(one: xr.Dataset) -> str:
 
 def _way_to_narrow(one: xr.Dataset, summed: bool) -> str:
     ways = ["the units as one group"] * summed
-    return " with ".join(ways + [f"estimand={one.attrs['estimand']!r}"] * one.attrs["added"])
+    ways += [f"estimand={one.attrs['estimand']!r}"] * one.attrs["added"]
+    return f"forecast again with {' and '.join(ways)}"
 
 
 def interval_sentence(one: xr.Dataset, way: str) -> str:
-    """``way`` is what to ask for if only the interval's outer limits are known."""
+    """``way`` is what to do if only the interval's outer limits are known."""
     if np.isnan(one["lower"] + one["upper"]):
         return "It has no interval."
     ends = " to ".join(figures(one)[1:])
@@ -150,7 +151,8 @@ def interval_sentence(one: xr.Dataset, way: str) -> str:
         ends = f"{percent} ({ends} in logs)" if is_in_logs(one) else f"{ends} ({percent})"
     text = f"The {wording.interval_of(one)}{' for the change' * is_effect(one)} "
     if one.get("wide", False):
-        return f"{text}lies somewhere within {ends}; ask for {way} to narrow that."
+        text += f"lies somewhere within {ends}, which are only outer limits; "
+        return f"{text}for the interval itself, {way}."
     if is_effect(one) and one["lower"] < 0 < one["upper"]:
         ends += ", so there may be no effect, or the opposite one"
     return f"{text}runs from {ends}."

@@ -85,8 +85,9 @@ def _answer(found: Measured) -> str:
     text += f"{wording.outcome_of(result)} by {amount(one)} {span}. "
     if "interval_status" in result and (why := result["interval_status"].item()) != OK:
         return f"{text}It has no interval, since {why}."
-    way = "these alone as targets" if not found.everyone else "estimand='cumulative'"
-    return text + interval_sentence(one, way)
+    several = not found.everyone and found.rows.sizes[found.label] > 1
+    way = "just these adopters as `targets`" if several else "estimand='cumulative'"
+    return text + interval_sentence(one, f"measure again with {way}")
 
 
 def _moved(one: xr.Dataset) -> str:
@@ -130,7 +131,9 @@ def _more(found: Measured) -> list[str]:
     if share(found.total).isnull() and not is_in_logs(result) and not doubt_about_logs(result):
         first.append("No percentage is given, since the outcome could be zero or below.")
     if not found.whole:
-        first.append("This is a selection, so the tests of the whole launch are left out.")
+        first.append(
+            "This is a selection, so the p-value and other figures of the whole are left out."
+        )
     return [" ".join(first), _neighbours(found)]
 
 
@@ -162,7 +165,7 @@ def _before_the_launch(found: Measured) -> tuple[str, list[str]]:
     """A clause on whether the adopters followed their twins, and a caution if they did not."""
     result, alpha = found.result, 1 - found.result.attrs["level"]
     if not found.everyone:
-        return "", []
+        return "a selection is not tested for drift before the launch", []
     chance = result["placebo_p_value"].item() if "placebo_p_value" in result else _by_count(result)
     if np.isnan(chance):
         return "too little was seen before the launch to test the comparison", []
