@@ -37,3 +37,9 @@ def test_a_table_that_no_sheet_can_hold_is_refused_and_not_cut(tmp_path):
     with pytest.raises(tw.TwsfError, match="1,200,000 rows"):
         tw.save_report(effect, None, tmp_path / "a.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+def test_its_summary_lists_every_units_total(tmp_path):
+    names = [f"shop {i}" for i in range(30)]
+    path = tw.save_report(known_effect(units=names), None, tmp_path / "a.xlsx")
+    assert set(names) <= {row[1] for row in openpyxl.load_workbook(path)["Summary"].values}

@@ -6,8 +6,10 @@ import xarray as xr
 
 import twsf_xr as tw
 from twsf_xr.cli.messages import with_flags
-from twsf_xr.report.text.document import Summary, TextTable
+from twsf_xr.report.text.document import IN_A_REPORT, Summary, TextTable
 from twsf_xr.report.text.summary import for_people
+
+_OUTPUTS = {"to_frame()": "--output", IN_A_REPORT: "An .html or .xlsx --output"}
 
 
 def worded_for_the_terminal(result: xr.Dataset, panel: xr.DataArray | None = None) -> Summary:
@@ -23,7 +25,7 @@ def worded_for_the_terminal(result: xr.Dataset, panel: xr.DataArray | None = Non
 
 def _reworded(table: TextTable) -> TextTable:
     # Only a store holds the variables that are not in the usual table.
-    rest = table.rest and ("--output" if table.rest == "to_frame()" else "A .zarr --output")
+    rest = table.rest and _OUTPUTS.get(table.rest, "A .zarr --output")
     columns = [
         column._replace(cells=list(map(with_flags, column.cells)))
         if column.heading == "verdict"

@@ -2,6 +2,7 @@
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import PAPER, small_panel
 from matplotlib import pyplot
@@ -116,3 +117,8 @@ def test_a_lazy_result_is_reduced_without_ever_being_whole(tmp_path):
         text = report(effect.chunk(unit=100), panel.chunk(unit=100), tmp_path, backtest=False)
     assert text == report(effect, panel, tmp_path, backtest=False)
     assert 400 < sum(sizes) < sum(values.size for values in effect.values()) / 5
+
+
+def test_the_report_of_an_impact_lists_every_period(tmp_path):
+    path = save_report(build.known_impact(horizon=12), None, tmp_path / "a.xlsx")
+    assert " of 12 rows" not in pd.read_excel(path).to_csv()

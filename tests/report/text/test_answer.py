@@ -187,3 +187,9 @@ def test_periods_are_called_by_their_name(frequency, noun):
     effect = build.known_effect().assign_coords(origin=origin, time=("lead", times))
     assert f"over the 4 {noun} after" in answer(effect)
     assert "lead" not in prose(effect) and "lead" not in prose(effect.sel(unit="a"))
+
+
+def test_totals_that_are_left_out_are_pointed_to_where_they_are():
+    effect = build.known_effect(units=range(30))
+    assert "save_report() has every row." in prose(effect)
+    assert "to_frame() has every row." in prose(effect.twsf.rank(by="total"))

@@ -27,17 +27,13 @@ from twsf_xr.report.results import (
     target_dim,
 )
 from twsf_xr.report.text.answer import best_first
-from twsf_xr.report.text.document import Summary
+from twsf_xr.report.text.document import MOST_ROWS_IN_A_FILE, Summary
 from twsf_xr.report.text.forecast import is_one_path, summarise_totals
-from twsf_xr.report.text.impact import summarise_impact
-from twsf_xr.report.text.power import summarise_power
-from twsf_xr.report.text.summary import summary as summarise
+from twsf_xr.report.text.summary import in_full
 from twsf_xr.report.text.tables import text_column
 from twsf_xr.report.text.traits import has_traits
 from twsf_xr.report.totals import final_totals
 
-_MOST_ROWS = 20_000
-_LISTINGS = {"impact": summarise_impact, "power": summarise_power}
 _NOT_SETTINGS = ("kind", "ranked", "twsf_version", "period")
 _PAGE = "body { margin: 0; color: #222; background: #fff; font: 16px system-ui, sans-serif; } "
 _PAGE += "main { max-width: 58rem; margin: 0 auto; padding: 1rem 1rem 3rem; }"
@@ -48,9 +44,7 @@ def report_page(
 ) -> str:
     if views := VIEWS.get(result.attrs["kind"]):
         result = loaded(result.drop_dims("control", errors="ignore"))
-        listing = _LISTINGS.get(result.attrs["kind"])
-        summary = listing(result, _MOST_ROWS) if listing else summarise(result)
-        drawings = views.for_a_report(result)
+        summary, drawings = in_full(result), views.for_a_report(result)
         given = backtest if isinstance(backtest, xr.Dataset) else None
         summary, past = with_track_record(summary, result, panel, given)
     else:
@@ -92,7 +86,7 @@ def _of_a_forecast(
             found.append(replace(each, title=f"Each {wording.target_noun(ends)}, best first"))
         found += [draw_traits(ends)] if has_traits(ends) else []
         drawings += [replace(d, title=wording.about(name, d.title)) for d in found]
-    return totals, summarise_totals(totals, path, _MOST_ROWS), drawings
+    return totals, summarise_totals(totals, path, MOST_ROWS_IN_A_FILE), drawings
 
 
 def _settings(result: xr.Dataset) -> list[Html]:

@@ -11,7 +11,7 @@ from twsf_xr._extras import require
 from twsf_xr.errors import TwsfError
 from twsf_xr.report.frame import to_frame
 from twsf_xr.report.page.contents import report_page
-from twsf_xr.report.text.summary import for_people, summary
+from twsf_xr.report.text.summary import for_people, in_full
 from twsf_xr.report.workbook import check_size, write_workbook
 
 
@@ -81,7 +81,7 @@ def save_report(
         if place.suffix.lower() == ".xlsx":
             check_size(result["estimate"].size if "estimate" in result else 0)
             result = result.compute()
-            words = summary(result)
+            words = in_full(result)
             words = words if title is None else replace(words, title=str(title))
             write_workbook(words, to_frame(result), draft)
         else:

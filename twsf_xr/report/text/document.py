@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from twsf_xr.report.wording import printable
 
-MOST_ROWS = 24
+MOST_ROWS, MOST_ROWS_IN_A_FILE = 24, 20_000
 CAUTIONS, METHOD = "Before you rely on it", "How it was made"
+IN_A_REPORT = "save_report()"
 _COLUMNS = 100
 _GAP = "  "
 _NARROWEST_TEXT = 12

@@ -24,12 +24,12 @@ from twsf_xr.report.text.traits import has_traits, trait_sentence, trait_table
 from twsf_xr.report.totals import final_totals, running_totals
 
 
-def summarise_forecast(result: xr.Dataset) -> Summary:
+def summarise_forecast(result: xr.Dataset, most: int = MOST_ROWS) -> Summary:
     narrowed(result, (*BOUNDS, "status", "flags"))
     if is_one_path(result):
         result = loaded(result)
-        return summarise_totals(final_totals(result), path=result)
-    return summarise_totals(loaded(final_totals(result)))
+        return summarise_totals(final_totals(result), result, most)
+    return summarise_totals(loaded(final_totals(result)), most=most)
 
 
 def is_one_path(result: xr.Dataset) -> bool:

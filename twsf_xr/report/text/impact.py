@@ -14,7 +14,7 @@ from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import BOUNDS, estimand_of, leads_of
 from twsf_xr.report.text import cautions, provenance
 from twsf_xr.report.text.answer import amount, figures, interval_sentence
-from twsf_xr.report.text.document import MOST_ROWS, Column, Summary, TextTable
+from twsf_xr.report.text.document import IN_A_REPORT, MOST_ROWS, Column, Summary, TextTable
 from twsf_xr.report.text.ranked import ranked_table
 from twsf_xr.report.text.tables import estimate_columns, evenly, table
 from twsf_xr.report.wording import counted, numbers, percents
@@ -251,16 +251,15 @@ def _tables(found: Measured, most: int) -> list[TextTable]:
     rows = rows.drop_vars("origin", errors="ignore")
     alone = rows.sizes[found.label] == 1 and found.result.sizes["lead"] > 1
     tables = [] if alone else [ranked_table(rows, span, most)]
-    return tables + [_by_lead(found, most if alone else _LEADS_SHOWN)] * (
-        found.result.sizes["lead"] > 1
-    )
+    leads = most if alone or most > MOST_ROWS else _LEADS_SHOWN
+    return tables + [_by_lead(found, leads)] * (found.result.sizes["lead"] > 1)
 
 
 def _by_lead(found: Measured, most: int) -> TextTable:
     result, average, period = found.result, found.average, period_of(found.result)
     average = average.assign(share=share(average.assign_attrs(estimand=estimand_of(result))))
     every = tidy(average, [*BOUNDS, "share", "count"]).dropna(subset="estimate")
-    rows, several = every.iloc[evenly(len(every), min(most, MOST_ROWS))], every["count"].max() > 1
+    rows, several = every.iloc[evenly(len(every), most)], every["count"].max() > 1
     columns = [Column(period, numbers(rows["lead"], 10))]
     if every["count"].nunique() > 1:
         noun = "adopter" if found.everyone else wording.target_noun(result)
@@ -271,9 +270,5 @@ def _by_lead(found: Measured, most: int) -> TextTable:
     caption += f"{period} by {period} from the launch"
     if len(ends := found.ends_after):
         caption += f"; the policy ended after {period} {wording.extent(ends)}"
-    return table(
-        caption,
-        columns,
-        len(every),
-        repr(["average", "average_lower", "average_upper"]) * found.everyone,
-    )
+    listing = table(caption, columns, len(every))
+    return listing._replace(rest=listing.rest and IN_A_REPORT)

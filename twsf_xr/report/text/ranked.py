@@ -11,7 +11,7 @@ from twsf_xr.report.percentages import share
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.results import BOUNDS, along_targets, further_dims, is_effect, target_dim
 from twsf_xr.report.text.answer import merit
-from twsf_xr.report.text.document import MOST_ROWS, Column, TextTable
+from twsf_xr.report.text.document import IN_A_REPORT, MOST_ROWS, Column, TextTable
 from twsf_xr.report.text.tables import estimate_columns, label_columns, table, text_column
 
 _FIRST_OF_MANY, _LAST_OF_MANY = 8, 3
@@ -53,7 +53,10 @@ def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> TextTa
             text_column("warnings", rows["flags"].where(rows["status"] == OK, "no estimate"))
         )
     columns = columns[totals.sizes[label] == 1 :]
-    return table(_caption(totals, span), columns, len(every))
+    listing = table(_caption(totals, span), columns, len(every))
+    # The frame of a path has its single periods, and not these totals.
+    in_the_frame = not (listing.rest and totals.attrs.get("added"))
+    return listing if in_the_frame else listing._replace(rest=IN_A_REPORT)
 
 
 def _chosen(every: pd.DataFrame, layers: list, count: int, most: int) -> pd.DataFrame:

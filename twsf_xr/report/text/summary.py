@@ -1,5 +1,6 @@
 """``summary``: a result in words."""
 
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
@@ -10,7 +11,7 @@ from twsf_xr.report.results import kind_of, require_rows
 from twsf_xr.report.text.backtest import summarise_backtest
 from twsf_xr.report.text.design import summarise_design
 from twsf_xr.report.text.diagnosis import summarise_diagnosis
-from twsf_xr.report.text.document import Summary
+from twsf_xr.report.text.document import MOST_ROWS_IN_A_FILE, Summary
 from twsf_xr.report.text.forecast import summarise_forecast
 from twsf_xr.report.text.impact import summarise_impact
 from twsf_xr.report.text.panel import summarise_panel
@@ -18,7 +19,7 @@ from twsf_xr.report.text.power import summarise_power
 from twsf_xr.report.text.sweep import summarise_sweep
 from twsf_xr.report.text.tuning import summarise_tuning
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[..., Summary]] = {
     "diagnosis": summarise_diagnosis,
     "tuning": summarise_tuning,
     "backtest": summarise_backtest,
@@ -57,6 +58,14 @@ def summary(result: xr.Dataset | xr.DataArray, *, in_logs: bool | None = None) -
         return summarise_panel(result)
     ready = for_people(result, in_logs=in_logs)
     return _WRITERS.get(ready.attrs["kind"], summarise_forecast)(ready)
+
+
+def in_full(result: xr.Dataset) -> Summary:
+    """Of a result ``for_people``, with the longer tables that a file has room for."""
+    write = _WRITERS.get(result.attrs["kind"], summarise_forecast)
+    if write in (summarise_forecast, summarise_impact, summarise_power):
+        return write(result, MOST_ROWS_IN_A_FILE)
+    return write(result)
 
 
 def for_people(
