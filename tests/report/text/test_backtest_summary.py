@@ -7,6 +7,8 @@ from report.report_cases import result_of
 from report.report_helpers import prose
 
 import twsf_xr as tw
+from twsf_xr.report.scores import rescored
+from twsf_xr.report.text.backtest import track_record
 
 
 def test_a_backtest_is_scored_over_the_cases_that_are_left():
@@ -47,3 +49,11 @@ def test_a_lead_that_rests_on_one_case_is_warned_of():
     actual = backtest.actual.where((backtest.lead < 3) | (backtest.case == 0))
     assert "rest on only 1 case" in prose(backtest.assign(actual=actual))
     assert "rest on only" not in prose(backtest)
+
+
+def test_a_simple_rule_that_did_better_is_never_passed_over():
+    errors = {"estimate": 2, "last_value": 5, "untreated": 4, "twin_mean": 3}
+    won, lost = (build.with_errors(result_of("backtest"), **errors, own_mean=e) for e in (3, 1))
+    assert "The own mean did better, at 1." in prose(lost) and "did better" not in prose(won)
+    assert "erred 50% less than the untreated forecast, and" in track_record(rescored(won))
+    assert "but more than the unit's recent mean" in track_record(rescored(lost))

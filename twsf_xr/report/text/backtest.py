@@ -104,18 +104,27 @@ def backtest_design(result: xr.Dataset) -> str:
 
 
 def track_record(result: xr.Dataset) -> str:
-    """A ``rescored`` backtest as a clause, on the best of the simple rules."""
+    """A ``rescored`` backtest as a clause, on the best of its rivals."""
     scores = _scores(result)
     scores = scores[scores["n_cases"] > 0]
     if scores.empty:
         return "the backtest had nothing to score"
     mean = _means(scores, result)
     held = f"their intervals held {mean['coverage']:.0%} of the outcomes"
-    rival = min((mean[name] for name in _rivals(result)), default=np.nan)
-    if not mean[OURS] < rival:
+    rival = min(_rivals(result), key=mean.__getitem__, default=OURS)
+    if not mean[OURS] < mean[rival]:
         return f"in a backtest such forecasts did no better than a simple rule, and {held}"
-    gain = f"{min(1 - mean[OURS] / rival, 0.99):.0%}"
-    return f"in a backtest such forecasts erred {gain} less than a simple rule, and {held}"
+    gain = f"{min(1 - mean[OURS] / mean[rival], 0.99):.0%} less than the {forecaster_name(rival)}"
+    if other := _better_baseline(mean, result):
+        gain += f" but more than {_MEANINGS.get(other, forecaster_name(other)).partition(',')[0]}"
+    return f"in a backtest such forecasts erred {gain}, and {held}"
+
+
+def _better_baseline(mean: dict[str, float], result: xr.Dataset) -> str:
+    """One that beat the forecast though it is no rival. The chart shows it, so the words must."""
+    others = [n for n in result["forecaster"].to_numpy().tolist() if n not in _rivals(result)]
+    best = min(others, key=mean.__getitem__)
+    return "" if best == OURS else best
 
 
 def _rivals(result: xr.Dataset) -> list[str]:
@@ -140,6 +149,8 @@ def _verdict(scores: pd.DataFrame, result: xr.Dataset) -> tuple[str, list[str]]:
     text = f"The forecast {', though it '.join(claims) or 'has no baseline'}. "
     text += f"It missed by {number(mean[OURS])} on average"
     text += f", against {wording.joined(against)}. " if against else ". "
+    if other := _better_baseline(mean, result):
+        text += f"The {forecaster_name(other)} did better, at {number(mean[other])}. "
     text += f"The {wording.interval_of(result)} held {mean['coverage']:.0%} of the outcomes."
 
     doubts, level = [], result.attrs["level"]
