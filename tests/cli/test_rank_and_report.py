@@ -97,3 +97,9 @@ def test_report_runs_from_a_store(panel):
     success("report a.zarr --horizon 3 --no-backtest")
     assert tw.summary(tw.effect(panel, 3)).paragraphs[0] in texts()
     assert sorted(path.name for path in Path().iterdir()) == ["a.zarr", "report.html", "sales.csv"]
+
+
+def test_a_logarithm_is_advised_to_take_effects_that_add():
+    write_sales(level=50)
+    done = success(f"effect {READ} --horizon 1 --model launch --transform log --in-logs")
+    assert "--transform none." in " ".join(done.stdout.split())

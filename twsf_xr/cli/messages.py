@@ -17,7 +17,7 @@ INTERRUPTED = 130
 _ARGUMENT = re.compile(
     r"""(?<![\w=])(?:'[^'\n]*'|"[^"\n]*")(?!\w)"""
     r"|`(?P<cited>\w+)`"
-    r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|True|False|0\b)"
+    r"|(?<![\w/\\.-])(?P<set>\w+)=(?P<value>\[[^\]\n]*\]|'[^'\n]*'|\.\.\.|True|False|None|0\b)"
     r"|(?<![\w/\\.-])(?P<bare>[a-z]+_[a-z]+)(?![\w/\\-]|\.\w)"
 )
 _FUNCTIONS = {
@@ -50,6 +50,8 @@ def with_flags(message: str, bare: bool = True) -> str:
             return flag.secondary_opts[0]
         if value in (None, "True", "..."):
             return flag.opts[0]
+        if value == "None":
+            return f"{flag.opts[0]} none" if name in ("transform", "bounds") else found[0]
         items = re.findall(r"'([^']*)'", value) or [value.strip("[]")]
         return " ".join(f"{flag.opts[0]} {shlex.quote(item)}" for item in items)
 

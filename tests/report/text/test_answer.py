@@ -10,6 +10,7 @@ from report.report_cases import panel_for, result_of
 from report.report_helpers import cells, prose
 
 import twsf_xr as tw
+from twsf_xr.report.results import BOUNDS
 
 
 def answer(result):
@@ -193,3 +194,12 @@ def test_totals_that_are_left_out_are_pointed_to_where_they_are():
     effect = build.known_effect(units=range(30))
     assert "save_report() has every row." in prose(effect)
     assert "to_frame() has every row." in prose(effect.twsf.rank(by="total"))
+
+
+def test_wide_intervals_do_not_hide_that_an_order_is_one_of_size():
+    effect = build.known_effect("cumulative")
+    vague = effect.assign(lower=-effect.estimate, upper=3 * effect.estimate)
+    assert "beyond their size" in prose(vague.twsf.rank())
+    assert "for none of the 3." in prose(vague.twsf.rank(1e6))
+    same = vague.assign({name: 0 * vague[name] + vague[name][0] for name in BOUNDS})
+    assert "in this order" in prose(same.twsf.rank())

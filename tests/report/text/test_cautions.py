@@ -5,7 +5,7 @@ import pytest
 from helpers import small_panel, with_values
 from report import report_builders as build
 from report.report_cases import result_of
-from report.report_helpers import prose
+from report.report_helpers import cells, prose
 
 import twsf_xr as tw
 
@@ -17,7 +17,7 @@ def test_failures_flags_and_fills_are_counted():
     result["flags"][:] = ["", "poor fit", "poor fit, weak factor", ""]
     text = prose(result)
     assert "No estimate for 1 of 4 units (u08): too few outcomes before adoption." in text
-    assert "Poor fit, in 2 of 4 units (u09 and u10). The donors do not reproduce" in text
+    assert "Poor fit, in 2 of 4 units (u09 and u10). The adopters do not reproduce" in text
     assert "Weak factor, in 1 of 4 units (u10)." in text
     assert "2 of the adopters' and up to 2 of a unit's own" in text
     assert "No estimate for the one unit" in prose(result.sel(unit="u08"))
@@ -73,3 +73,17 @@ def test_trust_goes_by_how_many_units_are_flagged(flagged, words):
 def test_values_that_were_replaced_are_counted():
     assert "took 2 values to be wrong" in prose(build.known_effect().assign(n_mended=2))
     assert not tw.summary(build.known_effect().assign(n_mended=0)).cautions
+
+
+def test_a_flag_that_all_share_is_said_once_and_in_the_summarys_own_words():
+    flags = ["unusual trait", "unusual trait, drifted", "unusual trait"]
+    effect = build.known_effect().assign(flags=("unit", flags))
+    assert cells(effect)["warnings"] == ["", "drifted", ""]
+    assert "The unit is in a category that no adopter is in" in prose(effect)
+
+
+def test_effects_that_multiply_a_logarithm_are_warned_of():
+    effect = build.known_effect().assign(transform="log")
+    assert "transform=None" in tw.summary(effect, in_logs=True).cautions[0]
+    assert not tw.summary(effect.assign(transform="none"), in_logs=True).cautions
+    assert not tw.summary(effect).cautions

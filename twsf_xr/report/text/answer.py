@@ -63,7 +63,8 @@ def _leader(totals: xr.Dataset, order: np.ndarray) -> str:
 def _on_the_order(totals: xr.Dataset, count: int) -> list[str]:
     likely = int((totals["probability"] >= totals.attrs["level"]).sum())
     text = f"The chance of {wording.passing(totals)} is at least {wording.level_of(totals)} for "
-    text += f"{'all' if likely == count else f'{likely:,} of the'} {count:,}."
+    some = {0: "none of the", count: "all"}.get(likely, f"{likely:,} of the")
+    text += "both." if likely == count == 2 else f"{some} {count:,}."
     if totals.attrs["estimand"] == "path" and totals.attrs["horizon"] > 1:
         text += f" To rank by all the {period_of(totals)}s together, use "
         text += "estimand='cumulative'." if totals.attrs.get("by") == "relative" else "by='total'."
@@ -73,7 +74,9 @@ def _on_the_order(totals: xr.Dataset, count: int) -> list[str]:
     lifts_alike = _alike(share(totals, "lower"), share(totals, "upper"))
     if has_traits(totals) and trait_rows(totals)["clear"].any():
         return [text]
-    if lifts_alike if relative else _alike(totals["lower"], totals["upper"]):
+    alike = lifts_alike if relative else _alike(totals["lower"], totals["upper"])
+    by_size = not relative and _variation(share(totals)) < _variation(totals["estimate"]) / 2
+    if alike and not (lifts_alike and by_size):
         return [text, f"The data show no clear difference between the {noun}s in this order."]
     if lifts_alike:
         return [
@@ -82,6 +85,11 @@ def _on_the_order(totals: xr.Dataset, count: int) -> list[str]:
             "are alike in percent, so the largest gain or lose the most.",
         ]
     return [text]
+
+
+def _variation(values: xr.DataArray) -> float:
+    """Their range, as a share of the largest."""
+    return ((values.max() - values.min()) / abs(values).max()).item()
 
 
 def _alike(lower: xr.DataArray, upper: xr.DataArray) -> bool:

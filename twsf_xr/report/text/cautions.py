@@ -9,6 +9,7 @@ import xarray as xr
 
 from twsf_xr.intervals.features import OK
 from twsf_xr.models.checks import CHECKS
+from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.records import recorded
 from twsf_xr.report.wording import capital, counted, joined, named, periods
 
@@ -31,8 +32,14 @@ def trust(doubts: Sequence[str], record: str = "") -> str:
     return f"{text}; {record}." if record else f"{text}."
 
 
+def in_plain_words(verdict: str) -> str:
+    """A check speaks of targets and donors, which a summary calls units and adopters."""
+    return re.sub(r"\btarget\b", "unit", verdict.replace("donor", "adopter"))
+
+
 def still_open(advice: str, result: xr.Dataset) -> str:
-    """Without the ways out that ``result`` has taken already."""
+    """In a summary's words, and without the ways out that ``result`` has taken already."""
+    advice = in_plain_words(advice)
     taken = [f"{name}={value!r}" for name, value in result.attrs.items() if isinstance(value, str)]
     taken += [f"use {step}" for step in result.attrs.get("steps", "").split(", ") if step]
     taken += ["`groups`"] * ("group" in result.coords)
@@ -46,7 +53,17 @@ def still_open(advice: str, result: xr.Dataset) -> str:
 
 
 def of_the_fit(result: xr.Dataset) -> list[str]:
-    return _stale(result) + _filled(result) + _mended(result) + _adopted_at_once(result)
+    kinds = _stale, _filled, _mended, _adopted_at_once, _logged_twice
+    return [text for kind in kinds for text in kind(result)]
+
+
+def _logged_twice(result: xr.Dataset) -> list[str]:
+    if not is_in_logs(result) or "log" not in recorded(result, "transform").tolist():
+        return []
+    return [
+        "The outcome is in logs, where a percentage lift adds, but effects were taken to multiply "
+        "it. Run it again with transform=None."
+    ]
 
 
 def _stale(result: xr.Dataset) -> list[str]:

@@ -43,7 +43,7 @@ def summarise_diagnosis(result: xr.Dataset) -> Summary:
     for name, tested in checks.groupby("check", sort=False):
         failed = tested[tested["fails"]]
         worst = tested.loc[(tested["value"] / tested["limit"]).fillna(0).idxmax()]
-        outcome, verdict = "pass", tested["verdict"].iloc[0]
+        outcome, verdict = "pass", cautions.in_plain_words(tested["verdict"].iloc[0])
         if len(failed):
             outcome = "FAIL" + f" {len(failed):,}/{len(tested):,}" * (len(tested) > 1)
             verdict = cautions.still_open(failed["verdict"].iloc[0], result)

@@ -49,14 +49,20 @@ def ranked_table(totals: xr.Dataset, span: str, most: int = MOST_ROWS) -> TextTa
     if "probability" in rows:
         columns.append(Column("chance", wording.chances(rows["probability"])))
     if "status" in rows:
-        columns.append(
-            text_column("warnings", rows["flags"].where(rows["status"] == OK, "no estimate"))
-        )
+        own = _own_flags(rows["flags"], every["flags"][every["status"] == OK])
+        columns.append(text_column("warnings", own.where(rows["status"] == OK, "no estimate")))
     columns = columns[totals.sizes[label] == 1 :]
     listing = table(_caption(totals, span), columns, len(every))
     # The frame of a path has its single periods, and not these totals.
     in_the_frame = not (listing.rest and totals.attrs.get("added"))
     return listing if in_the_frame else listing._replace(rest=IN_A_REPORT)
+
+
+def _own_flags(flags: pd.Series, of_all: pd.Series) -> pd.Series:
+    """Without those that every row has, which the cautions give once."""
+    sets = [set(str(text).split(", ")) for text in of_all.unique()]
+    common = set.intersection(*sets) if sets else set()
+    return flags.map(lambda text: ", ".join(f for f in str(text).split(", ") if f not in common))
 
 
 def _chosen(every: pd.DataFrame, layers: list, count: int, most: int) -> pd.DataFrame:
