@@ -52,3 +52,20 @@ def test_a_selection_draws_itself():
     study, outcomes, _ = tw.plot(one).axes
     np.testing.assert_allclose(curves(study)["effect on sales"], one.estimate)
     np.testing.assert_allclose(curves(outcomes)["what happened"], one.under_state)
+
+
+def test_the_key_ties_time_zero_to_the_tables_first_period():
+    figure = tw.plot(build.known_impact(units=range(40)), view="event_study")
+    assert "Time 0 is period 1," in words(figure)
+
+
+def test_averages_of_adopters_that_may_differ_are_not_joined_across_the_launch():
+    figure = tw.plot(result_of("impact"), view="outcomes")
+    assert np.isnan(curves(figure.axes[0])["what happened"]).tolist().index(True) == 4
+    assert "may be of different adopters" in words(figure)
+
+
+def test_only_adopters_with_an_estimate_are_counted():
+    result = build.known_impact(units=range(40))
+    result["estimate"][:10] = np.nan
+    assert "18 of 30 adopters" in words(tw.plot(result, view="adopters"))

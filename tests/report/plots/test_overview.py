@@ -66,3 +66,9 @@ def test_a_cumulative_forecast_continues_its_history_period_by_period():
 def test_one_axes_cannot_hold_it():
     with pytest.raises(tw.TwsfError, match="several charts"):
         tw.plot(build.known_effect(), ax=new_axes(), view="overview")
+
+
+def test_examples_span_the_totals_when_the_policy_has_ended_by_the_last_period():
+    effect = build.known_effect(units=list("abcde")).isel(unit=[2, 0, 1, 4, 3])
+    effect["estimate"][:, -1] = 0
+    assert [ax.get_title("left") for ax in tw.plot(effect).axes[1:4]] == ["a", "c", "e"]

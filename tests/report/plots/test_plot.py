@@ -158,3 +158,8 @@ def test_a_name_is_drawn_in_an_installed_font_that_has_it(name, language):
     figure = tw.plot(known_effect(units=[name, "b"]).twsf.rank())
     figure.draw_without_rendering()
     assert name in words(figure)
+
+
+def test_a_threshold_is_named_and_is_not_taken_for_zero(ax):
+    tw.plot(known_effect().twsf.rank(15), ax=ax)
+    assert {line.get_xdata()[0] for line in ax.lines} == {0, 15} and "threshold" in words(ax)

@@ -21,3 +21,8 @@ def test_the_best_markets_come_first_with_their_curves():
     np.testing.assert_array_equal(
         curves(lines)["m3"], result.power.sel(unit="m3", lift=[0.02, 0.1])
     )
+
+
+def test_curves_end_where_all_are_sure():
+    result = build.known_power(errors=(0.002, 0.004))
+    assert 0.02 < tw.plot(result, view="curves").axes[0].get_xlim()[1] < 0.05

@@ -33,6 +33,8 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     key += "units that shows what would have happened without the policy."
     if _placebo(found):
         key += " A trial twin is made the same way before the launch, and should follow closely."
+        key += " Before and after, the averages may be of different adopters." * _staggered(found)
+    key += f" Time 0 is {period_of(result)} 1, the first with the policy."
     if not found.everyone:
         key += f" Only the selected {wording.target_noun(result)}s are drawn."
     # Which charts there are anything to draw in.
@@ -47,6 +49,11 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     }
     marks = {name: 1.0 if can else np.nan for name, can in drawable.items()}
     return found.result.assign(marks), wording.headline(result), [key, *notes]
+
+
+def _staggered(found: Measured) -> bool:
+    """Then the early adopters may have too short a past to be in the averages before the launch."""
+    return len(np.unique(found.result.coords.get("origin", 0))) > 1
 
 
 def _of_the_figures(chart: Callable[[Axes, Measured], None]) -> Callable[[Axes, xr.Dataset], None]:
@@ -104,11 +111,13 @@ def _outcomes(ax: Axes, found: Measured) -> None:
         lower, upper = (observed - found.average[end].to_numpy() for end in ("upper", "lower"))
         ax.fill_between(ages, lower, upper, color=GREY, alpha=0.22, linewidth=0)
     before = _placebo(found) if "placebo_reference" in result else None
-    at, marker = ages[:0], "." if len(ages) < 8 else ""
+    times, marker = ages, "." if len(ages) < 8 else ""
     if before:
         at, gaps = before
-        observed = np.append(gaps["base"] + gaps["estimate"], observed)
-    ax.plot(np.append(at, ages), observed, color=colour(0), marker=marker, label="what happened")
+        cut = [np.nan] * _staggered(found)  # Or a change in who is averaged looks like an effect.
+        times = np.concatenate([at, cut, ages])
+        observed = np.concatenate([gaps["base"] + gaps["estimate"], cut, observed])
+    ax.plot(times, observed, color=colour(0), marker=marker, label="what happened")
     ax.plot(ages, twin, color=GREY, marker=marker, linestyle="--", label="the twin")
     if before:
         # Its twin was made without these periods, so it need not meet the real one.
@@ -134,8 +143,8 @@ def _running_total(ax: Axes, found: Measured) -> None:
 @_of_the_figures
 def _adopters(ax: Axes, found: Measured) -> None:
     (rows, span), noun = shown_rows(found), wording.target_noun(found.result)
-    count, known = rows.sizes[found.label], int(rows["estimate"].count())
-    order = np.argsort(-rows["estimate"].to_numpy(), kind="stable")[: known or None]
+    count = int(rows["estimate"].count()) or rows.sizes[found.label]
+    order = np.argsort(-rows["estimate"].to_numpy(), kind="stable")[:count]
     rows = rows.isel({found.label: order[evenly(len(order), _MOST_ROWS)]})
     names = wording.shown(rows[found.label], rows, whole=True)
     canvas.bars_across(ax, names, *(rows[name].to_numpy() for name in BOUNDS))

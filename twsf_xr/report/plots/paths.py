@@ -118,13 +118,15 @@ def _legible(result: xr.Dataset, most: int, alone: bool) -> tuple[xr.Dataset, li
 
 
 def _ends(result: xr.Dataset) -> xr.DataArray:
-    ends = result["estimate"].isel(lead=-1)
+    """A path's total, since after a policy has ended its last estimates may all be zero."""
+    ends = result["estimate"]
+    ends = ends.sum("lead", skipna=False) if estimand_of(result) == "path" else ends.isel(lead=-1)
     layers = further_dims(ends, target_dim(result))
     return ends.reduce(np.fmax.reduce, layers) if layers else ends
 
 
 def spread_evenly(result: xr.Dataset, most: int) -> list[int]:
-    """The positions of some targets, from the lowest last estimate to the highest."""
+    """The positions of some targets, from the lowest estimate to the highest."""
     ends = _ends(result)
     order = np.argsort(ends.to_numpy(), kind="stable")[: int(ends.count()) or None]
     return order[evenly(len(order), most)].tolist()

@@ -16,7 +16,7 @@ from twsf_xr.report.text.power import ENOUGH_POWER
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 15
+_MOST_ROWS, _SURE = 15, 0.995
 LEAST_LIFT = "least lift that can show"
 
 
@@ -68,6 +68,10 @@ def _curves(ax: Axes, result: xr.Dataset) -> None:
     for i, name in enumerate(map(canvas.literal, wording.shortened(names, 24))):
         ax.plot(lifts[order], power[i, order], "o-", color=colour(i), markersize=3, label=name)
     ax.axhline(ENOUGH_POWER, color=GREY, linestyle="--", linewidth=1)
+    # Lifts that are all sure to show would squeeze the rise into a corner.
+    unsure = np.flatnonzero((power[:, order] < _SURE).any(axis=0))
+    if len(unsure) and unsure[-1] + 2 < len(lifts) and lifts.min() >= 0:
+        ax.set_xlim(0, 1.05 * lifts[order][unsure[-1] + 1])
     ax.set_ylim(-0.03, 1.03)
     canvas.in_percent(ax.xaxis)
     canvas.in_percent(ax.yaxis)

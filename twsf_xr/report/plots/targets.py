@@ -91,8 +91,10 @@ def draw_intervals(result: xr.Dataset, panel: xr.DataArray | None, alone: bool) 
         for row, (value, name) in enumerate(happened):
             if not np.isnan(value):
                 canvas.mark_outcomes(ax, value, row, name)
-        if is_effect(result) or result.attrs.get("threshold"):
-            ax.axvline(result.attrs.get("threshold", 0), color=GREY, linewidth=0.8)
+        if is_effect(result):
+            ax.axvline(0, color=GREY, linewidth=0.8)
+        if threshold := result.attrs.get("threshold"):
+            ax.axvline(threshold, color=canvas.INK, linewidth=1, linestyle="--", label="threshold")
         canvas.name_rows(
             ax, wording.shown(result[label], result, whole=True) if label in result.coords else [""]
         )
