@@ -30,6 +30,9 @@ def _period_of_leads(result: xr.Dataset) -> str:
     weighted = not isinstance(result.attrs.get("estimand", ""), str)
     if "origin" not in result.coords or not ("lead" in result.coords or weighted):
         return UNKNOWN
-    first = result["time"].isel({dim: 0 for dim in result["time"].dims if dim != "lead"})
+    # A group whose members launched at different times has no dates.
+    dated = result["time"].notnull().isel(lead=0, missing_dims="ignore", drop=True)
+    at = np.unravel_index(np.argmax(dated.to_numpy()), dated.shape)
+    first = result["time"].isel(dict(zip(dated.dims, at, strict=True)))
     leads = np.ravel(result.coords.get("lead", result.attrs["horizon"]))
     return period_of_steps(np.append(first["origin"], first), np.append(0, leads), zone)

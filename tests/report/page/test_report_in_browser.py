@@ -106,3 +106,11 @@ def test_no_table_hides_a_column_in_a_notebook_or_on_a_phone(browser, width, tmp
     page, _ = opened(browser, path, viewport={"width": width, "height": 700})
     hidden = "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
     assert page.locator(".scrolls").evaluate_all(hidden) == [0] * 4
+
+
+def test_names_stay_on_the_left_under_jupyters_own_style(browser):
+    jupyter = ":not(.jp-RenderedMarkdown).jp-RenderedHTMLCommon :is(td, th) { text-align: right; }"
+    page, shown = browser.new_page(), known_effect().twsf.summary()._repr_html_()
+    page.set_content(f'<style>{jupyter}</style><div class="jp-RenderedHTMLCommon">{shown}</div>')
+    sides = page.locator(".name").evaluate_all("all => all.map(c => getComputedStyle(c).textAlign)")
+    assert set(sides) == {"left"}

@@ -69,3 +69,8 @@ def test_only_adopters_with_an_estimate_are_counted():
     result = build.known_impact(units=range(40))
     result["estimate"][:10] = np.nan
     assert "18 of 30 adopters" in words(tw.plot(result, view="adopters"))
+
+
+def test_the_key_of_several_selected_says_why_they_have_no_band():
+    figure = tw.plot(result_of("impact").sel(unit=["u01", "u02"]), view="running_total")
+    assert "Together they have no interval" in words(figure)

@@ -203,3 +203,7 @@ def test_wide_intervals_do_not_hide_that_an_order_is_one_of_size():
     assert "for none of the 3." in prose(vague.twsf.rank(1e6))
     same = vague.assign({name: 0 * vague[name] + vague[name][0] for name in BOUNDS})
     assert "in this order" in prose(same.twsf.rank())
+
+
+def test_a_sentence_that_a_picture_parts_from_the_answer_names_its_subject():
+    assert "The total comes to 20 per unit and period." in prose(build.known_effect())

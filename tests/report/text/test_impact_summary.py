@@ -3,7 +3,9 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
+from planted import rollout
 from report import report_builders as build
 from report.report_cases import panel_for, result_of
 from report.report_helpers import cells, prose
@@ -128,3 +130,9 @@ def test_a_selection_claims_no_check_that_it_lacks():
     assert "not tested for drift" in tw.summary(result.sel(unit="u01")).trust
     early = prose(result.sel(lead=[1, 2]))
     assert "a test for drift" in early and "tests of the whole launch are left out" not in early
+
+
+def test_periods_are_named_though_the_first_group_has_no_common_launch():
+    panel = rollout(units=14, times=pd.date_range("2022-01-07", periods=104, freq="7D")).panel
+    result = panel.twsf.impact(2, groups={"mixed": ["u00", "u07"], "one": ["u01"]})
+    assert result.origin.isnull().values.tolist() == [True, False] and "2 weeks" in opening(result)

@@ -37,6 +37,7 @@ def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
     key += f" Time 0 is {period_of(result)} 1, the first with the policy."
     if not found.everyone:
         key += f" Only the selected {wording.target_noun(result)}s are drawn."
+        key += " Together they have no interval." * (found.result.sizes[found.label] > 1)
     # Which charts there are anything to draw in.
     drawable = {
         "can_follow": found.from_the_launch or estimand_of(result) == "path",

@@ -102,7 +102,7 @@ def _per_unit(whole: xr.Dataset, count: int) -> list[str]:
     if whole.attrs["estimand"] != "cumulative" or "lead" not in whole.coords:
         return []
     each = wording.number(whole["estimate"].item() / (count * whole["lead"].item()))
-    return [f"That comes to {each} per unit and {period_of(whole)}."]
+    return [f"The total comes to {each} per unit and {period_of(whole)}."]
 
 
 def statement(

@@ -117,7 +117,7 @@ def _more(found: Measured) -> list[str]:
             + ("is not in the figure above." if is_in_logs(result) else "the total includes.")
         )
     elif found.rows["cells"].sum() > 1 and not is_in_logs(result):
-        first.append(f"That comes to {_signed(found.mean)} {each}.")
+        first.append(f"The total comes to {_signed(found.mean)} {each}.")
     if found.has("p_value"):
         first.append(
             f"If the policy had done nothing{' while it ran' * found.has('carryover')}, a result "
