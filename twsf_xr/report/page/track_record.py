@@ -13,7 +13,7 @@ from twsf_xr.report.page.pictures import picture
 from twsf_xr.report.page.rerun import not_repeated, small_backtest
 from twsf_xr.report.periods import period_of
 from twsf_xr.report.plots import history
-from twsf_xr.report.plots.backtest import BACKTEST
+from twsf_xr.report.plots.backtest import SCORED
 from twsf_xr.report.results import is_effect
 from twsf_xr.report.scores import rescored
 from twsf_xr.report.text import cautions
@@ -57,7 +57,7 @@ def with_track_record(
         doubts += [wording.about(name, text) for text in more]
         method.append(wording.about(name, backtest_design(found)))
         record = track_record(found) if len(tried) == 1 else "each was tried in a backtest"
-        charts = picture(BACKTEST.draw(found, ["error", "coverage"]))
+        charts = picture(SCORED.draw(found, ["error", "coverage"]))
         heading = _HEADING + f" ({name})" * bool(name)
         sections.append(section(heading, *paragraphs(verdicts), charts, name="past"))
     if tried and backtest is True:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING
@@ -21,10 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _prepare(result: xr.Dataset) -> tuple[xr.Dataset, str, list[str]]:
+def _prepare(result: xr.Dataset, scored: bool = False) -> tuple[xr.Dataset, str, list[str]]:
     layers = further_dims(narrowed(result, ["estimate"])["estimate"], "case", "lead")
     result, notes = canvas.one_layer(result, layers)
-    result = rescored(result)
+    result = result if scored else rescored(result)
     unscored = int((result["estimate"] - result["actual"]).isnull().sum())
     key = f"{wording.counted(result.sizes['case'], 'past forecast')}, made after "
     key += f"{wording.origins_of(result)}."
@@ -96,3 +97,5 @@ BACKTEST = Views(
     },
     one_legend=True,
 )
+SCORED = replace(BACKTEST, prepare=partial(_prepare, scored=True))
+"""For a backtest that is ``rescored`` already."""
