@@ -64,7 +64,9 @@ def test_an_ambiguous_date_names_the_flags_that_settle_it():
     assert tw.open_panel("a.zarr").get_index("time")[0] == pd.Timestamp("2021-02-01")
 
 
-@pytest.mark.parametrize("output", ["--output a.csv", "--output a.zarr", "--plot a.png"])
+@pytest.mark.parametrize(
+    "output", ["--output a.csv", "--output a.zarr", "--targets 9 --plot a.svg"]
+)
 def test_nothing_is_replaced_unasked(output):
     success(f"{FORECAST} {output}")
     before = contents()

@@ -9,6 +9,7 @@ import sys
 import matplotlib.image
 import pandas as pd
 import pytest
+from cli.shortcuts import delivered
 from cli_helpers import COLUMNS, PAPER_FLAGS, READ, failure, saved, success, write_sales
 from click.testing import CliRunner
 from helpers import PAPER, assert_same
@@ -24,9 +25,11 @@ def panel(tmp_path, monkeypatch):
     return write_sales()
 
 
-def test_the_demo_shows_each_forecast_beside_its_truth():
-    done = subprocess.run([sys.executable, "-m", "twsf_xr", "demo"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+def test_the_demo_shows_each_forecast_beside_its_truth_and_imports_no_matplotlib():
+    command = [sys.executable, "-X", "importtime", "-m", "twsf_xr", "demo"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(line.startswith("import time:") for line in done.stderr.splitlines())
+    assert "twsf_xr.report" in done.stderr and "matplotlib" not in done.stderr
     estimate = tw.example_panel().twsf.forecast(14)["estimate"].sum("lead")
     truth = tw.example_truth(14).sel(state="treated").sum("time")
     for unit in estimate["unit"].values:
@@ -68,7 +71,7 @@ def test_every_argument_has_a_flag_in_the_help_but_the_steps(command, functions)
     ],
 )
 def test_flags_become_arguments(panel, flags, options):
-    found = saved(f"forecast {READ} --horizon 3 {PAPER_FLAGS} {flags}")
+    found = delivered(f"forecast {READ} --horizon 3 {PAPER_FLAGS} {flags}")
     expected = tw.forecast(panel, 3, **PAPER | options)
     assert_same(found, expected)
     assert found.attrs == expected.attrs
@@ -77,14 +80,18 @@ def test_flags_become_arguments(panel, flags, options):
 @pytest.mark.parametrize(
     ("command", "flags", "options"),
     [
-        ("forecast", "", {}),
+        ("forecast", "--targets 9", {"targets": [9]}),
         (
             "effect",
-            "--controls 8,9,10,11 --control-lags 6",
+            "--controls 8,9,10,11 --control-lags 6 --view intervals",
             {"controls": [8, 9, 10, 11], "control_lags": 6},
         ),
-        ("backtest", "--n-origins 1 --targets 0,1", {"n_origins": 1, "targets": [0, 1]}),
-        ("diagnose", "", {}),
+        (
+            "backtest",
+            "--n-origins 1 --targets 0,1 --view error",
+            {"n_origins": 1, "targets": [0, 1]},
+        ),
+        ("diagnose", "--view checks", {}),
     ],
 )
 def test_each_analysis_prints_saves_and_draws(panel, command, flags, options):
@@ -134,7 +141,7 @@ def test_a_view_chooses_what_is_drawn(tmp_path):
 def test_a_label_may_hold_a_comma():
     write_sales({8: "Portland, OR", 9: "Portland", 10: "OR"})
     command = f"forecast {READ} --horizon 1 {PAPER_FLAGS} --targets 'Portland, OR' --targets OR,11"
-    assert saved(command)["unit"].values.tolist() == ["Portland, OR", "OR", "11"]
+    assert delivered(command)["unit"].values.tolist() == ["Portland, OR", "OR", "11"]
 
 
 def test_labels_stay_text_in_a_csv_and_numbers_stay_numbers():

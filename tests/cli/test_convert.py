@@ -17,8 +17,10 @@ def test_a_converted_file_gives_the_same_forecast(panel):
     assert "12 units over 120 periods" in success(f"convert {READ} a.zarr --chunks unit=5").stdout
     stored = tw.open_panel("a.zarr")
     assert stored.equals(panel) and stored.chunksizes["unit"] == (5, 5, 2)
-    found = saved(f"forecast a.zarr --horizon 3 {PAPER_FLAGS} --plot out.svg")
-    assert_same(found, tw.forecast(panel, 3, **PAPER))
+    found = saved(
+        f"forecast a.zarr --horizon 3 {PAPER_FLAGS} --plot out.svg --view paths --targets 8,11"
+    )
+    assert_same(found, tw.forecast(panel, 3, targets=[8, 11], **PAPER))
 
 
 def test_convert_appends_or_overwrites_only_when_asked(panel):

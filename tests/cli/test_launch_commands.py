@@ -1,11 +1,14 @@
 """Planning a launch and measuring it, from the command line."""
 
+import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cli.shortcuts import delivered
 from cli_helpers import READ, failure, saved, success
 from helpers import assert_same
 from planted import rollout
@@ -23,9 +26,19 @@ PRICE = xr.DataArray(
 )
 
 
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("files")):
+        return Path.cwd(), write_files()
+
+
 @pytest.fixture(autouse=True)
-def panel(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def panel(written, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(written[0], tmp_path, dirs_exist_ok=True))
+    return written[1]
+
+
+def write_files():
     made = rollout(units=14, times=WEEKS).panel.assign_coords(unit=range(14))
     names = {"unit": "store", "time": "week"}
     table = xr.Dataset({"sales": made.sum("state"), "promo": made.sel(state="treated").notnull()})
@@ -85,14 +98,21 @@ def panel(tmp_path, monkeypatch):
     ],
 )
 def test_flags_become_arguments(panel, command, flags, options):
-    found = saved(f"{command} {READ} --horizon 4 {flags}")
+    # These results hold labels of a kind that no other test saves.
+    made = saved if flags in ("--traits traits.csv", "--weights --spell 1") else delivered
+    found = made(f"{command} {READ} --horizon 4 {flags}")
     expected = getattr(tw, command)(panel, 4, **options)
     assert_same(found, expected)
     assert found.attrs == expected.attrs
 
 
 @pytest.mark.parametrize(
-    ("command", "options"), [("impact", {}), ("power --lift 0.05", {"lift": 0.05}), ("tune", {})]
+    ("command", "options"),
+    [
+        ("impact --view outcomes", {}),
+        ("power --lift 0.05 --view curves", {"lift": 0.05}),
+        ("tune --view models", {}),
+    ],
 )
 def test_each_command_prints_saves_and_draws(panel, tmp_path, command, options):
     expected = getattr(tw, command.split()[0])(panel, 4, **options)
@@ -178,3 +198,4 @@ def test_an_analysis_prints_its_figures_and_writes_its_report(real_data):
         "before the launch",
     ):
         assert words in printed and words in page
+    assert "backtest" not in page

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from cli_helpers import PAPER_FLAGS, READ, failure, success, write_sales
 from helpers import PAPER
-from report.report_helpers import Page
+from report.report_helpers import Page, no_pictures  # noqa: F401
 
 import twsf_xr as tw
 
@@ -38,6 +38,7 @@ def test_rank_takes_forecasts_too():
     assert success(f"rank {QUICK}").stdout.startswith("Ranking by the forecast of sales")
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_report_writes_the_page_of_an_effect(panel):
     done = success(f"report {READ} --horizon 3 --title 'Q3 & Q4'")
     assert {"Q3 & Q4", tw.summary(tw.effect(panel, 3)).paragraphs[0]} <= set(texts())
@@ -53,12 +54,14 @@ def test_report_runs_from_a_store_on_a_cluster(panel, cluster):
     assert tw.summary(tw.forecast(panel, 3, **PAPER)).paragraphs[0] in texts("a.html")
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_report_passes_an_impact_its_flags(panel):
     success(f"report {READ} --horizon 5 --of impact --estimand mean")
     assert tw.summary(tw.impact(panel, 5, estimand="mean")).paragraphs[0] in texts()
     assert "running mean" in " ".join(texts())
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_report_replaces_a_page_only_when_asked():
     Path("report.html").write_text("earlier")
     assert "Pass --overwrite" in failure(f"report {QUICK}")
@@ -94,8 +97,8 @@ def test_the_total_is_advised_by_its_flag_and_saved_as_a_workbook(panel):
 
 def test_report_runs_from_a_store(panel):
     tw.save_panel(panel, "a.zarr")
-    success("report a.zarr --horizon 3 --no-backtest")
-    assert tw.summary(tw.effect(panel, 3)).paragraphs[0] in texts()
+    success("report a.zarr --horizon 3 --model launch --no-backtest")
+    assert tw.summary(tw.effect(panel, 3, model="launch")).paragraphs[0] in texts()
     assert sorted(path.name for path in Path().iterdir()) == ["a.zarr", "report.html", "sales.csv"]
 
 

@@ -58,3 +58,9 @@ def figures_closed():
 
 def new_axes():
     return Figure().add_subplot()
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For tests of a report's words, since its charts take most of the time."""
+    monkeypatch.setattr("twsf_xr.report.page.pictures._image", lambda *_: "")

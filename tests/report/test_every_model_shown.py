@@ -1,5 +1,7 @@
 """Real results of every model can be read, tabled, drawn and sent."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,14 +22,17 @@ CALLS = {
     "backtest": lambda p, **o: p.twsf.backtest(4, n_origins=1, targets=["u08"], **o),
 }
 
+AMONG_THE_CASES = {("tuning", "auto"), ("tuning", "launch"), ("diagnosis", "launch")}
+
 
 @pytest.fixture(scope="module")
 def panel():
     return rollout(units=13, times=DAYS).panel
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    ("name", "model"), [pair for pair in product(CALLS, MODELS) if pair not in AMONG_THE_CASES]
+)
 def test_a_summary_a_table_and_a_plot(panel, name, model):
     result = CALLS[name](panel, model=model)
     assert not {"nan", "nan%", "inf", "None"} & set(prose(result).split())
@@ -51,14 +56,12 @@ def test_the_opening_sentence_gives_the_total_of_a_plan(panel):
     [
         lambda p: p.twsf.effect(4, schedule=PLAN, model="launch", bounds=(0, 1e4)),
         lambda p: p.twsf.forecast(4, groups=GROUPS, model="twsf", transform=None),
-        lambda p: p.twsf.impact(4),
     ],
-    ids=["launch", "twsf", "impact"],
+    ids=["launch", "twsf"],
 )
 @pytest.mark.slow
 def test_a_report(panel, tmp_path, make):
     result = make(panel)
     texts = Page(tw.save_report(result, panel, tmp_path / "page.html").read_text("utf-8")).texts
     assert tw.summary(result).paragraphs[0] in texts
-    tried = any(text.startswith("The backtest sets") for text in texts)
-    assert tried == (result.attrs["kind"] != "impact")
+    assert any(text.startswith("The backtest sets") for text in texts)

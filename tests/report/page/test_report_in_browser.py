@@ -43,16 +43,29 @@ def opened(browser, path, **options):
     return page, events
 
 
-def test_it_loads_only_itself_and_fits_a_phone(browser, large):
-    page, events = opened(browser, large, viewport=_PHONE)
+@pytest.fixture(scope="module")
+def on_a_phone(browser, large):
+    return opened(browser, large, viewport=_PHONE)
+
+
+@pytest.fixture
+def page(on_a_phone):
+    """Loading ten thousand rows is slow, so tests share the page and leave it as it was."""
+    page, _ = on_a_phone
+    yield page
+    page.emulate_media(media="null")
+    page.locator(".search input").fill("")
+
+
+def test_it_loads_only_itself_and_fits_a_phone(on_a_phone, large):
+    page, events = on_a_phone
     assert events == [large.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") == _PHONE["width"]
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth && image.width)")
     assert len(widths) == 4 and min(widths) > 300
 
 
-def test_any_of_ten_thousand_targets_can_be_found(browser, large):
-    page, _ = opened(browser, large)
+def test_any_of_ten_thousand_targets_can_be_found(page, large):
     assert large.stat().st_size < 3e6 and page.locator(".listing td.name").count() >= 10_000
     worst = result_of("many").estimate.sum("lead").idxmin().item()
     page.get_by_label("Find by name").fill(worst.upper())
@@ -68,8 +81,7 @@ def test_without_scripts_the_folds_hold_every_target(browser, large):
     assert last.is_visible() and last.inner_text() == "10,000"
 
 
-def test_it_prints_on_a_few_pages(browser, large):
-    page, _ = opened(browser, large)
+def test_it_prints_on_a_few_pages(page):
     assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 6
     page.emulate_media(media="print")
     assert page.get_by_text("The HTML file lists 10,000 rows.").is_visible()
@@ -89,8 +101,7 @@ def test_a_users_text_stays_text(browser, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == _PHONE["width"]
 
 
-def test_it_opens_with_three_sentences_and_a_picture_and_folds_the_method(browser, large):
-    page, _ = opened(browser, large)
+def test_it_opens_with_three_sentences_and_a_picture_and_folds_the_method(page):
     assert len(re.findall(r"\.(?:\s|$)", page.inner_text(".answer"))) == 3
     assert page.locator(".answer + figure img").first.is_visible()
     assert not page.get_by_text("is learnt from").is_visible()

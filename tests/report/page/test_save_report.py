@@ -8,7 +8,7 @@ from helpers import PAPER, small_panel
 from matplotlib import pyplot
 from report import report_builders as build
 from report.report_cases import panel_for, result_of
-from report.report_helpers import Page
+from report.report_helpers import Page, no_pictures  # noqa: F401
 
 import twsf_xr as tw
 from twsf_xr.report.page.save import save_report
@@ -46,12 +46,14 @@ def test_a_report_holds_all_that_the_summary_says(case, tmp_path):
 @pytest.mark.parametrize(
     ("ascending", "first"), [(None, "1 u10 120 107 133"), (True, "1 u08 40 27 53")]
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_targets_are_ranked_by_their_totals(ascending, first, tmp_path):
     effect = build.known_effect(units=["u08", "u09", "u10"])
     options = {"backtest": False, "ascending": ascending}
     assert f"lift {first} " in report(effect, panel_for("effect"), tmp_path, **options)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_given_backtest_is_shown_and_its_loss_is_a_warning(tmp_path):
     backtest = build.with_errors(result_of("backtest"), estimate=3, last_value=1, untreated=4)
     text = report(result_of("one unit"), panel_for("one unit"), tmp_path, backtest=backtest)
@@ -65,6 +67,7 @@ def test_it_runs_its_own_backtest_on_a_lazy_panel(tmp_path):
     assert "The backtest sets 8 past forecasts" in text
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_it_says_when_no_backtest_is_feasible(tmp_path):
     panel = small_panel(adopted=(40,))
     text = report(panel.twsf.forecast(3, targets=["u08"]), panel, tmp_path)

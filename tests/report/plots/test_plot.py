@@ -23,6 +23,13 @@ from report.report_helpers import (
 import twsf_xr as tw
 
 pytestmark = pytest.mark.usefixtures("figures_closed")
+RENDERED = ("zone", "ranking", "tuning", "diagnosis", "backtest", "sweep", "group effect")
+LEFT_OUT = {
+    "many": "Only 12 of 10,000 units are drawn",
+    "tuned layers": "Only outcome a is drawn, of 2",
+    "failed": "no estimate: a gap before adoption",
+    "groups": "No history is drawn",
+}
 
 
 @pytest.fixture
@@ -32,10 +39,16 @@ def ax():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", CASES)
-def test_every_result_is_drawn(case):
+def test_every_result_is_drawn_and_no_option_changes(case, tmp_path):
+    before = dict(matplotlib.rcParams)
     figure = result_of(case).twsf.plot(panel_for(case))
     assert isinstance(figure, Figure) and all(chart.has_data() for chart in figure.axes)
-    assert "cannot be refitted" not in words(figure)
+    said = words(figure)
+    assert "cannot be refitted" not in said and LEFT_OUT.get(case, "") in said
+    if case in RENDERED:
+        figure.savefig(tmp_path / "plot.png", dpi=30)
+        assert pyplot.imread(tmp_path / "plot.png").std() > 0
+    assert dict(matplotlib.rcParams) == before
 
 
 @pytest.mark.filterwarnings("error")
@@ -43,15 +56,6 @@ def test_every_result_is_drawn(case):
 def test_given_axes_are_the_only_ones_used(case, ax):
     assert tw.plot(result_of(case), ax=ax) is ax
     assert ax.has_data() and ax.figure.axes == [ax] and not pyplot.get_fignums()
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", ["zone", "ranking", "tuning", "diagnosis", "backtest", "sweep"])
-def test_a_figure_renders_and_changes_no_option(case, tmp_path):
-    before = dict(matplotlib.rcParams)
-    tw.plot(result_of(case), panel_for(case)).savefig(tmp_path / "plot.png", dpi=30)
-    assert pyplot.imread(tmp_path / "plot.png").std() > 0
-    assert dict(matplotlib.rcParams) == before
 
 
 def test_a_ranking_runs_from_the_best_down(ax):
@@ -64,14 +68,10 @@ def test_a_ranking_runs_from_the_best_down(ax):
 @pytest.mark.parametrize(
     ("draw", "note"),
     [
-        (lambda: tw.plot(result_of("many")), "Only 12 of 10,000 units are drawn"),
         (lambda: tw.plot(result_of("many").twsf.rank()), "Only 30 of 10,000 units are drawn"),
         (lambda: tw.plot(result_of("many"), view="spread"), "all 10,000 units"),
         (lambda: tw.plot(result_of("one lead"), view="spread"), "all 4 units"),
-        (lambda: tw.plot(result_of("tuned layers")), "Only outcome a is drawn, of 2"),
         (lambda: tw.plot(result_of("origins"), view="intervals"), "Only origin 110 is drawn"),
-        (lambda: tw.plot(result_of("failed")), "no estimate: a gap before adoption"),
-        (lambda: tw.plot(result_of("groups"), panel_for("groups")), "No history is drawn"),
         (lambda: tw.plot(result_of("sweep"), view="bias"), "No result at 2 grid points"),
     ],
 )

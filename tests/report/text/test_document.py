@@ -18,7 +18,8 @@ def test_markup_stays_text():
 def test_wide_and_long_labels_fit_and_line_up():
     labels = ["東京", "x" * 300 + "1", "x" * 300 + "2", "e\u0301"]
     result = result_of("effect").assign_coords(unit=labels)
-    result["flags"] = result["flags"].copy(data=["poor fit, weak factor, persistent errors"] * 4)
+    flags = "poor fit, weak factor, persistent errors"
+    result["flags"] = result["flags"].copy(data=[flags, "", flags, flags])
     lines = str(tw.summary(result)).splitlines()
     assert max(len(line.replace("\u0301", "")) for line in lines) <= 100
     wide, narrow = (next(x for x in lines if x[3:].startswith(labels[i])) for i in (0, 3))

@@ -15,7 +15,7 @@ def test_a_diagnosis_gives_verdicts_and_names_who_fails():
     noise = np.random.default_rng(0).normal(0, 5, 120)
     panel = with_values(small_panel(), noise, unit="u10", state="control")
     text = prose(panel.twsf.diagnose(3, **PAPER))
-    assert "fit FAIL 1/4" in text and "u10: The donors do not reproduce" in text
+    assert "fit FAIL 1/4" in text and "u10: The adopters do not reproduce" in text
     assert "explosive rule pass" in text
 
 

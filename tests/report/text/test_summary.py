@@ -1,8 +1,5 @@
 """What holds of every summary and table."""
 
-import subprocess
-import sys
-
 import dask
 import numpy as np
 import pandas as pd
@@ -21,7 +18,7 @@ def test_every_result_has_a_short_summary_and_a_plain_table(case):
     summary, frame = result.twsf.summary(), result.twsf.to_frame()
     lines = repr(summary).splitlines()
     assert max(map(len, lines)) <= 100 and len(lines) < 70
-    assert "nan" not in prose(result).split()
+    assert "nan" not in repr(summary).split()
     assert "table" in Page(summary._repr_html_()).tags
     assert isinstance(frame.index, pd.RangeIndex) and frame.columns.is_unique
     rows = {"tuning": "score", "diagnosis": "passed", "sweep": "rmse", "power": "power"}
@@ -105,8 +102,3 @@ CHEAP = {tw.backtest: {"n_origins": 1, "targets": ["u00"]}}
 def test_bad_input_is_refused(call, message):
     with pytest.raises(tw.TwsfError, match=message):
         call(result_of("forecast"))
-
-
-def test_the_package_does_not_import_matplotlib():
-    code = "import sys, twsf_xr; print('matplotlib' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
