@@ -18,9 +18,9 @@ def test_the_best_markets_come_first_with_their_curves():
     bars, lines = tw.plot(result).axes
     assert [label.get_text() for label in bars.get_yticklabels()] == ["m1", "m3", "m0", "m2"]
     assert [bar.get_width() for bar in bars.patches[:3]] == pytest.approx([0.025, 0.05, 0.1])
-    np.testing.assert_array_equal(
-        curves(lines)["m3"], result.power.sel(unit="m3", lift=[0.02, 0.1])
-    )
+    low, high = result.power.sel(unit="m3", lift=[0.02, 0.1]).values
+    np.testing.assert_array_equal(curves(lines)["m3"], [low, 0.8, high])
+    assert lines.lines[1].get_xdata().tolist() == [0.02, 0.05, 0.1]
 
 
 def test_curves_end_where_all_are_sure():

@@ -66,7 +66,11 @@ def _curves(ax: Axes, result: xr.Dataset) -> None:
     power = best["power"].transpose(target_dim(best), ...).to_numpy().reshape(len(names), -1)
     order = np.argsort(lifts)
     for i, name in enumerate(map(canvas.literal, wording.shortened(names, 24))):
-        ax.plot(lifts[order], power[i, order], "o-", color=colour(i), markersize=3, label=name)
+        x, y, least = lifts[order], power[i, order], best["detectable"][i].item()
+        if x[0] < least < x[-1]:  # Or the line would reach enough power at another lift.
+            at = np.searchsorted(x, least)
+            x, y = np.insert(x, at, least), np.insert(y, at, ENOUGH_POWER)
+        ax.plot(x, y, "o-", color=colour(i), markersize=3, label=name)
     ax.axhline(ENOUGH_POWER, color=GREY, linestyle="--", linewidth=1)
     # Lifts that are all sure to show would squeeze the rise into a corner.
     unsure = np.flatnonzero((power[:, order] < _SURE).any(axis=0))
