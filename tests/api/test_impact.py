@@ -146,3 +146,10 @@ def test_proposition_99_lies_among_the_published_estimates(real_data):
 def test_bad_input_is_refused_at_the_call(options, message):
     with pytest.raises(tw.TwsfError, match=message):
         launched(nothing)[0].chunk().twsf.impact(4, **options)
+
+
+def test_cohorts_carry_the_panels_zone_as_its_times_do():
+    days = pd.date_range("2024-01-01", periods=40, tz="Europe/Berlin")
+    found = as_panel(sales(8, 40)[1], [30, 33], days).twsf.impact(4, groups="cohort")
+    assert (found.group == found.time.sel(lead=1)).all()
+    assert found.group.attrs == found.time.attrs == {"timezone": "Europe/Berlin"}

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from helpers import assert_same, nothing_computed
 from numpy.testing import assert_allclose
-from planted import as_panel, labels, sales
+from planted import as_panel, labels, lifted, sales, step
 
 import twsf_xr as tw
 
@@ -107,3 +107,36 @@ def test_so_does_an_effect_whose_controls_were_all_exposed_at_the_launch(panel):
     ended = tw.from_array(outcomes, adoption={"u00": (40, 50)}, reversals="keep")
     with pytest.raises(tw.TwsfError, match="`neighbours` leaves no control"):
         ended.twsf.effect(4, neighbours={"u00": UNITS[1:]})
+
+
+@pytest.mark.parametrize("later", [64, 71])
+def test_the_net_total_keeps_the_spill_over_on_a_neighbour_that_adopts(later):
+    untouched, starts = sales(16, 80, noise=0.003, drift=0)[1], [60, later]
+    values = lifted(untouched, starts, step)
+    values[1, 60:] *= 0.92
+    values[0, later:] *= 0.92
+    counted = np.zeros(values.shape, bool)
+    counted[:2, 60:68] = counted[1, later : later + 8] = True
+    panel, truth = as_panel(values, starts), (values - untouched)[counted].sum()
+    found = panel.twsf.impact(8, neighbours={"u00": "u01"})
+    assert abs(found.net_total - truth) < 0.1 * found.total and found.net_total_status == "ok"
+    assert_same(panel.chunk(unit=1).twsf.impact(8, neighbours={"u00": "u01"}), found)
+    # The earlier launch is not the later one's doing.
+    alone = panel.twsf.impact(8, targets="u01", neighbours={"u00": "u01"})
+    assert_allclose(alone.net_total, alone.total)
+
+
+def test_no_period_counts_twice_in_the_net_total():
+    values = sales(16, 80, noise=0.003, drift=0)[1]
+    values[0, 64:72] *= 0.8
+    spells = {"u00": (60, 61), "u01": (64, None)}
+    panel = tw.from_array(as_panel(values).sum("state"), adoption=spells, reversals="keep")
+    found = panel.twsf.impact(8, neighbours={"u00": "u01"}, washout=0)
+    assert_allclose(found.net_total, -0.25 * values[0, 64:72].sum(), rtol=0.1)
+
+
+def test_a_neighbour_that_cannot_be_measured_is_named(panel):
+    blank = panel.where((panel.unit != "u08") | (panel.time >= STARTS[0]))
+    some, none = (blank.twsf.impact(4, neighbours=pairs) for pairs in (PAIRS, PAIRS[:1]))
+    assert some.n_exposed == 7 and "leaves out 'u08'" in some.net_total_status.item()
+    assert np.isfinite(some.net_total) and np.isnan(none.net_total)

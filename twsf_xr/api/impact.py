@@ -33,7 +33,7 @@ from twsf_xr.prepare.planner import contrasts_of
 from twsf_xr.prepare.pool_plan import plan_pool
 from twsf_xr.prepare.selection import Membership, is_many, one_origin
 from twsf_xr.prepare.settings import check_choices, estimand_of, horizon_of, switch_of
-from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, choose_exposed
+from twsf_xr.prepare.subjects import Adopters, Subjects, choose_adopters, for_the_net
 
 
 def _ends(name: str, field: Field, *more: str) -> dict[str, Field]:
@@ -59,6 +59,7 @@ _OF_ALL = {
     **dict.fromkeys(("transform", "interval_status"), TEXT),
 }
 _OF_NEIGHBOURS = _ends("spillover", NUMBER, "_reference") | _ends("net_total", NUMBER)
+_OF_NEIGHBOURS |= {"net_total_status": TEXT, "n_exposed": COUNT}
 
 
 @described(ImpactArguments)
@@ -117,7 +118,7 @@ def impact(
     last, horizon = one_origin(layout, origin), horizon_of(horizon)
     plan, exposure = plan_pool(layout, given, last, horizon)
     adopters = choose_adopters(layout, given, exposure, arm, layout.calendar.show(last))
-    exposed = choose_exposed(exposure, adopters.subjects)
+    besides = for_the_net(exposure, adopters.subjects, horizon)
     exposure.require_a_control(plan.units[plan.allowed], adopters.subjects.launch)
     membership = adopters.membership
     question = Question(
@@ -135,7 +136,7 @@ def impact(
     attrs |= {} if membership is None else {"aggregate": "total"}
     job = Job(given, layout, last + 1, attrs)
 
-    launches = np.union1d(adopters.subjects.launch, exposed.launch)
+    launches = np.union1d(adopters.subjects.launch, besides[0].launch)
     fits = {
         layer: job.runner.call(
             measuring.fit_twins, plan, np.unique(exposure.spells.start), launches, horizon, read
@@ -144,18 +145,20 @@ def impact(
     }
     job.runner.wait_for(list(fits.values()))
     of_each: dict[Layer, Any] = {}
-    of_all, names = {}, Names.of_units(layout, plan.units)
+    named = np.unique(np.concatenate([plan.units, *(each.units for each in besides)]))
+    of_all, names = {}, Names.of_units(layout, named)
     for layer, fit in fits.items():
         measure = partial(_measure_chunks, job, layer, question, fit, arm, plan.end)
         blocks = measure(adopters.subjects, membership)
         of_each |= {(*layer, j): block for j, block in enumerate(blocks)}
-        sums = [job.runner.call(measuring.sums_of, b) for b in blocks + measure(exposed, None)]
+        blocks += [block for each in besides for block in measure(each, None)]
+        sums = [job.runner.call(measuring.sums_of, block) for block in blocks]
         total = job.runner.fold(measuring.add_sums, sums)
         of_all[layer] = job.runner.call(summarise, question, fit, names.of, total)
     job.runner.seal()
 
     fields = _OF_ALL | (_ends("return_on_cost", NUMBER) if cost else {})
-    fields |= {} if neighbours is None else _OF_NEIGHBOURS | {"n_exposed": COUNT}
+    fields |= {} if neighbours is None else _OF_NEIGHBOURS
     result = _labelled(job, question, adopters, of_each, of_all, fields)
     result = result.assign_attrs(state=state, reference=CONTROL)
     if not job.runner.lazy:
@@ -193,7 +196,7 @@ def _labelled(
     of_all: dict[Layer, Any],
     fields: dict[str, Field],
 ) -> xr.Dataset:
-    (subjects, order, membership), layout = adopters, job.layout
+    (subjects, order, membership, _), layout = adopters, job.layout
     leads, each = np.arange(1, question.estimand.horizon + 1), dict(_OF_EACH)
     coords: dict[str, Any] = {"lead": leads, "placebo_lead": leads - len(leads) - 1}
     coords["leading"] = np.arange(1, LEADING_CONTROLS + 1)
@@ -215,7 +218,7 @@ def _labelled(
         each["n_members"] = Field(("lead",), 0)
         blocks = {(*layer, 0): block for layer, block in of_all.items()}
         variables = job.variables(blocks, each, {rows: (len(launch),)}, sizes)
-        coords[rows] = membership.names
+        coords[rows] = job.times((rows,), launch) if adopters.by_cohort else membership.names
     dated = launch != NEVER
     coords["origin"] = job.times((rows,), np.maximum(launch * dated - 1, 0))
     coords["time"] = job.times((rows, "lead"), np.add.outer(launch * dated - 1, leads))

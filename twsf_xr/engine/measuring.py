@@ -6,7 +6,7 @@ import numpy as np
 
 from twsf_xr.intervals.features import OK
 from twsf_xr.intervals.figures import Sums
-from twsf_xr.intervals.twin_gaps import Gaps, Question, TwinFit, count_holes
+from twsf_xr.intervals.twin_gaps import Cells, Gaps, Question, TwinFit, count_holes
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.numerics.arrays import Ints, from_starts
 from twsf_xr.prepare.exposure import covered
@@ -66,9 +66,11 @@ def _measure(
     clean = np.where(subjects.baseline(end), seen, np.nan)
 
     gaps = Gaps(question, fit, subjects.units, clean, read.design(subjects.units), observed)
-    gaps.measure(launches, times < subjects.stop[:, None], subjects.exposed, groups)
-    if subjects.exposed:
-        gaps.sums.exposed = int((gaps.status == OK).sum())
+    cells = Cells(subjects.role, times < subjects.stop[:, None], times >= subjects.counted[:, None])
+    gaps.measure(launches, cells, groups)
+    if subjects.role != "adopter":
+        gaps.sums.exposed = int((gaps.status == OK).sum()) * subjects.exposed
+        gaps.sums.unmeasured = set(subjects.units[gaps.status != OK].tolist())
         return {}, gaps.sums
     active = from_starts(covered(subjects.spells, len(seen), end) * 1.0, launches, horizon) == 1
     filled = count_holes(seen[:, : min(int(times.max()) + 1, end)])

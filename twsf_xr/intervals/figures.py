@@ -34,6 +34,8 @@ class Sums:
     """For each group: why a member was not measured, when any had the policy, and their gaps."""
     exposed: int = 0
     mended: int = 0
+    unmeasured: set[int] = field(default_factory=set)
+    """The units that the net total should hold, and cannot."""
 
     def add(self, key: Hashable, total: Total, sizes: Any = None, weights: Any = None) -> None:
         self.totals[key] = self.totals[key] + total if key in self.totals else total
@@ -49,6 +51,7 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         both = Sums(dict(self.totals), dict(self.weights), dict(self.members))
         both.exposed, both.mended = self.exposed + other.exposed, self.mended + other.mended
+        both.unmeasured = self.unmeasured | other.unmeasured
         for key, total in other.totals.items():
             both.add(key, total)
         for key, weights in other.weights.items():
@@ -97,9 +100,7 @@ class Figures:
             "n_exposed": self.sums.exposed,
             "n_mended": self.sums.mended,
         }
-        net = everyone + (exposed := self._total("exposed"))
-        variance = self._covariance(net).sum() if exposed.cohorts else variances[-1]
-        found |= self._ends("net_total", total + (exposed.observed - exposed.twins).sum(), variance)
+        found |= self._net(everyone)
         size = np.abs(found["overall"])
         ahead = ratio(size, found["overall_std_error"], np.inf if size else 0.0)
         found["p_value"] = 2 * stdtr(self.model.dof, -ahead) + 0 * found["overall_lower"]
@@ -145,6 +146,14 @@ class Figures:
         # A group's sum is of the members that were seen, which may differ between leads.
         members = np.array([total.count for total in totals])
         return found | {"n_members": members.astype(int)}
+
+    def _net(self, everyone: Total) -> dict[str, Any]:
+        net, exposed = self.sums.totals.get("net", everyone), self._total("exposed")
+        # With none of the neighbours, it would only be the direct effect under another name.
+        known = net.count.any() and (self.sums.exposed or not self.sums.unmeasured)
+        net = net + exposed if exposed.cohorts else net
+        gap = (net.observed - net.twins).sum() if known else np.nan
+        return self._ends("net_total", gap, self._covariance(net).sum())
 
     def _average(self, estimand: Estimand, everyone: Total, covariance: Floats) -> dict[str, Any]:
         """Over the adopters that have the estimand: a running total needs every lead so far."""

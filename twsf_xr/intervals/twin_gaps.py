@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from twsf_xr.errors import listed
 from twsf_xr.intervals import figures
 from twsf_xr.intervals.features import OK, all_ok, mark
 from twsf_xr.intervals.figures import Sums
@@ -47,6 +48,19 @@ class TwinFit:
         return np.where(self.units[found] == units, found, -1)
 
 
+class Cells(NamedTuple):
+    """Which sums some units' gaps belong in. Arrays are (unit, lead)."""
+
+    role: str
+    running: Bools
+    """Whether the spell lasts."""
+    counted: Bools
+    """Whether the net total does not have it already."""
+
+    def of(self, rows: Ints) -> "Cells":
+        return Cells(self.role, self.running[rows], self.counted[rows])
+
+
 class Gaps:
     """Of some units. Arrays have a row for each, and ``sums`` is what they add to the totals."""
 
@@ -71,16 +85,16 @@ class Gaps:
         self.of_totals = np.zeros((len(units), 1))
         self.weights = np.zeros((len(units), len(fit.units)))
 
-    def measure(self, launches: Ints, running: Bools, exposed: bool, groups: Any) -> None:
-        """``running`` says at which leads the spell lasts, and ``groups`` who is in which."""
+    def measure(self, launches: Ints, cells: Cells, groups: Any) -> None:
+        """``groups`` says who is in which."""
         for at in np.unique(launches).tolist():
             rows = np.flatnonzero(launches == at)
             if not self.fit.launches[at].stages:
                 lonely = "no other unit was untreated at its launch"
                 self.status[rows] = lonely if at else figures.ALWAYS
                 continue
-            self._after_launch(at, rows, running[rows], exposed, groups)
-            if not exposed:
+            self._after_launch(at, rows, cells.of(rows), groups)
+            if cells.role == "adopter":
                 self._before_launch(at, rows)
         unseen = np.isnan(self.observed - self.twins).all(axis=1)
         mark(self.status, np.isnan(self.twins).all(axis=1), "no outcome before its launch")
@@ -102,19 +116,17 @@ class Gaps:
             found["weight"] = _on_controls(weights, self.fit.units, question.controls)
         return found | figures.statuses(self.status, model)
 
-    def _after_launch(
-        self, at: int, rows: Ints, running: Bools, exposed: bool, groups: Any
-    ) -> None:
+    def _after_launch(self, at: int, rows: Ints, wanted: Cells, groups: Any) -> None:
         launch, size = self.fit.launches[at], len(self.fit.units)
         made = self._twins(launch, rows, at)
-        self.sums.mended += int(made.mended.sum())
+        self.sums.mended += int(made.mended.sum()) * (wanted.role != "net")
         self.twins[rows], self.weights[rows] = made.twins, launch.mean_weights(made, size)
         known = np.isfinite(self.observed[rows] - made.twins)
         scales = np.where(known, made.scales, 0.0)
         whole = Estimand("weights", np.ones((1, scales.shape[1])))
         self.variances[rows] = self.question.estimand.variance(scales, launch.kernel)
         self.of_totals[rows] = whole.variance(scales, launch.kernel)
-        for key, some, cells in _sets(exposed, self.question, known, running, groups, rows):
+        for key, some, cells in _sets(wanted, self.question, known, groups, rows):
             own = rows[some]
             total = total_of(
                 at, launch, made.of(some), self.observed[own], cells, self.places[own], size
@@ -152,6 +164,7 @@ def summarise(
     reader = figures.Figures(sums, model, fit.launches, question.level)
     found = reader.overall(question.estimand, question.cost) | reader.before_launch(fit.pretended)
     found["transform"] = "none" if model.settings.scale.kind == "plain" else "log"
+    found["net_total_status"] = _net_status(sums, label)
     weights = sums.mean_weights("all", len(fit.units))
     leading = np.argsort(-weights, kind="stable")[:LEADING_CONTROLS]
     leading = leading[weights[leading] > 0]
@@ -170,13 +183,21 @@ def summarise(
     return found
 
 
-def _sets(
-    exposed: bool, question: Question, known: Bools, running: Bools, groups: Any, rows: Ints
-) -> Any:
+def _net_status(sums: Sums, label: Callable[[Ints], list[object]]) -> str:
+    if not sums.unmeasured:
+        return OK
+    names = listed(sorted(label(np.array(list(sums.unmeasured))), key=str))
+    return f"leaves out {names}, for want of a control, or of outcomes before and after exposure"
+
+
+def _sets(cells: Cells, question: Question, known: Bools, groups: Any, rows: Ints) -> Any:
     """Each sum that these units of one launch are in: its key, which of them, and their weights."""
-    everyone, ones = slice(None), np.ones(known.shape)
-    if exposed:
-        yield "exposed", everyone, ones
+    everyone, ones, running = slice(None), np.ones(known.shape), cells.running
+    if cells.role == "net":
+        yield "net", everyone, ones
+        return
+    if cells.role == "exposed":
+        yield "exposed", everyone, cells.counted * 1.0
         yield "while exposed", everyone, running * 1.0
         return
     yield "all", everyone, ones

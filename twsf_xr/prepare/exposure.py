@@ -45,8 +45,7 @@ class Exposure:
     @cached_property
     def touched(self) -> Spells:
         """The spans in which a unit is no control. They may overlap."""
-        both = Spells(*map(np.concatenate, zip(self.lingering, self.reached, strict=True)))
-        return select_spells(both, np.argsort(both.unit, kind="stable"))
+        return joined(self.lingering, self.reached)
 
     @cached_property
     def first_touched(self) -> Ints:
@@ -75,6 +74,11 @@ class Exposure:
 
 def select_spells(spells: Spells, which: Any) -> Spells:
     return Spells(*(column[which] for column in spells))
+
+
+def joined(first: Spells, second: Spells) -> Spells:
+    both = Spells(*map(np.concatenate, zip(first, second, strict=True)))
+    return select_spells(both, np.argsort(both.unit, kind="stable"))
 
 
 def spells_of(spells: Spells, units: Ints) -> Spells:

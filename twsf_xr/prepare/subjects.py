@@ -1,6 +1,6 @@
 """Whom ``impact`` measures, and over which periods: the adopters, and then their neighbours."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,13 @@ import pandas as pd
 from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
-from twsf_xr.prepare.exposure import Exposure, covered, select_spells, spells_of
+from twsf_xr.prepare.exposure import Exposure, covered, joined, select_spells, spells_of
 from twsf_xr.prepare.selection import Membership, membership_of, unit_positions
 from twsf_xr.prepare.settings import count_of
 from twsf_xr.prepare.slabs import Outcomes
+
+Role = Literal["adopter", "exposed", "net"]
+"""The last is an adopter again, compared with its past before any of the launches reached it."""
 
 
 class Subjects(NamedTuple):
@@ -23,7 +26,9 @@ class Subjects(NamedTuple):
     """When the spell ended, or the one that a neighbour was exposed to."""
     until: Ints
     """The first time that is not measured, since a later spell begins."""
-    exposed: bool
+    counted: Ints
+    """The first time that adds to the net total, since it has counted as an adopter until then."""
+    role: Role
     spells: Spells
     lingering: Spells
     reached: Spells
@@ -31,9 +36,13 @@ class Subjects(NamedTuple):
 
     def part(self, run: slice | Ints) -> "Subjects":
         rows = np.arange(len(self.units))[run]
-        columns = self.units[run], self.launch[run], self.stop[run], self.until[run]
+        columns = (c[run] for c in (self.units, self.launch, self.stop, self.until, self.counted))
         spans = (spells_of(each, rows) for each in (self.spells, self.lingering, self.reached))
-        return Subjects(*columns, self.exposed, *spans)
+        return Subjects._make((*columns, self.role, *spans))
+
+    @property
+    def exposed(self) -> bool:
+        return self.role == "exposed"
 
     def seen(self, read: Outcomes, state: int, end: int) -> Floats:
         """Their outcomes, in whichever state each was. ``state`` is read from the launches on."""
@@ -57,6 +66,7 @@ class Adopters(NamedTuple):
     order: Ints
     """Where each target, as asked for, lies among the subjects."""
     membership: Membership | None
+    by_cohort: bool
 
 
 def choose_adopters(
@@ -95,24 +105,51 @@ def choose_adopters(
         launches, groups = np.unique(subjects.launch, return_inverse=True)
         names = pd.Index(layout.calendar.times[launches], name="group")
         membership = Membership(names, groups, np.arange(len(rows)), np.ones(len(rows)))
-    return Adopters(subjects, subjects.units.searchsorted(asked), membership)
+    return Adopters(subjects, subjects.units.searchsorted(asked), membership, by_cohort)
 
 
 def in_spells(exposure: Exposure, rows: Ints) -> Subjects:
     """The units of these spells, of which none has more than one."""
     unit, start, stop = exposure.spells
     following = np.append(np.where(unit[1:] == unit[:-1], start[1:], NEVER), NEVER)
-    return subjects_of(exposure, unit[rows], start[rows], stop[rows], following[rows], False)
+    return subjects_of(exposure, unit[rows], start[rows], stop[rows], following[rows], "adopter")
 
 
 def choose_exposed(exposure: Exposure, adopters: Subjects) -> Subjects:
     """Each neighbour from the first of these launches that found it untreated, until it adopts."""
-    reached = exposure.through_neighbours(Spells(adopters.units, adopters.launch, adopters.stop))
+    launches = Spells(adopters.units, adopters.launch, adopters.stop)
+    reached = exposure.through_neighbours(select_spells(launches, adopters.launch > 0))
     reached = select_spells(reached, np.lexsort((reached.start, reached.unit)))
     following, treated = _own_spells(exposure.spells, reached)
     units, first = np.unique(reached.unit[~treated], return_index=True)
     launch, until = reached.start[~treated][first], following[~treated][first]
-    return subjects_of(exposure, units, launch, reached.stop[~treated][first], until, True)
+    return subjects_of(exposure, units, launch, reached.stop[~treated][first], until, "exposed")
+
+
+def for_the_net(exposure: Exposure, adopters: Subjects, horizon: int) -> list[Subjects]:
+    """Whom the net total needs besides: the exposed, and the adopters again if any was exposed."""
+    exposed, counted = choose_exposed(exposure, adopters), np.zeros(exposure.count, int)
+    if exposure.graph is None:
+        return [exposed]
+    counted[adopters.units] = np.minimum(adopters.launch + horizon, adopters.until)
+    earlier = np.isin(exposed.units, adopters.units)
+    earlier[earlier] = (
+        adopters.launch[adopters.units.searchsorted(exposed.units[earlier])]
+        < exposed.launch[earlier]
+    )
+    exposed = exposed._replace(counted=np.where(earlier, counted[exposed.units], exposed.launch))
+
+    adopters, launches = adopters.part(np.flatnonzero(adopters.launch)), np.full_like(counted, -1)
+    launches[adopters.units] = adopters.launch
+    measured = exposure.lingering.start == launches[exposure.lingering.unit]
+    by_these, by_others = (
+        spells_of(exposure.through_neighbours(select_spells(exposure.lingering, m)), adopters.units)
+        for m in (measured, ~measured)
+    )
+    if not (by_these.start < adopters.launch[by_these.unit]).any():
+        return [exposed]
+    hidden = joined(adopters.lingering, by_these)
+    return [exposed, adopters._replace(role="net", lingering=hidden, reached=by_others)]
 
 
 def _own_spells(spells: Spells, reached: Spells) -> tuple[Ints, Bools]:
@@ -126,9 +163,9 @@ def _own_spells(spells: Spells, reached: Spells) -> tuple[Ints, Bools]:
 
 
 def subjects_of(
-    exposure: Exposure, units: Ints, launch: Ints, stop: Ints, until: Ints, exposed: bool
+    exposure: Exposure, units: Ints, launch: Ints, stop: Ints, until: Ints, role: Role
 ) -> Subjects:
     spans = (
         spells_of(each, units) for each in (exposure.spells, exposure.lingering, exposure.reached)
     )
-    return Subjects(units, launch, stop, until, exposed, *spans)
+    return Subjects(units, launch, stop, until, launch, role, *spans)
