@@ -132,3 +132,32 @@ def test_a_backtest_and_several_origins_know_who_was_untreated():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(tw.TwsfError, match=message):
         rollout().panel.twsf.forecast(4, **options)
+
+
+@pytest.mark.parametrize(("last", "flags"), [(92, ""), (97, "in its washout")])
+def test_a_targets_own_spell_and_washout_are_neither_followed_nor_called_missing(last, flags):
+    panel, asked = campaigns(SPELLS | {"u20": [(88, last)]}), {"targets": "u20", "washout": 6}
+    found, clean = (p.twsf.forecast(3, state="control", **asked) for p in (panel, campaigns()))
+    assert_allclose(found.estimate, clean.estimate, rtol=0.015)
+    assert found.filled == 0 and found.flags == flags
+    wild = panel.where((panel.unit != "u20") | ~panel.time.isin([last + 1, last + 2]), panel * 1.05)
+    wild.loc[{"unit": "u20", "time": 80}] = panel.loc[{"unit": "u20", "time": 80}] = np.nan
+    first, second = (p.twsf.forecast(3, state="control", **asked) for p in (panel, wild))
+    assert_allclose(first.estimate, second.estimate, rtol=1e-3)
+    assert first.filled == 1
+
+
+def test_diagnose_and_power_leave_the_washout_out_too():
+    panel = campaigns(SPELLS | {"u20": [(0, 97)]})
+    assert panel.twsf.diagnose(3, targets="u20").status.item().endswith("lower `washout`")
+    with pytest.raises(tw.InfeasibleError, match="lower `washout`"):
+        panel.twsf.power(3, targets="u20")
+
+
+def test_a_backtest_finds_origins_within_spells_that_are_over():
+    spells = {f"u0{i}": [(60, 65)] for i in range(3)} | {"u03": [(20, 25)]}
+    tried = campaigns(spells).twsf.backtest(3, n_origins=1, model="launch")
+    donors = tried.sel(case=tried.role == "donor")
+    assert (donors.origin == 62).all() and abs(donors.estimate / donors.actual - 1).max() < 0.06
+    with pytest.raises(tw.InfeasibleError, match="within those spells"):
+        campaigns({"u00": [(60, 65)], "u01": [(60, 65)]}).twsf.backtest(3, origin=[80])

@@ -25,6 +25,7 @@ from twsf_xr.prepare.declarations import (
     Step,
     Window,
 )
+from twsf_xr.prepare.exposure import spells_of, washout_of
 from twsf_xr.prepare.selection import select
 
 MOST_CELLS = 1 << 27
@@ -138,7 +139,8 @@ def _diagnose(given: DiagnoseArguments) -> xr.Dataset:
             f"diagnose keeps every target's weights and fit, which for {len(targets):,} targets "
             "is too much. Name some in `targets`; the `flags` of a forecast cover them all."
         )
-    blocks, asked = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta)
+    past = spells_of(layout.spells, targets), washout_of(given.washout, estimand.horizon)
+    blocks, asked = {}, (_FIELDS, sizes, arm, window, targets, estimand.eta, *past)
     fits = fit_cases(job, [case], strict=True, warns=False)
     for layer, read in job.read([(layout.control, targets, span) for span in spans]).items():
         blocks[layer] = job.runner.call(diagnosis, *asked, *fits[layer], read)

@@ -89,7 +89,8 @@ def power(
         for layer, read in job.read([(layout.control, plan.units, (0, plan.end))]).items()
     }
     spans, sizes = [[(0, plan.end)]], {"lift": len(lifts)}
-    variables = over_targets(job, chosen, fits, spans, _FIELDS, {"dof": NUMBER}, sizes)
+    records = {"dof": NUMBER}
+    variables = over_targets(job, chosen, fits, spans, _FIELDS, records, sizes, exposure.washout)
     coords = row_labels(layout, chosen) | {"lift": lifts, "origin": job.times((), last)}
     result = job.dataset("power", variables, coords)
     if not job.runner.lazy:

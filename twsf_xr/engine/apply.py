@@ -19,7 +19,8 @@ from twsf_xr.intervals.features import Features
 from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.checks import explodes
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
-from twsf_xr.prepare.exposure import covered, spells_of
+from twsf_xr.panel.layout import Spells
+from twsf_xr.prepare.exposure import covered, select_spells, spells_of
 from twsf_xr.prepare.slabs import Outcomes
 
 TREATED = "already treated at the origin"
@@ -125,20 +126,33 @@ def _measure(
             treated = partial(_under_policy, chunk, batch)
             history = partial(_as_seen, read, own, chunk.stopping, treated)
         grouped = chunk.membership is not None
-        features = fit.forecaster.measure(
-            TargetBatch(
-                history,
-                delays,
-                read.design(own),
-                other_controls,
-                grouped,
-                units=own,
-                treated=treated,
-            )
+        targets = TargetBatch(
+            history, delays, read.design(own), other_controls, grouped, units=own, treated=treated
         )
+        if chunk.units.spells is not None:
+            spells = spells_of(chunk.units.spells, batch)
+            targets = without_past_spells(targets, spells, chunk.washout, fit.origin)
+        features = fit.forecaster.measure(targets)
         if by_paper and not fit.forecaster.explodes and any(explodes(f.flags) for f in features):  # type: ignore[attr-defined]
             warn(EXPLOSION)
         yield batch, features
+
+
+def without_past_spells(
+    batch: TargetBatch, spells: Spells, washout: int, origin: int
+) -> TargetBatch:
+    """A carry-over must not be projected forward. ``spells`` are by place in the batch."""
+    ended = select_spells(spells, spells.stop <= origin)
+    if batch.units is None or not ended.unit.size:
+        return batch
+    count, treated = len(batch.units), batch.treated
+
+    def spent(span: Span) -> Bools:
+        cells = covered(ended._replace(stop=ended.stop + washout), count, span[1])[:, span[0] :]
+        # A target that may stop is forecast from its outcomes under the policy too.
+        return cells if treated is None else cells & ~treated(span)
+
+    return batch.without(spent)
 
 
 def _under_policy(chunk: Chunk, rows: Ints, span: Span) -> Bools:

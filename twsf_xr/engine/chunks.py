@@ -66,6 +66,7 @@ class Chunk:
     """Its place among the chunks that hold such controls, or one past the last."""
     stopping: int | None
     """The arm that the targets are in, if the question is what stopping would do."""
+    washout: int
 
     def targets_at(self, origin: int) -> Ints:
         return self.units.untreated_at(origin) if self.stopping is None else np.arange(self.count)
@@ -84,7 +85,7 @@ def by_chunk(job: Job, units: Ints, spells: Spells) -> dict[int, UnitSet]:
 
 
 def split_targets(
-    job: Job, chosen: Selection, controls: dict[int, UnitSet]
+    job: Job, chosen: Selection, controls: dict[int, UnitSet], washout: int
 ) -> tuple[list[Chunk], Ints | None]:
     """The chunks, and where each target as asked for lies in them, unless that is in order."""
     targets, own, launches, order = chosen.targets, chosen.own_origin, chosen.launches, None
@@ -107,6 +108,7 @@ def split_targets(
                 controls=controls.get(index, UnitSet()),
                 number=numbers.get(index, len(controls)),
                 stopping=chosen.stopping,
+                washout=washout,
             )
         )
     return chunks, order

@@ -44,7 +44,8 @@ def run_forecast(given: Arguments) -> xr.Dataset:
     if settings.twsf.plugin and planner.uses_control:
         touched = Spells.lasting(planner.first_touched)
         controls = by_chunk(job, np.flatnonzero(planner.is_control), touched)
-    variables = over_targets(job, chosen, fits, spans, fields, records, sizes, controls)
+    washout = planner.exposure.washout
+    variables = over_targets(job, chosen, fits, spans, fields, records, sizes, washout, controls)
     if given.neighbours is not None and hasattr(given, "reference"):
         variables |= spillovers(job, planner, chosen, sizes)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from twsf_xr.engine.apply import without_past_spells
 from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.variables import Field
 from twsf_xr.intervals.calibrated import CalibratedForecaster
@@ -16,6 +17,7 @@ from twsf_xr.models.checks import CHECKS, flag_names
 from twsf_xr.models.twsf import inspection
 from twsf_xr.models.twsf.fit import TwsfFit
 from twsf_xr.numerics.arrays import Floats, Ints
+from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.cases import Arm
 from twsf_xr.prepare.slabs import Outcomes
 
@@ -52,19 +54,20 @@ def diagnosis(
     window: tuple[int, int],
     targets: Ints,
     eta: Floats,
+    spells: Spells,
+    washout: int,
     fit: Fit,
     read: Outcomes,
 ) -> dict[str, Any]:
     assert fit.forecaster is not None
-    design = read.design(targets)
-    (features,) = fit.forecaster.measure(
-        TargetBatch(partial(read.take, targets), None, design, units=targets)
-    )
+    batch = TargetBatch(partial(read.take, targets), None, read.design(targets), units=targets)
+    batch = without_past_spells(batch, spells, washout, fit.origin)
+    (features,) = fit.forecaster.measure(batch)
     twsf, members = opened(fit)
     checks, found = features.checks, {"anchor": np.zeros(len(targets))}
     of_fit: dict[str, Any] = dict(fit.record, observed=read.take(targets, window).copy())
     if twsf is not None and fit.windows is not None:
-        before = read.take(targets, twsf.inputs.pre_times)
+        before = batch.read(twsf.inputs.pre_times)
         matched = twsf.match(members.outcomes.working(before) if members.outcomes else before)
         checks = (
             twsf.donor_checks

@@ -27,6 +27,7 @@ def over_targets(
     fields: dict[str, Field],
     records: dict[str, Field],
     sizes: dict[str, int],
+    washout: int,
     controls: dict[int, UnitSet] | None = None,
 ) -> dict[str, xr.Variable]:
     """``fits`` and ``spans`` run over origins and then states.
@@ -35,7 +36,7 @@ def over_targets(
     given by chunk if the paper's forecast under control is among the fits.
     """
     runner, many_states = job.runner, "state" in sizes
-    chunks, order = split_targets(job, chosen, controls or {})
+    chunks, order = split_targets(job, chosen, controls or {}, washout)
     states, rows_at_most = sizes.get("state", 1), max(chunk.count for chunk in chunks)
     batches = _origin_batches(job, chosen, rows_at_most * sizes.get("lead", 1), states)
     times = [[span for own in spans[batch] for span in own] for batch in batches]

@@ -62,7 +62,8 @@ def spillovers(
         for layer, read in job.read(case.needs(job.layout.control)).items()
     }
     spans = [case.target_spans() or [(origin, origin + 1)]]
-    found = over_targets(job, around, fits, spans, _FIELDS, {"n_exposed": COUNT}, sizes)
+    records, washout = {"n_exposed": COUNT}, planner.exposure.washout
+    found = over_targets(job, around, fits, spans, _FIELDS, records, sizes, washout)
     found["spillover_status"] = found.pop("status")
     for each in found.values() if chosen.membership is None else ():
         each.dims = tuple("unit" if dim == "group" else dim for dim in each.dims)

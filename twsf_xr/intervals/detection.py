@@ -8,7 +8,7 @@ from twsf_xr.intervals.features import OK, Features, all_ok, mark
 from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.regressors import Responses
 from twsf_xr.models.twin.prospect import Prospect
-from twsf_xr.numerics.arrays import Floats, ratio
+from twsf_xr.numerics.arrays import Floats, cut, ratio
 
 
 class PowerForecaster:
@@ -29,8 +29,8 @@ class PowerForecaster:
         history = batch.read((0, self.end))
         status, none = all_ok(len(history)), np.zeros(len(history), int)
         mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
-        recent = history[:, self.prospect.now.window.first :]
-        mark(status, np.isnan(recent).all(axis=1), "no recent outcomes")
+        recent = self.prospect.now.window.first, self.end
+        batch.mark_unseen(status, np.isnan(cut(history, recent)).all(axis=1), recent)
         history = np.where((status == OK)[:, None], history, 0.0)
         if self.responses is not None and batch.design is not None:
             history = self.responses.split(history, np.nan_to_num(batch.design))[0]

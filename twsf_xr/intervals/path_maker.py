@@ -10,7 +10,7 @@ import numpy as np
 from twsf_xr.intervals.features import Features, all_ok, mark
 from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.intervals.wanted import Bounds
-from twsf_xr.models.checks import flag_bits
+from twsf_xr.models.checks import Checks, flag_bits
 from twsf_xr.models.interface import Forecast, Model, Targets
 from twsf_xr.models.launch import Continuing
 from twsf_xr.models.regressors import Influence, Responses
@@ -92,12 +92,15 @@ class PathMaker:
             self._targets(batch, history, outlook, ages, read),
             restored(outlook.mean),
         )
-        found, filled, states = self.usual.checks(outlook), np.zeros(len(history), int), []
+        found, filled, states = self._checks(batch, outlook), np.zeros(len(history), int), []
+        outlook = outlook._replace(filled=batch.missing(outlook.filled, self.recent, False))
         for model in self.models:
             made = Forecast(outlook.mean, [], 0.0) if model is None else model.forecast(targets)
             if made.faults is not None:
                 status = np.where(made.faults == "", status, made.faults)
-            found, filled = found | made.checks, np.maximum(filled, made.filled)
+            found |= made.checks
+            if model and np.any(made.filled) and (inputs := model.evidence.twsf):
+                filled = np.maximum(filled, batch.missing(made.filled, inputs.pre_times))
             made = replace(
                 made,
                 outcomes=untreated if model is None else restored(made.outcomes),
@@ -112,7 +115,7 @@ class PathMaker:
         builds_on = np.zeros(len(history), bool)
         for state in states:
             builds_on |= (np.atleast_2d(state.standalone) < 1).any(axis=1)
-        mark(status, builds_on & (outlook.seen == 0), "no recent outcomes")
+        batch.mark_unseen(status, builds_on & (outlook.seen == 0), self.recent)
         if settings.baseline is not None:
             mark(status, ~np.isfinite(untreated).all(axis=1), "`baseline` gave no forecast for it")
         if not settings.fill_gaps:
@@ -133,6 +136,16 @@ class PathMaker:
         )
         outlook = outlook._replace(mean=untreated, scale=scaled(outlook.scale))
         return Paths(outlook, states, ages[..., :horizon], influence.errors_in(untreated), features)
+
+    def _checks(self, batch: TargetBatch, outlook: Outlook) -> Checks:
+        """What a spell took from a target's past is no fault of its data."""
+        if batch.spent is None:
+            return self.usual.checks(outlook)
+        spent = batch.spent(self.recent)
+        lately = np.arange(spent.shape[1])[::-1] < outlook.silence[:, None]
+        silence = outlook.silence - (spent & lately).sum(axis=1)
+        as_reported = outlook._replace(silence=silence, seen=outlook.seen + spent.sum(axis=1))
+        return self.usual.checks(as_reported) | {"washout": (spent[:, -1] * 1, 0)}
 
     def _targets(
         self,

@@ -51,7 +51,7 @@ class UnderArm:
             {"estimate": matched.coordinates @ self._ahead, "coordinates": matched.coordinates},
             {"count": np.ones(len(before)), "rss": matched.rss},
             status,
-            matched.filled,
+            batch.missing(matched.filled, self.span),
             checks.flag_bits(found),
             found,
         )
@@ -91,7 +91,7 @@ class UnderControl:
     def measure(self, batch: TargetBatch) -> Features:
         history, (is_control, others) = batch.read((0, self.end)), batch.other_controls
         state, status, filled = self._mended(history[:, -self.lags :])
-        rules = []
+        rules, filled = [], batch.missing(filled, (self.end - self.lags, self.end))
         for length, rest in zip(self.lengths, others, strict=True):
             pages = control.control_pages(history, self.begin, length, is_control, rest)
             rule, short = control.fit_control_rules(pages, self.lags, self.rank)

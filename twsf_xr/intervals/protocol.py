@@ -1,18 +1,19 @@
 """What the engine applies to each batch of targets, and the last step that all kinds share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from twsf_xr.intervals.bands import error_and_reach, quantile
-from twsf_xr.intervals.features import OK, Features
+from twsf_xr.intervals.features import OK, Features, mark
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
 from twsf_xr.models.checks import flag_names
-from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, Span, Texts
 
 SIDE_NAMES = ("under_state", "under_reference")
+ALL_SPENT = "no recent outcomes outside its spells and their washout; lower `washout`"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,31 @@ class TargetBatch:
     """Their positions in the panel."""
     treated: Callable[[Span], Bools] | None = None
     """For targets that have the policy: which of the outcomes that ``read`` gives are under it."""
+    spent: Callable[[Span], Bools] | None = None
+    """Which outcomes ``read`` leaves out, since they lie in a past spell or its washout."""
+
+    def without(self, spent: Callable[[Span], Bools]) -> "TargetBatch":
+        read = self.read
+        return replace(
+            self, read=lambda span: np.where(spent(span), np.nan, read(span)), spent=spent
+        )
+
+    def missing(self, filled: Any, span: Span, leading: bool = True) -> Any:
+        """How many of the gaps that were ``filled`` in a span are the data's, and not a spell's.
+
+        ``leading`` says whether those before a target's first outcome were counted.
+        """
+        if self.spent is None:
+            return filled
+        blank, spent = np.isnan(self.read(span)), self.spent(span)
+        begun = np.logical_or.accumulate(~blank, axis=1)
+        ours = (spent & (begun | leading)).sum(axis=1)
+        return np.maximum(filled - ours, 0)
+
+    def mark_unseen(self, status: Texts, unseen: Bools, span: Span) -> None:
+        if self.spent is not None:
+            mark(status, unseen & self.spent(span).any(axis=1), ALL_SPENT)
+        mark(status, unseen, "no recent outcomes")
 
 
 def design_of(shared: Floats, own: Floats | None) -> Floats:

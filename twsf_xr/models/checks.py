@@ -122,6 +122,12 @@ CHECKS = {
         "No donor has stopped yet, so the effect is assumed to end when the policy does. The "
         "interval does not allow for a carry-over, nor for a dip.",
     ),
+    "washout": Check(
+        "in its washout",
+        "The target's last spell and its washout are over.",
+        "The target's last spell ended lately. It is forecast from before that spell, with a wider "
+        "interval and none of the carry-over. If the effect has faded, lower `washout`.",
+    ),
 }
 _BITS = {name: 1 << position for position, name in enumerate(CHECKS)}
 # A rule explodes if it forecasts this many times the most that was seen.

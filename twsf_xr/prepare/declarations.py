@@ -66,8 +66,8 @@ _NEIGHBOURS = (
     "it goes both ways. An untreated neighbour of an adopter is exposed, and is no control."
 )
 _WASHOUT = (
-    "How many periods after the end of a spell a unit may be a control again. By default, the "
-    "horizon."
+    "How many periods after the end of a spell a unit may be a control again. They are left out "
+    "of its own past too. By default, the horizon."
 )
 _LIFT = "The relative lifts to try, such as 0.05 for 5%."
 _ESTIMAND = (

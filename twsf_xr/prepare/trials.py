@@ -9,11 +9,16 @@ from twsf_xr.models.rivals import RECENT
 from twsf_xr.numerics.arrays import Ints, spread_out
 from twsf_xr.prepare.cases import Case
 from twsf_xr.prepare.planner import Planner
-from twsf_xr.prepare.selection import treated_at, unit_positions
+from twsf_xr.prepare.selection import unit_positions
 
 _MOST_DONORS, _MOST_ADOPTERS = 20, 200
 # Many donors are held out a few at a time, since each tuned fit costs as much as a forecast.
 _FOLDS = 4
+_ALONE = "There is only one donor."
+_OVER = (
+    "No donor is in its first spell both at an origin and just after it. Give `origin` as a list "
+    "of times within those spells."
+)
 
 
 def plan_trials(
@@ -34,18 +39,21 @@ def plan_trials(
                 "None of the `targets` adopts, so their treated outcomes are not known. A backtest "
                 "tries adopters: name some, or leave `targets` out."
             )
+    # A donor is forecast by its age, which only its first spell tells.
+    stops = np.full(len(layout.units), last + 1)
+    np.minimum.at(stops, layout.spells.unit, layout.spells.stop)
     if rolling is None and adopters.size:
-        span = last + 1 - int(layout.adopted[layout.arm == contrast[0]].min())
-        latest = last - min(horizon, max(span // 3, 1))
-        rolling = latest - max(min(horizon, span // (3 * count)), 1) * np.arange(count)[::-1]
+        first = int(layout.adopted[layout.arm == contrast[0]].min())
+        spells = layout.adopted[adopters], stops[adopters]
+        rolling = _origins(*spells, first, horizon, count, layout.has_ends)
 
     trials, fault = [], "No unit adopts within the panel."
     for origin in () if rolling is None else rolling[(rolling >= 0) & (rolling < last)].tolist():
         whole = planner.case(origin, contrast)
-        fault = whole.fault or "There is only one donor."
         donors = [(arm.windows or arm).donors for arm in whole.arms]
         held = adopters[np.isin(adopters, donors[0] if donors else [])]
-        held = held[treated_at(layout, held, origin + 1)]
+        held = held[stops[held] > origin + 1]
+        fault = whole.fault or (_ALONE if held.size or not layout.has_ends else _OVER)
         held = held if named else held[spread_out(len(held), _MOST_DONORS)]
         count = (
             _FOLDS
@@ -68,3 +76,16 @@ def plan_trials(
     if not (trials := [trial for trial in trials if not trial.fault]):
         raise InfeasibleError(f"No backtest is feasible. {fault}")
     return trials
+
+
+def _origins(starts: Ints, stops: Ints, first: int, horizon: int, count: int, ended: bool) -> Ints:
+    """The latest that leave some of these spells to forecast. The ``first`` donor began then."""
+    span = int(stops.max()) - first
+    latest = stops.max() - 1 - min(horizon, max(span // 3, 1))
+    origins = latest - max(min(horizon, span // (3 * count)), 1) * np.arange(count)[::-1]
+    if not ended or not (long := stops - starts > 1).any():
+        return origins
+    # One that falls between campaigns, or at the end of one, moves into the nearest.
+    ahead = np.minimum(2 * (stops - starts) // 3, horizon)
+    within = np.clip(origins[:, None], starts[long], (stops - 1 - ahead)[long])
+    return np.unique(within[np.arange(count), np.abs(within.T - origins).argmin(axis=0)])
