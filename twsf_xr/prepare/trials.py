@@ -50,7 +50,9 @@ def plan_trials(
     trials, fault = [], "No unit adopts within the panel."
     for origin in () if rolling is None else rolling[(rolling >= 0) & (rolling < last)].tolist():
         whole = planner.case(origin, contrast)
-        donors = [(arm.windows or arm).donors for arm in whole.arms]
+        # TWSF passes over recent donors, and in a short spell only those have leads left.
+        every = layout.has_ends and planner.settings.model != "twsf"
+        donors = [(arm if every else arm.windows or arm).donors for arm in whole.arms]
         held = adopters[np.isin(adopters, donors[0] if donors else [])]
         held = held[stops[held] > origin + 1]
         fault = whole.fault or (_ALONE if held.size or not layout.has_ends else _OVER)
