@@ -18,6 +18,13 @@ from twsf_xr.prepare.selection import is_many, unit_positions
 from twsf_xr.prepare.settings import count_of
 
 _MOST_COLUMNS = 64
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+# So many texts that look like numbers may be codes or doses, and do no harm as categories.
+_FEW_CATEGORIES = 8
+_NUMBER_LIKE = r"\W*\d[\d.,'\s]*(?:[eE][-+]?\d+)?\W*"
+# A few adopters decide a slope alone if they lie this many times the others' range beyond it.
+# It takes so many others to show that range.
+_FAR, _ENOUGH_OTHERS = 5, 5
 
 
 @dataclass(frozen=True)
@@ -79,24 +86,23 @@ def durations_of(layout: Layout, duration: Any) -> Ints | None:
 
 
 def _table(given: Any) -> pd.DataFrame:
+    if isinstance(given, xr.DataArray) and set(given.dims) == {"unit", "trait"} <= {*given.coords}:
+        return pd.DataFrame(given.transpose("unit", "trait").to_pandas())
     if isinstance(given, xr.DataArray | xr.Dataset):
-        named = (
-            given.to_dataset(name=given.name or "trait")
-            if isinstance(given, xr.DataArray)
-            else given
-        )
-        if (
-            any(variable.dims != ("unit",) for variable in named.values())
-            or "unit" not in named.coords
-        ):
+        named = {given.name or "trait": given} if isinstance(given, xr.DataArray) else given
+        if any(each.dims != ("unit",) for each in named.values()) or "unit" not in given.coords:
             raise TwsfError(
-                "`traits` must lie along a labelled `unit` alone. Give the rest as `covariates`."
+                "`traits` must lie along a labelled `unit` alone, or along `unit` and `trait`. "
+                "Give what changes with time as `covariates`."
             )
         return pd.DataFrame({name: variable.to_series() for name, variable in named.items()})
     if isinstance(given, pd.Series):
         return given.to_frame("trait" if given.name is None else given.name)
     if isinstance(given, Mapping) and all(is_many(column) for column in given.values()):
-        given = pd.DataFrame(given)
+        try:
+            given = pd.DataFrame(given)
+        except ValueError as error:
+            raise TwsfError(f"`traits` makes no table: {error}. Give each unit one row.") from error
     elif not isinstance(given, pd.DataFrame) and narwhals.dependencies.is_into_dataframe(given):
         given = pd.DataFrame(narwhals.from_native(given).to_dict(as_series=False))
     if not isinstance(given, pd.DataFrame):
@@ -108,6 +114,11 @@ def _table(given: Any) -> pd.DataFrame:
 
 
 def _by_unit(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(table.index, pd.MultiIndex):
+        raise TwsfError(
+            f"`traits` is indexed by {table.index.nlevels} levels. Index it by unit alone, and "
+            "make the others columns, as with reset_index."
+        )
     if table.index.has_duplicates:
         twice = listed(table.index[table.index.duplicated()].unique())
         raise TwsfError(f"`traits` has more than one row for {twice}. Give each unit one.")
@@ -121,28 +132,56 @@ def _by_unit(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
 
 def _columns(name: str, values: pd.Series, adopters: Bools) -> list[tuple[str, str, Floats]]:
     values = values.infer_objects()
-    is_flag = pd.api.types.infer_dtype(values) == "boolean"
-    if pd.api.types.is_numeric_dtype(values) and not is_flag:
+    kind = pd.api.types.infer_dtype(values)
+    if kind in _NUMBERS or (pd.api.types.is_numeric_dtype(values) and kind != "boolean"):
         numbers = values.to_numpy(float, na_value=np.nan)
         if np.isinf(numbers).any():
             unit = listed(values.index[np.isinf(numbers)])
             raise TwsfError(
                 f"The trait {name!r} is infinite for {unit}. Correct it, or set it to NaN."
             )
+        _warn_of_far_values(name, pd.Series(numbers, values.index)[adopters].dropna())
         return [(name, "", numbers)]
     if values.dtype.kind in "mM":
         raise TwsfError(
             f"The trait {name!r} holds times. Give it as a number, such as an age in years."
         )
     codes, categories = pd.factorize(values.astype(object).map(str, na_action="ignore"), sort=True)
-    base = int(np.bincount(codes[adopters & (codes >= 0)], minlength=len(categories)).argmax())
+    counts = np.bincount(codes[adopters & (codes >= 0)], minlength=len(categories))
+    base, many = int(counts.argmax()), len(categories) > _FEW_CATEGORIES
+    if many and kind != "categorical" and categories.str.fullmatch(_NUMBER_LIKE).mean() > 0.5:
+        raise TwsfError(
+            f"The trait {name!r} seems to hold numbers as text: {listed(categories, 3)}. Convert "
+            "it, as with pandas.to_numeric. If they are codes, use astype('category')."
+        )
     if len(categories) > _MOST_COLUMNS:
         raise TwsfError(
             f"The trait {name!r} has {len(categories):,} categories: {listed(categories, 3)}. "
             "Give it as numbers, merge rare categories, or leave it out."
+        )
+    if many and (counts == 1).sum() > counts.sum() / 2:
+        warn(
+            f"Most adopters are alone in their category of the trait {name!r}, so it shows little. "
+            "Merge rare categories, or leave it out."
         )
     return [
         (f"{name}: {category}", categories[base], np.where(codes < 0, np.nan, codes == code))
         for code, category in enumerate(categories)
         if code != base
     ]
+
+
+def _warn_of_far_values(name: str, values: pd.Series) -> None:
+    """Of the adopters' ``values``, up to a quarter may be a code for what is unknown."""
+    apart = (values - values.median()).abs().sort_values(kind="stable")
+    ordered = values[apart.index].to_numpy()
+    low, high = np.minimum.accumulate(ordered)[:-1], np.maximum.accumulate(ordered)[:-1]
+    beyond, others = np.maximum(ordered[1:] - high, low - ordered[1:]), np.arange(1, len(ordered))
+    far = (high > low) & (beyond > _FAR * (high - low))
+    if (cuts := others[far & (others >= max(_ENOUGH_OTHERS, 0.75 * len(ordered)))]).size:
+        cut = cuts[0]
+        warn(
+            f"The trait {name!r} reaches {ordered[-1]:g} for {listed(apart.index[cut:])}, and from "
+            f"{low[cut - 1]:g} to {high[cut - 1]:g} for the other adopters, so its effect rests on "
+            "those few. Set it to NaN if it is a mistake or a code, or give the trait in logs."
+        )
