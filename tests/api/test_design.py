@@ -46,6 +46,8 @@ def test_designs_come_best_first_for_each_size_and_length(panel):
 @pytest.mark.parametrize("neighbours", [None, {"u00": ["u01", "u05"]}])
 def test_it_agrees_with_power_on_every_possible_set(panel, neighbours):
     every = {"+".join(units): units for units in combinations(labels(14), 3)}
+    if neighbours:
+        every = {k: u for k, u in every.items() if u[0] != "u00" or not {"u01", "u05"} & {*u}}
     judged = panel.twsf.power(8, groups=every, neighbours=neighbours).detectable.to_series()
     found = panel.twsf.design(8, size=3, top=5, neighbours=neighbours)
     own = judged[["+".join(units) for units in members(found)]]
@@ -143,3 +145,14 @@ def test_a_covariate_that_explains_the_noise_lowers_the_detectable_lift(analysis
     covariate = panel.isel(state=0, drop=True).copy(data=price).reset_coords(drop=True)
     plain, told = (analysis(panel, 8, covariates=c).detectable.min() for c in (None, covariate))
     assert told < 0.5 * plain
+
+
+def test_neighbours_are_never_in_one_test_unless_both_are_included(panel):
+    near = {"u00": ["u01", "u02"], "u01": "u02"}
+    found = panel.twsf.design(8, size=3, neighbours=near)
+    assert (found.member.sel(unit=labels(3)).sum("unit") <= 1).all()
+    with pytest.warns(tw.TwsfWarning, match="'u00', 'u01' in `include` are `neighbours`"):
+        forced = panel.twsf.design(8, size=3, neighbours=near, include=labels(2))
+    assert forced.member.sel(unit=labels(2)).all() and not forced.member.sel(unit="u02").any()
+    with pytest.warns(tw.TwsfWarning, match="No test of 2 units"):
+        panel.twsf.design(8, size=[1, 2], neighbours=near, exclude=labels(14)[3:])

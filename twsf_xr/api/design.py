@@ -88,7 +88,7 @@ def design(
     if not found:
         limits = {
             "is within the `budget`": budget,
-            "leaves enough controls beside its `neighbours`": neighbours,
+            "has no `neighbours` within it, and enough controls beside them": neighbours,
         }
         wants = [limit for limit, asked in limits.items() if asked is not None]
         raise InfeasibleError(
@@ -97,6 +97,11 @@ def design(
             if wants
             else "Too few units have recent outcomes above zero, so a relative lift has no size. "
             "Lower `size`, or design on an outcome that is positive."
+        )
+    if lacking := sorted(set(wanted.shapes) - {(d["periods"], len(d["members"])) for d in found}):
+        warn(
+            f"No test of {lacking[0][1]} units for {lacking[0][0]} periods was found within the "
+            f"constraints, so {len(lacking)} of the sizes and lengths are left out."
         )
     if lengths[-1] > plan.end // 2:
         warn(

@@ -115,13 +115,15 @@ class Candidates:
         """(set, unit): whether a set with that unit could still be finished within the limits."""
         inside = np.zeros((len(sets), len(self.is_control)), bool)
         np.put_along_axis(inside, sets, True, axis=1)
-        free, more = limits.eligible & ~inside, size - sets.shape[1]
+        # Neighbours in one test would each bear the other's spill-over.
+        apart = ~inside & ~limits.neighbours[sets].any(axis=1)
+        free, more = limits.eligible & apart, size - sets.shape[1]
         if np.isfinite(limits.budget):
             cheapest = np.sort(np.where(free, limits.costs, np.inf), axis=1)[:, :more]
             least = inside @ limits.costs + cheapest[:, :-1].sum(axis=1)
             free &= least[:, None] + np.maximum(limits.costs, cheapest[:, -1:]) <= limits.budget
         if limits.neighbours.any():
-            left = self.is_control & ~inside & ~limits.neighbours[sets].any(axis=1)
+            left = self.is_control & apart
             lost = left @ (limits.neighbours + np.eye(len(inside.T)))
             free &= left.sum(axis=1, keepdims=True) - lost >= least_controls(size)
         return free
