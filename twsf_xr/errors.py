@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 from types import FrameType
@@ -20,6 +21,17 @@ class InfeasibleError(TwsfError):
 
 class TwsfWarning(UserWarning):
     """A result was returned, and there is a reason to distrust it."""
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """End any `InfeasibleError` with a likely cause that its source cannot see."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if advice and advice not in str(error):
+            error.args = (f"{error}{advice}",)
+        raise
 
 
 def listed(labels: Iterable[object], most: int = 5) -> str:

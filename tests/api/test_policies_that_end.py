@@ -161,3 +161,28 @@ def test_a_backtest_finds_origins_within_spells_that_are_over():
     assert (donors.origin == 62).all() and abs(donors.estimate / donors.actual - 1).max() < 0.06
     with pytest.raises(tw.InfeasibleError, match="within those spells"):
         campaigns({"u00": [(60, 65)], "u01": [(60, 65)]}).twsf.backtest(3, origin=[80])
+
+
+@pytest.mark.parametrize(
+    ("analysis", "options"),
+    [
+        (tw.impact, {"spell": 2}),
+        (tw.effect, {}),
+        (tw.effect, {"neighbours": {"u00": "u01"}}),
+        (tw.power, {}),
+        (tw.design, {"size": 2}),
+        (tw.design, {"size": 2, "include": "u00"}),
+    ],
+)
+def test_an_error_that_the_washout_causes_names_it(analysis, options):
+    panel = campaigns({u: [(20, 22), (30 + i, 32 + i)] for i, u in enumerate(labels(30))})
+    with pytest.raises(tw.TwsfError, match="`washout`") as raised:
+        analysis(panel, 4, washout=90, **options)
+    assert "`neighbours`" not in str(raised.value)
+
+
+def test_so_does_the_status_of_an_adopter_whose_past_it_hides():
+    found = campaigns({"u00": [(0, 50), (53, 60)], "u01": [(9, 9), (53, 60)]}).twsf.impact(
+        4, spell=2
+    )
+    assert found.status[0].item().endswith("lower `washout`") and found.status[1] == "ok"

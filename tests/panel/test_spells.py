@@ -123,6 +123,7 @@ def test_an_end_covers_its_whole_day_or_month_and_spells_that_touch_are_one():
         ({"a": [(DAYS[1], DAYS[3]), (DAYS[3], DAYS[4])]}, "'a' has spells that overlap"),
         ({"a": [(DAYS[1], None), (DAYS[3], DAYS[4])]}, "overlap: from 2021-03-02 on"),
         ({"a": (None, DAYS[2])}, "an end and no start"),
+        (pd.DataFrame({"u": ["a"], "start": [None], "end": [DAYS[2]]}), "an end and no start"),
         ({"a": tuple(DAYS[:3])}, r"a \(start, end\) pair"),
         ({"a": ("2021-03-02 08:00", "2021-03-02 17:00")}, "lies between the times"),
     ],

@@ -128,6 +128,7 @@ def impact(
         plan.units[plan.allowed] if switch_of("weights", weights) else None,
         0 if membership is None else len(membership.names),
         bool((adopters.subjects.stop != NEVER).any()),
+        frozenset(filter(exposure.washout_advice, np.unique(adopters.subjects.launch).tolist())),
     )
     attrs: dict[str, Any] = {"horizon": horizon, "estimand": estimand, "level": plan.level}
     attrs |= {"spell": int(spell)} if layout.has_ends else {}

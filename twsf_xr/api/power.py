@@ -13,7 +13,7 @@ from twsf_xr.engine.forecasts import refuse_all_missing, row_labels
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
 from twsf_xr.engine.variables import NUMBER, TEXT, Field
-from twsf_xr.errors import InfeasibleError, TwsfError
+from twsf_xr.errors import InfeasibleError, TwsfError, advising
 from twsf_xr.intervals.detection import PowerForecaster
 from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats
@@ -103,8 +103,9 @@ def _fit(
 ) -> Fit:
     """``barring`` says which of the plan's units each launch would take from the controls."""
     try:
-        units, pool, responses, _ = plan.draw(read)
-        prospect = Prospect(pool, horizon, plan.seasons, plan.transform, plan.level)
+        with advising(plan.advice):
+            units, pool, responses, _ = plan.draw(read)
+            prospect = Prospect(pool, horizon, plan.seasons, plan.transform, plan.level)
     except InfeasibleError as error:
         if strict:
             raise

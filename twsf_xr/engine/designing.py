@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from twsf_xr.engine.job import Job
-from twsf_xr.errors import InfeasibleError
+from twsf_xr.errors import InfeasibleError, advising
 from twsf_xr.intervals.designs import Ground, Rows, Search, sample_controls, shortlist
 from twsf_xr.numerics.arrays import Floats, average
 from twsf_xr.panel.layout import Spells
@@ -73,7 +73,10 @@ def _ground(
     plan: PoolPlan, length: int, shared: Floats | None, sample: tuple[Rows, float]
 ) -> Ground:
     if len(sample[0].units) < 2:
-        raise InfeasibleError("Fewer than two controls have outcomes. Allow more `controls`.")
+        raise InfeasibleError(
+            "Fewer than two controls have outcomes. Allow more `controls`." + plan.advice
+        )
     if plan.transform == "log":
         refuse_negative(sample[0].outcomes)
-    return Ground(sample[0], shared, length, plan.seasons, plan.transform, plan.level)
+    with advising(plan.advice):
+        return Ground(sample[0], shared, length, plan.seasons, plan.transform, plan.level)

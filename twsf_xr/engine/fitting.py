@@ -6,7 +6,7 @@ from typing import Any
 from twsf_xr._warn import warn
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.runner import Layer
-from twsf_xr.errors import InfeasibleError
+from twsf_xr.errors import InfeasibleError, advising
 from twsf_xr.intervals.calibrated import CalibratedForecaster
 from twsf_xr.intervals.plugin import PluginForecaster, UnderArm, UnderControl, control_settings
 from twsf_xr.intervals.protocol import Forecaster
@@ -56,7 +56,8 @@ def fit_case(case: Case, read: Outcomes, strict: bool = False, warns: bool = Fal
         return Fit(case.origin, fault=case.fault)
     try:
         fit = _fit_plugin if case.settings.twsf.plugin else _fit_calibrated
-        forecaster, sides = fit(case, read)
+        with advising(case.advice):
+            forecaster, sides = fit(case, read)
     except InfeasibleError as error:
         if strict:
             raise

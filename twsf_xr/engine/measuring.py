@@ -6,7 +6,7 @@ import numpy as np
 
 from twsf_xr.intervals.features import OK
 from twsf_xr.intervals.figures import Sums
-from twsf_xr.intervals.twin_gaps import Cells, Gaps, Question, TwinFit, count_holes
+from twsf_xr.intervals.twin_gaps import NO_PAST, Cells, Gaps, Question, TwinFit, count_holes
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.numerics.arrays import Ints, from_starts
 from twsf_xr.prepare.exposure import covered
@@ -16,6 +16,7 @@ from twsf_xr.prepare.slabs import Outcomes
 from twsf_xr.prepare.subjects import Subjects
 
 _UNITS_AT_ONCE = 2048
+_NO_CLEAN_PAST = f"{NO_PAST} outside its spells and their washout; lower `washout`"
 
 
 def fit_twins(plan: PoolPlan, every: Ints, wanted: Ints, horizon: int, read: Outcomes) -> TwinFit:
@@ -72,6 +73,7 @@ def _measure(
         gaps.sums.exposed = int((gaps.status == OK).sum()) * subjects.exposed
         gaps.sums.unmeasured = set(subjects.units[gaps.status != OK].tolist())
         return {}, gaps.sums
+    gaps.status[(gaps.status == NO_PAST) & subjects.washed_out()] = _NO_CLEAN_PAST
     active = from_starts(covered(subjects.spells, len(seen), end) * 1.0, launches, horizon) == 1
     filled = count_holes(seen[:, : min(int(times.max()) + 1, end)])
     if groups:

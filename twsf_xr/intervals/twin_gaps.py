@@ -17,6 +17,8 @@ from twsf_xr.models.twin.summed_errors import total_of
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 
 LEADING_CONTROLS = 8
+NO_PAST = "no outcome before its launch"
+_WASHED_OUT = "no other unit was untreated and past its washout at its launch; lower `washout`"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Question:
     groups: int
     """How many there are; none for a result by unit."""
     spells_end: bool
+    washed_out: frozenset[int]
+    """The launches at which the washout bars much of the untreated units."""
 
 
 @dataclass(frozen=True)
@@ -91,13 +95,14 @@ class Gaps:
             rows = np.flatnonzero(launches == at)
             if not self.fit.launches[at].stages:
                 lonely = "no other unit was untreated at its launch"
+                lonely = _WASHED_OUT if at in self.question.washed_out else lonely
                 self.status[rows] = lonely if at else figures.ALWAYS
                 continue
             self._after_launch(at, rows, cells.of(rows), groups)
             if cells.role == "adopter":
                 self._before_launch(at, rows)
         unseen = np.isnan(self.observed - self.twins).all(axis=1)
-        mark(self.status, np.isnan(self.twins).all(axis=1), "no outcome before its launch")
+        mark(self.status, np.isnan(self.twins).all(axis=1), NO_PAST)
         mark(self.status, unseen, "no outcome after its launch")
 
     def by_unit(self) -> dict[str, Any]:

@@ -69,6 +69,8 @@ class Case:
     stopping: bool = False
     held_out: tuple[Ints, Ints] | None = None
     """In a backtest, the units that are forecast and not learnt from, and when each adopted."""
+    advice: str = ""
+    """What to add to an error, if the washout has left little to learn from."""
 
     @property
     def arms(self) -> list[Arm]:

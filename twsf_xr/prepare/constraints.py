@@ -69,13 +69,24 @@ def constraints_of(
         if clash.any():
             raise TwsfError(
                 f"The units {listed(layout.units[clash])} in `include` {why}. Leave them out."
+                + exposure.washout_advice(origin, clash)
+            )
+    if exposure.graph is not None:
+        named = np.flatnonzero(included)
+        if (close := named[exposure.graph[named][:, named].sum(axis=1) > 0]).size:
+            warn(
+                f"The units {listed(layout.units[close])} in `include` are `neighbours`, so the "
+                "test will mix each one's effect with its spill-over on the other. Keep them apart "
+                "if you can."
             )
     eligible, may_control = clean & ~excluded, clean & allowed_controls(layout, given.controls, -1)
     costs, budget = _costs(layout, given.cost, eligible), _budget(given)
     shapes, faults = [], []
     for size in sizes:
         if fault := _size_fault(size, included, eligible, may_control):
-            faults.append(fault)
+            faults.append(
+                fault + ("" if size < included.sum() else exposure.washout_advice(origin))
+            )
             continue
         cheapest = (
             costs[included].sum()

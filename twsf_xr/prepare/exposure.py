@@ -1,7 +1,7 @@
 """When each unit is touched by the policy: in a spell, just after one, or through a neighbour."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -14,6 +14,9 @@ from twsf_xr.errors import InfeasibleError, TwsfError, listed
 from twsf_xr.numerics.arrays import Bools, Ints
 from twsf_xr.panel.layout import NEVER, Layout, Spells
 from twsf_xr.prepare.selection import as_index, is_many, unit_positions
+
+# The washout may be what an error comes from if it bars more than this share of the units.
+_MUCH = 0.25
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,30 @@ class Exposure:
 
     def require_a_control(self, allowed: Ints | Bools, times: Ints) -> None:
         """Refuse a graph that bars all the ``allowed`` units at every one of these times."""
-        if self.graph is None or any(self.clean_at(at)[allowed].any() for at in np.unique(times)):
+        if self.graph is None or self.any_clean(allowed, times):
             return
+        if not replace(self, graph=None).any_clean(allowed, times):
+            return  # The graph is not to blame.
         raise InfeasibleError(
             "`neighbours` leaves no control: every untreated unit is a neighbour of an adopter. "
             "Keep only the pairs that are close enough to matter, or add units from further away."
+            + self.washout_advice(int(times.max()))
         )
+
+    def washout_advice(self, time: int, units: Ints | Bools | slice = slice(None)) -> str:
+        """A sentence to end an error with, if the washout bars much of these units at that time."""
+        if not self.washout or (self.spells.stop > time).all():
+            return ""
+        free = replace(self, washout=0).clean_at(time)[units].sum()
+        if (barred := free - self.clean_at(time)[units].sum()) <= _MUCH * free:
+            return ""
+        return (
+            f" A `washout` of {self.washout:,} periods after each spell bars {barred:,} of the "
+            f"{free:,} untreated units. Lower it if the effect fades sooner."
+        )
+
+    def any_clean(self, allowed: Ints | Bools, times: Ints) -> bool:
+        return any(self.clean_at(at)[allowed].any() for at in np.unique(times))
 
     def through_neighbours(self, spells: Spells) -> Spells:
         """Each spell, once for every neighbour of its unit."""

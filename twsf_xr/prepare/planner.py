@@ -133,9 +133,8 @@ class Planner:
             return case
         units = [case.candidates, *(arm.donors for arm in (*case.arms, *case.bystanders))]
         touched = self.exposure.touched
-        return replace(
-            case, touched=select_spells(touched, np.isin(touched.unit, np.concatenate(units)))
-        )
+        touched = select_spells(touched, np.isin(touched.unit, np.concatenate(units)))
+        return replace(case, touched=touched, advice=self.exposure.washout_advice(case.origin))
 
     def _first_spells(self, units: Ints, origin: int) -> Subjects:
         """Each unit's first spell that has a time before it."""

@@ -43,6 +43,8 @@ class PoolPlan:
     seasons: Seasons
     transform: str | None
     level: float
+    advice: str
+    """What to add to an error, if the washout leaves few controls at the origin."""
 
     def draw(self, read: Outcomes) -> Drawn:
         """In an order that goes by values alone, and with holidays and covariates taken out."""
@@ -85,5 +87,6 @@ def plan_pool(layout: Layout, given: Any, origin: int, horizon: int) -> tuple[Po
         seasons_of(layout.calendar),
         transform_of(given.transform),
         level_of(given.level),
+        exposure.washout_advice(origin, allowed),
     )
     return plan, exposure

@@ -53,6 +53,12 @@ class Subjects(NamedTuple):
             np.copyto(seen[:, first:], treated, where=active[:, first:])
         return seen
 
+    def washed_out(self) -> Bools:
+        """Whether each has a washout before its launch."""
+        unit, _, stop = self.spells
+        earlier = (stop < self.launch[unit]) & (self.lingering.stop > stop)
+        return np.bincount(unit[earlier], minlength=len(self.units)) > 0
+
     def baseline(self, end: int) -> Bools:
         """The cells that show each unit untreated, and as exposed as on the eve of its launch."""
         count = len(self.units)

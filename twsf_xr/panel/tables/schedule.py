@@ -52,7 +52,9 @@ def schedule_of(
         times = [table.position(adoption, "adoption_column")]
         ends = [i for i in ends if i not in times]
     else:
-        times = [i for i in dated if i not in ends]
+        # A column of starts that is empty holds no times, and is still the one that is meant.
+        empty = [i for i in times if each_distinct(cells.iloc[:, i], tidy).isna().all()]
+        times = [i for i in dated if i not in ends] or [i for i in empty if i not in ends]
         times = _narrowed(times, cells.columns, "start") if ends else times
     if len(times) != 1 or len(ends) > 1:
         raise TwsfError(
