@@ -153,3 +153,16 @@ def test_cohorts_carry_the_panels_zone_as_its_times_do():
     found = as_panel(sales(8, 40)[1], [30, 33], days).twsf.impact(4, groups="cohort")
     assert (found.group == found.time.sel(lead=1)).all()
     assert found.group.attrs == found.time.attrs == {"timezone": "Europe/Berlin"}
+
+
+@pytest.mark.parametrize(("lead", "factor"), [(1, 100), (4, 100), (1, 0), (8, 10)])
+def test_a_wild_value_after_the_launch_is_marked_and_kept(lead, factor):
+    values = lifted(sales(16, 70)[1], [50, 55], step)
+    values[0, 49 + lead] *= factor
+    values[1, 55] *= 2  # A launch may do that.
+    panel = as_panel(values, [50, 55])
+    found, group = panel.twsf.impact(8), panel.twsf.impact(8, groups={"both": labels(2)})
+    assert np.argwhere(found.suspect.values).tolist() == [[0, lead - 1]]
+    assert found.flags.values.tolist() == ["suspect value", ""]
+    assert found.under_state[0, lead - 1] == values[0, 49 + lead]
+    assert group.flags == "suspect value" and group.suspect.sel(lead=lead)

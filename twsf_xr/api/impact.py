@@ -40,7 +40,8 @@ def _ends(name: str, field: Field, *more: str) -> dict[str, Field]:
     return dict.fromkeys((name + end for end in ("", "_lower", "_upper", *more)), field)
 
 
-_OF_EACH = interval_fields(True) | OF_EACH_TARGET | {"active": Field(("lead",), False)}
+_OF_EACH = interval_fields(True) | OF_EACH_TARGET
+_OF_EACH |= dict.fromkeys(("active", "suspect"), Field(("lead",), False))
 _OF_EACH |= _ends("unit_total", NUMBER, "_std_error", "_reference")
 _OF_ALL = {
     **_ends("total", NUMBER, "_std_error", "_reference"),
@@ -98,6 +99,7 @@ def impact(
 
         Over (unit, lead), each adopter's effect, in ``effect``'s form. Lead 1 is its first treated
         period, ``under_state`` is what was seen, and a lead that was not seen is NaN.
+        ``suspect`` marks a single value far off the adopter's path, which counts as it is.
         ``unit_total`` sums the leads. Over ``lead``, the ``average`` of ``n_adopters`` and the
         ``running_total``. Over ``placebo_lead``, the same average as ``placebo``, for launches
         pretended a horizon earlier. ``leading_control`` and ``leading_weight`` say which of the

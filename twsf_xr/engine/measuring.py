@@ -71,12 +71,13 @@ def _measure(
     gaps.measure(launches, cells, groups)
     if subjects.role != "adopter":
         gaps.sums.exposed = int((gaps.status == OK).sum()) * subjects.exposed
+        gaps.sums.suspect_neighbours = set(subjects.units[gaps.suspect.any(axis=1)].tolist())
         gaps.sums.unmeasured = set(subjects.units[gaps.status != OK].tolist())
         return {}, gaps.sums
     gaps.status[(gaps.status == NO_PAST) & subjects.washed_out()] = _NO_CLEAN_PAST
     active = from_starts(covered(subjects.spells, len(seen), end) * 1.0, launches, horizon) == 1
     filled = count_holes(seen[:, : min(int(times.max()) + 1, end)])
     if groups:
-        gaps.sums.note_members(groups[0], groups[1], gaps.status, active, filled)
+        gaps.sums.note_members(groups[0], groups[1], gaps.status, active, filled, gaps.suspect)
         return {}, gaps.sums
     return gaps.by_unit() | {"active": active, "filled": filled}, gaps.sums

@@ -16,6 +16,7 @@ from twsf_xr.models.twin.summed_errors import Total
 from twsf_xr.numerics.arrays import Bools, Floats, Ints, Texts, ratio
 
 ALWAYS = "treated from the first period, so there is nothing to compare with"
+SUSPECT = "suspect value"
 NO_PLACEBO = (
     "no two untreated units were seen together in two periods, so nothing shows how far a twin errs"
 )
@@ -30,12 +31,14 @@ class Sums:
     totals: dict[Hashable, Total] = field(default_factory=dict)
     weights: dict[Hashable, Floats] = field(default_factory=dict)
     """On the pool's units, summed in proportion to each twin's size."""
-    members: dict[int, tuple[str, Bools, int]] = field(default_factory=dict)
-    """For each group: why a member was not measured, when any had the policy, and their gaps."""
+    members: dict[int, tuple[str, Bools, int, Bools]] = field(default_factory=dict)
+    """For each group: why a member was not measured, when any had the policy, their gaps, and when
+    any had a suspect value."""
     exposed: int = 0
     mended: int = 0
     unmeasured: set[int] = field(default_factory=set)
     """The units that the net total should hold, and cannot."""
+    suspect_neighbours: set[int] = field(default_factory=set)
 
     def add(self, key: Hashable, total: Total, sizes: Any = None, weights: Any = None) -> None:
         self.totals[key] = self.totals[key] + total if key in self.totals else total
@@ -43,15 +46,16 @@ class Sums:
             self.weights[key] = self.weights.get(key, 0) + sizes @ np.nan_to_num(weights)
 
     def note_members(
-        self, groups: Ints, rows: Ints, status: Texts, active: Bools, filled: Ints
+        self, groups: Ints, rows: Ints, status: Texts, active: Bools, filled: Ints, suspect: Bools
     ) -> None:
         for group, row in zip(groups.tolist(), rows.tolist(), strict=True):
-            self._note(group, status[row], active[row], filled[row])
+            self._note(group, status[row], active[row], filled[row], suspect[row])
 
     def __add__(self, other: "Sums") -> "Sums":
         both = Sums(dict(self.totals), dict(self.weights), dict(self.members))
         both.exposed, both.mended = self.exposed + other.exposed, self.mended + other.mended
         both.unmeasured = self.unmeasured | other.unmeasured
+        both.suspect_neighbours = self.suspect_neighbours | other.suspect_neighbours
         for key, total in other.totals.items():
             both.add(key, total)
         for key, weights in other.weights.items():
@@ -64,9 +68,10 @@ class Sums:
         weights = self.weights.get(key, np.zeros(count))
         return weights / (weights.sum() or 1.0)
 
-    def _note(self, group: int, status: str, active: Bools, filled: int) -> None:
-        before, was, holes = self.members.get(group, (OK, active, 0))
-        self.members[group] = status if before == OK else before, was | active, holes + filled
+    def _note(self, group: int, status: str, active: Bools, filled: int, suspect: Bools) -> None:
+        before, was, holes, odd = self.members.get(group, (OK, active, 0, suspect))
+        status = status if before == OK else before
+        self.members[group] = status, was | active, holes + filled, odd | suspect
 
 
 class Figures:
@@ -138,11 +143,12 @@ class Figures:
         found = each_unit(
             observed, twins + 0 * observed, variances, whole, estimand, self.model, self.level
         )
-        reasons, active, filled = zip(
+        reasons, active, filled, suspect = zip(
             *(self.sums.members[group] for group in range(count)), strict=True
         )
         status = np.where(np.isnan(observed).all(axis=1), reasons, OK).astype(object)
-        found |= statuses(status, self.model) | {"active": np.array(active), "filled": filled}
+        found |= statuses(status, np.array(suspect), self.model)
+        found |= {"active": np.array(active), "filled": filled}
         # A group's sum is of the members that were seen, which may differ between leads.
         members = np.array([total.count for total in totals])
         return found | {"n_members": members.astype(int)}
@@ -220,9 +226,11 @@ def each_unit(
     return found | {"unit_total_reference": reference}
 
 
-def statuses(status: Texts, model: TwinModel) -> dict[str, Any]:
+def statuses(status: Texts, suspect: Bools, model: TwinModel) -> dict[str, Any]:
     flags = flag_bits({"calibration": (_ENOUGH_PLACEBOS, model.count)}) * (status == OK)
-    return {"status": status, "flags": flag_names(flags)}
+    names, odd = flag_names(flags), suspect.any(axis=1)
+    names[odd] = [", ".join(filter(None, (name, SUSPECT))) for name in names[odd]]
+    return {"status": status, "flags": names, "suspect": suspect}
 
 
 def _reach(model: TwinModel, level: float) -> float:

@@ -57,7 +57,7 @@ class TargetBatch:
         ours = (spent & (begun | leading)).sum(axis=1)
         return np.maximum(filled - ours, 0)
 
-    def mark_unseen(self, status: Texts, unseen: Bools, span: Span) -> None:
+    def mark_unseen(self, status: Texts, unseen: Any, span: Span) -> None:
         if self.spent is not None:
             mark(status, unseen & self.spent(span).any(axis=1), ALL_SPENT)
         mark(status, unseen, "no recent outcomes")

@@ -17,6 +17,8 @@ from twsf_xr.models.twin.summed_errors import total_of
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
 
 LEADING_CONTROLS = 8
+# A slipped decimal point is a factor of ten from the twin, and few launches reach half of that.
+_BEYOND_BELIEF = 5
 NO_PAST = "no outcome before its launch"
 _WASHED_OUT = "no other unit was untreated and past its washout at its launch; lower `washout`"
 
@@ -86,7 +88,7 @@ class Gaps:
             self.amounts = fit.responses.of(clean, np.zeros(len(clean), int), np.nan_to_num(design))
             self.history = fit.responses.remove(clean, self.amounts)
         self.twins, self.variances = np.full(observed.shape, np.nan), np.zeros(observed.shape)
-        self.of_totals = np.zeros((len(units), 1))
+        self.of_totals, self.suspect = np.zeros((len(units), 1)), np.zeros(observed.shape, bool)
         self.weights = np.zeros((len(units), len(fit.units)))
 
     def measure(self, launches: Ints, cells: Cells, groups: Any) -> None:
@@ -119,7 +121,7 @@ class Gaps:
         if question.controls is not None:
             weights = np.where((self.status == OK)[:, None], self.weights, np.nan)
             found["weight"] = _on_controls(weights, self.fit.units, question.controls)
-        return found | figures.statuses(self.status, model)
+        return found | figures.statuses(self.status, self.suspect, model)
 
     def _after_launch(self, at: int, rows: Ints, wanted: Cells, groups: Any) -> None:
         launch, size = self.fit.launches[at], len(self.fit.units)
@@ -127,6 +129,8 @@ class Gaps:
         self.sums.mended += int(made.mended.sum()) * (wanted.role != "net")
         self.twins[rows], self.weights[rows] = made.twins, launch.mean_weights(made, size)
         known = np.isfinite(self.observed[rows] - made.twins)
+        if wanted.role != "net":
+            self.suspect[rows] = known & self._suspect(at, rows, made.twins, wanted.running)
         scales = np.where(known, made.scales, 0.0)
         whole = Estimand("weights", np.ones((1, scales.shape[1])))
         self.variances[rows] = self.question.estimand.variance(scales, launch.kernel)
@@ -138,6 +142,22 @@ class Gaps:
             )
             sizes = np.nansum(made.slopes[some] * cells, axis=1)
             self.sums.add(key, total, sizes, self.weights[own])
+
+    def _suspect(self, at: int, rows: Ints, twins: Floats, running: Bools) -> Bools:
+        """(unit, lead): the single values that would be mended, had they come before the launch."""
+        settings, first = self.fit.model.settings, self.fit.launches[at].first
+        leads = min(twins.shape[1], self.clean.shape[1] - at)
+        after, found = self.observed[rows, :leads], np.zeros(twins.shape, bool)
+        if self.fit.responses is not None:
+            after = self.fit.responses.remove(after, self.amounts[rows, at : at + leads])
+        seen = np.hstack([self.history[rows, first:at], after])
+        values = settings.scale.forward(seen, settings.scale.sizes(seen))
+        some, likely = settings.outliers.mended(seen, values, first, settings.scale)
+        found[some, :leads] = np.abs(likely - seen[some])[:, -leads:] > 0
+        # A lone step where the policy starts or ends is its effect, unless it is beyond belief.
+        edge = np.diff(running, axis=1, prepend=False)
+        less, more = np.sort(np.abs([self.observed[rows], twins]), axis=0)
+        return found & (~edge | (more > _BEYOND_BELIEF * less))
 
     def _before_launch(self, at: int, rows: Ints) -> None:
         """The placebo: the same units, had they launched a horizon earlier."""
@@ -189,10 +209,16 @@ def summarise(
 
 
 def _net_status(sums: Sums, label: Callable[[Ints], list[object]]) -> str:
-    if not sums.unmeasured:
-        return OK
-    names = listed(sorted(label(np.array(list(sums.unmeasured))), key=str))
-    return f"leaves out {names}, for want of a control, or of outcomes before and after exposure"
+    faults = {
+        "leaves out {}, for want of a control or of outcomes around the exposure": sums.unmeasured,
+        "holds a suspect value of {}": sums.suspect_neighbours,
+    }
+    found = [
+        fault.format(listed(sorted(label(np.array(list(units))), key=str)))
+        for fault, units in faults.items()
+        if units
+    ]
+    return ", and ".join(found) or OK
 
 
 def _sets(cells: Cells, question: Question, known: Bools, groups: Any, rows: Ints) -> Any:
