@@ -56,7 +56,8 @@ def design(
         outcome and ``n_controls``. ``member`` says over (design, unit) who is in each test, and
         ``power`` is over (design, lift). ``size_ratio`` is the members' mean size over the other
         units' median, and ``flags`` says how they are unlike those. ``observed`` and ``twin`` are
-        their total and its twin over the recent past.
+        their total and its twin over the recent past. ``filled`` and ``controls_filled`` count
+        the missing outcomes that were filled in.
 
     Examples
     --------
@@ -127,7 +128,7 @@ def _variables(
         row[each["members"]] = True
     own = ("detectable", "relative_error", "periods", "n_controls", "size_ratio", "flags")
     variables: dict[str, Any] = {"member": (("design", "unit"), member)}
-    variables |= {name: ("design", column(name)) for name in own}
+    variables |= {name: ("design", column(name)) for name in (*own, "filled", "controls_filled")}
     variables["n_units"] = "design", member.sum(axis=1)
     variables["share"] = "design", column("outcome") / whole
     variables["cost"] = "design", column("cost") * (1 if priced else np.nan)

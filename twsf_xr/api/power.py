@@ -12,11 +12,12 @@ from twsf_xr.engine.fitting import Fit
 from twsf_xr.engine.forecasts import refuse_all_missing, row_labels
 from twsf_xr.engine.job import Job
 from twsf_xr.engine.over_targets import over_targets
-from twsf_xr.engine.variables import NUMBER, TEXT, Field
+from twsf_xr.engine.variables import COUNT, NUMBER, TEXT, Field
 from twsf_xr.errors import InfeasibleError, TwsfError, advising
 from twsf_xr.intervals.detection import PowerForecaster
 from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats
+from twsf_xr.numerics.gaps import count_holes
 from twsf_xr.panel.layout import layout_of
 from twsf_xr.prepare.declarations import Groups, Labels, PowerArguments
 from twsf_xr.prepare.exposure import describe_exposure
@@ -31,6 +32,7 @@ _FIELDS = {
     "detectable": NUMBER,
     "relative_error": NUMBER,
     "status": TEXT,
+    "filled": COUNT,
 }
 
 
@@ -61,7 +63,8 @@ def power(
     xarray.Dataset
         ``power`` over (unit, lift) or (group, lift). At no lift it is one less ``level``.
         ``detectable`` is the least lift with 80% power, and ``relative_error`` is the standard
-        error of the total over its size.
+        error of the total over its size. ``filled`` and ``controls_filled`` count the missing
+        outcomes that were filled in.
 
     Examples
     --------
@@ -89,7 +92,7 @@ def power(
         for layer, read in job.read([(layout.control, plan.units, (0, plan.end))]).items()
     }
     spans, sizes = [[(0, plan.end)]], {"lift": len(lifts)}
-    records = {"dof": NUMBER}
+    records = {"dof": NUMBER, "controls_filled": COUNT}
     variables = over_targets(job, chosen, fits, spans, _FIELDS, records, sizes, exposure.washout)
     coords = row_labels(layout, chosen) | {"lift": lifts, "origin": job.times((), last)}
     result = job.dataset("power", variables, coords)
@@ -110,6 +113,8 @@ def _fit(
         if strict:
             raise
         return Fit(plan.end - 1, fault=str(error))
-    barring = barring[:, plan.units.searchsorted(units[prospect.now.window.controls])].tocsr()
+    controls = prospect.now.window.controls
+    barring = barring[:, plan.units.searchsorted(units[controls])].tocsr()
+    filled = count_holes(pool.outcomes, pool.clean)[controls].sum()
     forecaster = PowerForecaster(prospect, lifts, responses, barring)
-    return Fit(plan.end - 1, forecaster, {"dof": prospect.chances.dof})
+    return Fit(plan.end - 1, forecaster, {"dof": prospect.chances.dof, "controls_filled": filled})

@@ -8,6 +8,7 @@ from twsf_xr.engine.job import Job
 from twsf_xr.errors import InfeasibleError, advising
 from twsf_xr.intervals.designs import Ground, Rows, Search, sample_controls, shortlist
 from twsf_xr.numerics.arrays import Floats, average
+from twsf_xr.numerics.gaps import count_holes
 from twsf_xr.panel.layout import Spells
 from twsf_xr.prepare.constraints import Constraints
 from twsf_xr.prepare.exposure import Exposure, covered, spells_of
@@ -57,12 +58,10 @@ def _chunks(job: Job, end: int, exposure: Exposure, wanted: Constraints) -> list
 
 
 def _rows(read: Outcomes, touched: Spells, end: int, units: Any, *limits: Any) -> Rows:
-    outcomes = read.take(units, (0, end))
-    outcomes = np.where(
-        ~covered(touched, len(units), end) & np.isfinite(outcomes), outcomes, np.nan
-    )
+    outcomes, clean = read.take(units, (0, end)), ~covered(touched, len(units), end)
+    outcomes = np.where(clean & np.isfinite(outcomes), outcomes, np.nan)
     own = np.zeros(len(units)) if read.own_regressors is None else read.own_regressors[1]
-    return Rows(units, outcomes, own, *limits)
+    return Rows(units, outcomes, own, count_holes(outcomes, clean), *limits)
 
 
 def _sample(rows: Rows) -> tuple[Rows, float]:

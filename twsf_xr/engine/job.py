@@ -125,7 +125,8 @@ class Job:
         described |= {"outcome": str(panel.name)} if panel.name is not None else {}
         described |= {"timezone": zone} if zone else {}
         times = self.layout.calendar.times
-        if times.dtype.kind != "M" or "time" not in coords:  # Otherwise its own times show it.
+        # Otherwise its own times show it. A group with several launches has none.
+        if times.dtype.kind != "M" or "time" not in coords or coords["time"].isnull().any():
             described["period"] = period_of_times(times.to_numpy(), zone)
         for name, variable in kept.items():
             kept[name] = variable.to_base_variable()

@@ -6,9 +6,10 @@ import numpy as np
 
 from twsf_xr.intervals.features import OK
 from twsf_xr.intervals.figures import Sums
-from twsf_xr.intervals.twin_gaps import NO_PAST, Cells, Gaps, Question, TwinFit, count_holes
+from twsf_xr.intervals.twin_gaps import NO_PAST, Cells, Gaps, Question, TwinFit
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.numerics.arrays import Ints, from_starts
+from twsf_xr.numerics.gaps import count_holes
 from twsf_xr.prepare.exposure import covered
 from twsf_xr.prepare.pool_plan import PoolPlan
 from twsf_xr.prepare.selection import Membership

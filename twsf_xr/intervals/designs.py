@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     units: Ints
     outcomes: Floats
     own_regressors: Floats
+    filled: Ints
     included: Bools
     eligible: Bools
     may_control: Bools
@@ -133,6 +134,7 @@ class Search:
 
     def _design(self, members: Ints, error: float, amounts: Floats, shown: int) -> dict[str, Any]:
         rows, candidates, chances = self.rows, self.candidates, self.prospect.chances
+        controls = candidates.is_control & (amounts == 0)
         return {
             "members": rows.units[members],
             "detectable": error * chances.least_shift,
@@ -141,7 +143,9 @@ class Search:
             "periods": self.prospect.settings.horizon,
             "cost": self.limits.costs[members].sum(),
             "outcome": average(rows.outcomes[members]).sum(),
-            "n_controls": int((candidates.is_control & (amounts == 0)).sum()),
+            "n_controls": int(controls.sum()),
+            "filled": rows.filled[members].sum(),
+            "controls_filled": rows.filled[controls].sum(),
             **_beside_the_twin(candidates, rows, members, amounts, shown),
             **_beside_the_rest(candidates.units, members, candidates.is_control),
         }

@@ -9,6 +9,7 @@ from twsf_xr.intervals.protocol import TargetBatch
 from twsf_xr.models.regressors import Responses
 from twsf_xr.models.twin.prospect import Prospect
 from twsf_xr.numerics.arrays import Floats, cut, ratio
+from twsf_xr.numerics.gaps import count_holes
 
 
 class PowerForecaster:
@@ -31,6 +32,7 @@ class PowerForecaster:
         mark(status, np.isinf(history).any(axis=1), "an infinity in its history")
         recent = self.prospect.now.window.first, self.end
         batch.mark_unseen(status, np.isnan(cut(history, recent)).all(axis=1), recent)
+        filled = batch.missing(count_holes(cut(history, recent)), recent, leading=False)
         history = np.where((status == OK)[:, None], history, 0.0)
         if self.responses is not None and batch.design is not None:
             history = self.responses.split(history, np.nan_to_num(batch.design))[0]
@@ -40,7 +42,7 @@ class PowerForecaster:
         linear |= {name: own[name] for name in ("slope", "level")}
         barred = self.barring[batch.units].toarray() * 1.0
         squared = {"shape": own["slope"] ** 2 * own["shape"], "barred": barred}
-        return [Features(linear, squared, status, none, none)]
+        return [Features(linear, squared, status, filled, none)]
 
     def finish(self, features: list[Features]) -> dict[str, Any]:
         """A group is compared as one unit, with the controls that it leaves."""
@@ -66,4 +68,5 @@ class PowerForecaster:
             "detectable": error * self.prospect.chances.least_shift,
             "relative_error": error,
             "status": status,
+            "filled": own.filled,
         }

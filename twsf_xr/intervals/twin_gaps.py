@@ -15,6 +15,7 @@ from twsf_xr.models.regressors import Influence, Responses
 from twsf_xr.models.twin.launches import Launch, TwinModel, TwinPaths
 from twsf_xr.models.twin.summed_errors import total_of
 from twsf_xr.numerics.arrays import Bools, Floats, Ints
+from twsf_xr.numerics.gaps import count_holes
 
 LEADING_CONTROLS = 8
 # A slipped decimal point is a factor of ten from the twin, and few launches reach half of that.
@@ -197,7 +198,7 @@ def summarise(
     found["leading_control"] = [*map(str, label(fit.units[leading])), *[""] * blanks]
     found["leading_weight"] = [*weights[leading], *[np.nan] * blanks]
     found["n_controls"] = np.count_nonzero(weights)
-    found["controls_filled"] = count_holes(np.where(model.pool.clean, model.pool.outcomes, 0.0))[
+    found["controls_filled"] = count_holes(model.pool.outcomes, model.pool.clean)[
         weights != 0
     ].sum()
     if question.groups:
@@ -245,12 +246,6 @@ def _sets(cells: Cells, question: Question, known: Bools, groups: Any, rows: Int
         for group in np.unique(number).tolist():
             some = rows.searchsorted(members[number == group])
             yield ("group", group), some, ones[some] * weights[number == group, None]
-
-
-def count_holes(outcomes: Floats) -> Ints:
-    """How many are missing after each row's first."""
-    missing = np.isnan(outcomes)
-    return missing.sum(axis=1) - missing.argmin(axis=1) - missing.all(axis=1) * missing.shape[1]
 
 
 def _around(values: Floats, first: int, count: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Floats, rms, spread_out, squares
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, rms, spread_out, squares
 from twsf_xr.numerics.ranks import rank_by_rule
 from twsf_xr.numerics.spectral import all_factors
 
@@ -66,3 +66,9 @@ def complete(matrix: Floats) -> Floats:
         loadings = weighted_fit(filled, weights, factors, 0.0)
         filled = np.where(told, loadings @ factors.T, filled)
     return np.where(missing, filled * size, matrix)
+
+
+def count_holes(outcomes: Floats, wanted: Bools | bool = True) -> Ints:
+    """How many of the ``wanted`` cells are missing after each row's first outcome."""
+    missing = np.isnan(outcomes)
+    return (missing & wanted & np.logical_or.accumulate(~missing, axis=1)).sum(axis=1)
