@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from planted import as_panel, sales
 from report.report_cases import result_of
 from report.report_helpers import cells, curves, figures_closed, prose  # noqa: F401
 
@@ -34,3 +35,12 @@ def test_the_plot_has_the_best_of_each_size_and_length_and_the_twin():
     least = [pairs.where(designs.periods == length).min() for length in (4, 8)]
     np.testing.assert_allclose(curves(lifts)["2 units"], least)
     np.testing.assert_allclose(curves(twin)["their twin"], designs.twin.sel(design=1))
+
+
+@pytest.mark.parametrize(("analysis", "options"), [(tw.design, {"size": 2}), (tw.power, {})])
+def test_a_plan_warns_that_blanks_may_be_zeros_and_a_spell_is_no_blank(analysis, options):
+    outcomes = as_panel(sales(8, 40)[1]).sum("state")
+    panel = tw.from_array(outcomes, adoption={"u00": (10, 12)}, reversals="keep")
+    assert "blank" not in prose(analysis(panel, 4, **options))
+    text = prose(analysis(panel.where(panel.time != 30), 4, **options))
+    assert "If a blank means zero" in text and "find no problem" not in text

@@ -61,3 +61,11 @@ def test_the_report_draws_the_traits(tmp_path):
         result_of("traits"), panel_for("traits"), tmp_path / "a.html", backtest=False
     )
     assert "How each trait changes the effect" in Page(path.read_text("utf-8")).texts
+
+
+def test_untreated_units_neither_stop_nor_have_a_plan_without_the_policy():
+    panel, asked = panel_for("impact"), {"state": "control", "model": "launch"}
+    assert "withholding the policy" in prose(panel.twsf.effect(2, reference="treated", **asked))
+    plan = {"duration": 1, "schedule": panel.time.values[-1] + 1}
+    text = prose(panel.twsf.forecast(2, state="control", **plan))
+    assert "policy runs" not in text and "schedule" not in text

@@ -16,7 +16,7 @@ from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.results import BOUNDS, estimand_of, leads_of, loaded, narrowed, target_dim
 from twsf_xr.report.totals import per_period
 
-_OF_A_CELL = (*BOUNDS, "under_state", "under_reference", "active", "n_members")
+_OF_A_CELL = (*BOUNDS, "under_state", "under_reference", "active", "suspect", "n_members")
 _OF_A_ROW = ("status", "flags", "unit_total")
 _OF_A_LEAD = ("average", "n_adopters", "running_total")
 _ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper", "base": "_reference"}
@@ -49,8 +49,11 @@ class Measured:
         self.from_the_launch = has_every_lead(result)
         self.all_leads = self.from_the_launch and result.sizes["lead"] == result.attrs["horizon"]
         self.whole = self.everyone and self.all_leads
-        self.added_up = self.from_the_launch or estimand_of(result) != "path"
-        """Whether totals run from the launch. Otherwise they are of the last lead alone."""
+        steps, by_period = np.diff(leads_of(result)), estimand_of(result) == "path"
+        self.later_run = by_period and not self.from_the_launch and set(steps) == {1}
+        """Whether its totals are over several leads in a row, which begin after the first."""
+        self.added_up = self.from_the_launch or self.later_run or not by_period
+        """Otherwise its totals are of the last lead alone."""
 
     def figure(self, name: str, base: str | None = None) -> xr.Dataset:
         """A variable with its ends and its reference."""
@@ -102,6 +105,8 @@ class Measured:
             each = self.figure("average") * result["n_adopters"]
             if not self.added_up:
                 return self._totals(each.isel(lead=-1, drop=True))
+            if self.later_run:
+                return self._totals(each.sum(min_count=1)).assign(wide=True)
             sums["base"] = each["base"].sum()
         if self.everyone and self.added_up and "running_total" in result:
             last = self.figure("running_total").isel(lead=-1, drop=True)

@@ -176,7 +176,8 @@ def policy_of(result: xr.Dataset) -> str:
     """The states that ``result`` is under, and the one that they are compared with."""
     states, reference = states_of(result), result.attrs.get("reference", CONTROL)
     if states == [CONTROL] and reference != CONTROL:
-        return f"stopping {state_name(reference)}"
+        verb = "stopping" if result.attrs.get("stopping") else "withholding"
+        return f"{verb} {state_name(reference)}"
     name = named([state_name(state) for state in states])
     return name if reference == CONTROL else f"{name} in place of {state_name(reference)}"
 

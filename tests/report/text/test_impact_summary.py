@@ -136,3 +136,33 @@ def test_periods_are_named_though_the_first_group_has_no_common_launch():
     panel = rollout(units=14, times=pd.date_range("2022-01-07", periods=104, freq="7D")).panel
     result = panel.twsf.impact(2, groups={"mixed": ["u00", "u07"], "one": ["u01"]})
     assert result.origin.isnull().values.tolist() == [True, False] and "2 weeks" in opening(result)
+
+
+def test_periods_are_named_though_no_group_has_one():
+    panel = rollout(units=14, times=pd.date_range("2022-01-07", periods=104, freq="7D")).panel
+    assert "2 weeks" in opening(panel.twsf.impact(2, groups={"mixed": ["u00", "u07"]}))
+
+
+@pytest.mark.parametrize("units", [slice(None), ["u01", "u02"], "u01"])
+def test_later_leads_are_added_up_unless_some_are_skipped(units):
+    result = result_of("impact").sel(unit=units)
+    later = result.sel(lead=slice(2, 4))
+    assert "in total over periods 2 to 4" in opening(later) and "outer limits" in opening(later)
+    assert figures(opening(later))[0] == pytest.approx(later.estimate.sum().item(), rel=0.005)
+    assert "not added up" in prose(result.sel(lead=[2, 4]))
+
+
+@pytest.mark.parametrize("options", [{}, {"estimand": "mean"}, {"groups": {"g": ["u00", "u01"]}}])
+def test_a_wild_value_is_named(options):
+    panel = rollout(units=14).panel.copy()
+    panel.loc[{"unit": "u01", "time": 36}] *= 100
+    result = panel.twsf.impact(4, **options)
+    text = prose(result)
+    assert re.search("(u01|Group g) has a value far off its path in period 3", text)
+    assert "with care" in text and "Suspect value" not in text
+    assert "far off" in prose(result.sel(lead=3)) and "far off" not in prose(result.sel(lead=2))
+
+
+def test_what_the_net_total_lacks_is_said():
+    result = result_of("campaign").assign(net_total_status="leaves out 'u09'")
+    assert "The net total leaves out 'u09'" in prose(result) and "with care" in prose(result)

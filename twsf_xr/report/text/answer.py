@@ -149,7 +149,7 @@ def _way_to_narrow(one: xr.Dataset, summed: bool) -> str:
 
 
 def interval_sentence(one: xr.Dataset, way: str) -> str:
-    """``way`` is what to do if only the interval's outer limits are known."""
+    """``way`` is what to do if only the interval's outer limits are known, if anything helps."""
     if np.isnan(one["lower"] + one["upper"]):
         return "It has no interval."
     ends = " to ".join(figures(one)[1:])
@@ -159,8 +159,8 @@ def interval_sentence(one: xr.Dataset, way: str) -> str:
         ends = f"{percent} ({ends} in logs)" if is_in_logs(one) else f"{ends} ({percent})"
     text = f"The {wording.interval_of(one)}{' for the change' * is_effect(one)} "
     if one.get("wide", False):
-        text += f"lies somewhere within {ends}, which are only outer limits; "
-        return f"{text}for the interval itself, {way}."
+        text += f"lies somewhere within {ends}, which are only outer limits"
+        return f"{text}; for the interval itself, {way}." if way else f"{text}."
     if is_effect(one) and one["lower"] < 0 < one["upper"]:
         ends += ", so there may be no effect, or the opposite one"
     return f"{text}runs from {ends}."

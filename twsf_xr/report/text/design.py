@@ -50,6 +50,7 @@ def summarise_design(result: xr.Dataset) -> Summary:
         )
     doubts = _unlike(best)
     alike = "" if doubts else "the test's units are like the rest in size and growth"
+    doubts += cautions.of_the_fit(best)
     return Summary(
         f"Design of a test on {outcome}",
         [f"{text}."],

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.special import bdtrc
 
 from twsf_xr.intervals.features import OK
+from twsf_xr.intervals.figures import SUSPECT
 from twsf_xr.report import wording
 from twsf_xr.report.frame import tidy
 from twsf_xr.report.layers import first_layers
@@ -20,7 +21,7 @@ from twsf_xr.report.text.tables import estimate_columns, evenly, table
 from twsf_xr.report.wording import counted, numbers, percents
 
 _LEADS_SHOWN, _CONTROLS_NAMED = 8, 5
-_MUCH_OF_IT = 0.5
+_MUCH_OF_IT, _SLIGHT = 0.5, 0.1
 _TWIN = (
     "Each adopter is compared with its twin: a mix of untreated units that shows what would have "
     "happened without the policy."
@@ -34,13 +35,16 @@ def summarise_impact(result: xr.Dataset, most: int = MOST_ROWS) -> Summary:
     for name, layer in layers:
         found = Measured(layer)
         record, doubt = _before_the_launch(found)
+        doubt = [*_suspects(found), *doubt, *_in_the_net(found), *_few_at_the_end(found)]
         opening.append(wording.about(name, _answer(found)))
         more += [wording.about(name, text) for text in _more(found) if text]
-        doubts += [wording.about(name, text) for text in (*doubt, *_few_at_the_end(found))]
+        doubts += [wording.about(name, text) for text in doubt]
         method += [wording.about(name, text) for text in _controls(found)]
         tables += [t._replace(caption=wording.about(name, t.caption)) for t in _tables(found, most)]
         records.append(record)
     rows, label = tidy(result, ["status", "flags"]), found.label
+    if "suspect" in result:  # These have been named already.
+        rows["flags"] = rows["flags"].str.removesuffix(SUSPECT).str.removesuffix(", ")
     doubts += cautions.failures(rows, label, noun) + cautions.flags(rows, label, noun, result)
     doubts += cautions.of_the_fit(result)
     return Summary(
@@ -61,6 +65,8 @@ def span_of(found: Measured) -> str:
     launch = "the launch" if spell == 1 else f"the start of spell {spell}"
     if not found.added_up:
         return f"{wording.at_lead(leads_of(result)[-1], result)} from {launch} alone"
+    if found.later_run:
+        return f"over {period_of(result)}s {wording.extent(leads_of(result))} from {launch}"
     uneven = periods.where(periods > 0).min() < periods.max()
     span = wording.periods(periods.max(), result).replace("1 ", "first ", int(periods.max() == 1))
     return f"over {'up to' if uneven else 'the'} {span} from {launch}"
@@ -87,7 +93,8 @@ def _answer(found: Measured) -> str:
         return f"{text}It has no interval, since {why}."
     several = not found.everyone and found.rows.sizes[found.label] > 1
     way = "just these adopters as `targets`" if several else "estimand='cumulative'"
-    return text + interval_sentence(one, f"measure again with {way}")
+    way = "" if found.later_run else f"measure again with {way}"
+    return text + interval_sentence(one, way)
 
 
 def _moved(one: xr.Dataset) -> str:
@@ -130,6 +137,8 @@ def _more(found: Measured) -> list[str]:
         )
     if share(found.total).isnull() and not is_in_logs(result) and not doubt_about_logs(result):
         first.append("No percentage is given, since the outcome could be zero or below.")
+    if not found.added_up and result.sizes["lead"] > 1:
+        first.append(f"The selection skips some {period}s, so they are not added up.")
     if not found.whole:
         first.append(
             "This is a selection, so the p-value and other figures of the whole are left out."
@@ -155,10 +164,37 @@ def _neighbours(found: Measured) -> str:
     spillover = found.figure("spillover").assign_attrs(estimand="mean")
     text = f"In the {counted(result['n_exposed'], 'untreated neighbour')}, the spill-over was "
     text += f"{_signed(spillover)} per unit and {period_of(result)}."
-    if is_in_logs(result):
+    if is_in_logs(result) or not found.has("net_total"):
         return text
     doubt = ", which may be none" * bool(net["lower"] < 0 < net["upper"])
     return f"{text} With it, the net total is {_signed(net)}{doubt}."
+
+
+def _in_the_net(found: Measured) -> list[str]:
+    if not found.has("net_total_status") or (why := found.result["net_total_status"].item()) == OK:
+        return []
+    return [f"The net total {wording.printable(why)}. Mend the data for these if you can."]
+
+
+def _suspects(found: Measured) -> list[str]:
+    """The single values that lie far off their paths, by the one that weighs most."""
+    result = found.result
+    if "suspect" not in result or not (marked := result["suspect"].astype(bool)).any():
+        return []
+    periods = found.single_periods
+    sizes = abs(periods["estimate"]).where(marked, -1).fillna(0)
+    row, lead = np.unravel_index(np.argmax(sizes.to_numpy()), sizes.shape)
+    worst = periods.isel({found.label: row, "lead": lead})
+    text = f"{wording.name_of(worst, first=True)} has a value far off its path "
+    text += f"{wording.at_lead(worst['lead'].item(), result)} from the launch"
+    if np.isfinite(worst["estimate"]):
+        seen, twin = (wording.number(worst[n].item()) for n in ("under_state", "under_reference"))
+        text += f": {seen}, where its twin has {twin}"
+    if more := int(marked.sum()) - 1:
+        text += f". `suspect` marks {more:,} more"
+    text += ". Such a value counts as it is. If it is a mistake, correct it or set it to NaN."
+    slight = sizes.where(marked).sum() < _SLIGHT * abs(periods["estimate"].sum())
+    return [cautions.Aside(text) if slight and worst["estimate"].notnull() else text]
 
 
 def _before_the_launch(found: Measured) -> tuple[str, list[str]]:

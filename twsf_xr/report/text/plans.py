@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from twsf_xr.panel.layout import CONTROL
 from twsf_xr.report import wording
 from twsf_xr.report.percentages import is_in_logs
 from twsf_xr.report.records import recorded
-from twsf_xr.report.results import target_dim
+from twsf_xr.report.results import states_of, target_dim
 from twsf_xr.report.wording import counted, number
 
 
 def schedule(result: xr.Dataset) -> list[str]:
-    if "launch" not in result.coords:
+    if "launch" not in result.coords or _without_the_policy(result):
         return []
     launches = np.ravel(result["launch"])
     times = np.unique(launches[~pd.isna(launches)])
@@ -29,7 +30,7 @@ def schedule(result: xr.Dataset) -> list[str]:
 def ending(totals: xr.Dataset) -> list[str]:
     """Of one layer of ``final_totals``."""
     duration, found = totals.attrs.get("duration"), []
-    if duration is None and not totals.attrs.get("stopping"):
+    if (duration is None and not totals.attrs.get("stopping")) or _without_the_policy(totals):
         return []
     if duration is not None:
         span = (
@@ -74,3 +75,7 @@ def spillover(totals: xr.Dataset) -> list[str]:
 def _can_be_added(totals: xr.Dataset) -> bool:
     overlap = target_dim(totals) == "group" and totals["estimate"].size > 1
     return not (overlap or is_in_logs(totals) or "probability" in totals)
+
+
+def _without_the_policy(result: xr.Dataset) -> bool:
+    return {*states_of(result), result.attrs.get("reference", CONTROL)} == {CONTROL}

@@ -13,15 +13,16 @@ from twsf_xr.report.text.tables import evenly, label_columns, table
 from twsf_xr.report.wording import percents
 
 ENOUGH_POWER = 0.8
+_FILLED = ("filled", "controls_filled")
 _MOST_LIFTS, _BEST_OF_MANY = 6, 10
 
 
 def summarise_power(result: xr.Dataset, most: int = MOST_ROWS) -> Summary:
-    result = loaded(narrowed(result, ("power", "detectable", "status")))
+    result = loaded(narrowed(result, ("power", "detectable", "status"), _FILLED))
     label, noun = target_dim(result), wording.target_noun(result)
     layers, notes = first_layers(result, "power")
     paragraphs = [wording.about(name, _answer(layer)) for name, layer in layers]
-    doubts = cautions.failures(tidy(result, ["status"]), label, noun)
+    doubts = cautions.failures(tidy(result, ["status"]), label, noun) + cautions.of_the_fit(result)
     if result["power"].max() < ENOUGH_POWER:
         way = "put more units in a group" if label == "group" else "test several with `groups`"
         doubts.append(
