@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same
 from numpy.testing import assert_allclose
@@ -156,3 +157,14 @@ def test_neighbours_are_never_in_one_test_unless_both_are_included(panel):
     assert forced.member.sel(unit=labels(2)).all() and not forced.member.sel(unit="u02").any()
     with pytest.warns(tw.TwsfWarning, match="No test of 2 units"):
         panel.twsf.design(8, size=[1, 2], neighbours=near, exclude=labels(14)[3:])
+
+
+def test_it_promises_nothing_where_washouts_leave_no_time_to_judge_by():
+    values, on = sales(20, 80)[1], np.zeros((20, 80), bool)
+    for row in range(20):
+        on[row, 10 + row % 10 : 78 : 10] = True
+    table = pd.DataFrame({"y": values.ravel(), "on": on.ravel()})
+    table["unit"], table["time"] = np.divmod(np.arange(on.size), 80)
+    columns = {"unit": "unit", "time": "time", "outcome": "y", "treatment": "on"}
+    with pytest.raises(tw.TwsfError, match="washout"):
+        tw.from_frame(table, **columns, reversals="keep").twsf.design(8, size=1, washout=9)

@@ -173,3 +173,10 @@ def test_one_donors_clear_lift_is_kept_with_a_wide_interval():
     found = mean_effect(rollout(step, [60], noise=0.002, drift=0).panel)
     assert_allclose(found.relative, 0.1, atol=0.005)
     assert (found.relative_upper > 0.15).all()
+
+
+def test_a_unit_that_lies_below_zero_gets_an_effect_too():
+    values = sales(60, 60)[1]
+    values[-1] -= 1.1 * values[-1].mean()
+    found = as_panel(lifted(values, [40] * 8, step), [40] * 8).twsf.effect(4, targets=["u59"])
+    assert (found.lower < found.upper).all() and (found.estimate > 0).all()

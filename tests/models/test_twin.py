@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planted import as_panel, held
+from planted import as_panel, held, sales
 
 from twsf_xr.models.twin.ridge import Ridge
-from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, time_weights
+from twsf_xr.models.twin.variogram import Variogram, fill_by_kriging, shared_path, time_weights
 
 MIXED = Variogram((0.3, 0.2, 0.3, 0.1, 0.1), (4,))
 
@@ -188,3 +188,45 @@ def test_a_short_or_interrupted_past_widens_the_interval():
     values = markets(0, 20, 80, 0.03)
     values[4, :77] = np.nan
     assert as_panel(values).twsf.power(4).detectable.idxmax() == "u04"
+
+
+def lift_and_reach(values, adopters=1):
+    """Of the last ten periods, in which nothing happened."""
+    found = as_panel(values, [values.shape[1] - 10] * adopters).twsf.impact(10)
+    return found.overall_relative.item(), (
+        found.overall_relative_upper - found.overall_relative
+    ).item()
+
+
+@pytest.mark.parametrize("factor", [0, 2])
+def test_the_past_before_an_opening_or_a_merger_is_not_read(factor):
+    values = sales(25, 100, drift=0)[1]
+    lift, reach = lift_and_reach(values)
+    values[0, :30] *= factor
+    assert_allclose(lift_and_reach(values), (lift, reach), atol=0.005)
+
+
+def test_a_region_that_wanders_alone_starts_from_its_latest_periods():
+    found = []
+    for seed in range(16):
+        values = sales(24, 100, seed, noise=0.03, drift=0)[1]
+        values[:4] *= np.exp(np.random.default_rng(seed + 99).normal(0, 0.012, 100).cumsum())
+        found.append(lift_and_reach(values, 4))
+    lifts, reaches = np.abs(found).T
+    assert np.sqrt(np.mean(lifts**2)) < 0.035 and np.mean(lifts < reaches) > 0.7
+
+
+def test_controls_that_are_copies_count_once():
+    values = sales(15, 60)[1]
+    values[-1] = 0
+    assert_allclose(
+        lift_and_reach(values[[*range(15), *[14] * 9]]), lift_and_reach(values), rtol=0.15
+    )
+
+
+def test_the_shared_path_does_not_drift_where_half_the_values_are_missing():
+    rng = np.random.default_rng(0)
+    path = rng.normal(size=200).cumsum()
+    values = path + rng.normal(size=(20, 1)) + rng.normal(0, 0.1, (20, 200))
+    values[rng.random(values.shape) < 0.5] = np.nan
+    assert np.std(shared_path(values, Variogram((1, 0, 0, 0, 0), ())) - path) < 0.1

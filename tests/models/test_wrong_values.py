@@ -69,3 +69,13 @@ def test_a_wrong_last_value_widens_the_level_and_leaves_the_lift_readable(factor
     assert (found.under_reference_std_error > 5 * clean.under_reference_std_error).all()
     assert (found.lower > 0).all()
     np.testing.assert_allclose(found.relative, clean.relative, atol=0.03)
+
+
+@pytest.mark.parametrize("factor", [0, 10])
+def test_a_wrong_value_at_a_donors_launch(factor):
+    panel = rollout(step).panel.copy(deep=True)
+    clean = panel.twsf.effect(4, model="launch")
+    panel.loc[{"unit": "u00", "time": 30}] *= factor
+    found = panel.twsf.effect(4, model="launch")
+    assert found.n_mended == 1
+    np.testing.assert_allclose(found.std_error, clean.std_error, rtol=0.15)

@@ -61,7 +61,7 @@ def _rows(read: Outcomes, touched: Spells, end: int, units: Any, *limits: Any) -
     outcomes, clean = read.take(units, (0, end)), ~covered(touched, len(units), end)
     outcomes = np.where(clean & np.isfinite(outcomes), outcomes, np.nan)
     own = np.zeros(len(units)) if read.own_regressors is None else read.own_regressors[1]
-    return Rows(units, outcomes, own, count_holes(outcomes, clean), *limits)
+    return Rows(units, outcomes, clean, own, count_holes(outcomes, clean), *limits)
 
 
 def _sample(rows: Rows) -> tuple[Rows, float]:

@@ -14,9 +14,8 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
-from tqdm.dask import TqdmCallback
 
-from twsf_xr._progress import progress_bar
+from twsf_xr._progress import progress_bar, task_bar
 from twsf_xr.engine.cluster import active_client, results_of, submitted
 from twsf_xr.engine.threads import one_blas_thread, one_blas_thread_here
 from twsf_xr.numerics.arrays import Ints, Span
@@ -137,7 +136,7 @@ class LazyRunner(Runner):
         delayed, bar = [self._delayed(each) for each in results], {"desc": doing, "unit": "step"}
         if (client := active_client()) is not None:
             return results_of(client, client.compute(delayed), **bar, **_BAR)
-        with TqdmCallback(tqdm_class=progress_bar, **bar, **_BAR):
+        with task_bar(**bar, **_BAR):
             return list(dask.compute(*delayed))
 
     def many(self, results: Sequence[Any]) -> Any:

@@ -26,6 +26,7 @@ class Rows(NamedTuple):
 
     units: Ints
     outcomes: Floats
+    clean: Bools
     own_regressors: Floats
     filled: Ints
     included: Bools
@@ -62,7 +63,7 @@ class Ground:
                 controls.outcomes, never, _regressors(controls, shared), transform
             )
         outcomes = _adjusted(controls, self.responses, shared)
-        pool = Pool(outcomes, np.ones(outcomes.shape, bool), np.ones(len(outcomes), bool))
+        pool = Pool(outcomes, controls.clean, np.ones(len(outcomes), bool))
         self.prospect = Prospect(pool, length, seasons, transform, level)
         self.controls = controls.of(self.prospect.now.window.controls)
 

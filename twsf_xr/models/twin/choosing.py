@@ -5,15 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from twsf_xr.models.past_errors import ROUNDING
-from twsf_xr.models.twin.comparison import (
-    Comparison,
-    TwinSettings,
-    UsualVariance,
-    Window,
-    typical,
-)
+from twsf_xr.models.twin.comparison import Comparison, typical
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.variogram import Variogram
+from twsf_xr.models.twin.window import TwinSettings, UsualVariance, Window
 from twsf_xr.models.untreated.common_path import Seasons, common_steps, cycles_in
 from twsf_xr.models.untreated.outliers import FAR, Outliers, typical_sizes
 from twsf_xr.models.untreated.scales import Scale, is_signed, least_size

@@ -3,20 +3,16 @@
 A twin is the weighted controls, plus the weighted past of the unit's gap from them.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.ridge import Ridge
-from twsf_xr.models.twin.variogram import TimeWeights, Variogram, fill_by_kriging, time_weights
-from twsf_xr.models.untreated.common_path import bridged_steps
-from twsf_xr.models.untreated.outliers import Outliers
-from twsf_xr.models.untreated.scales import Scale
+from twsf_xr.models.twin.variogram import time_weights
+from twsf_xr.models.twin.window import Past, TwinSettings, Window
 from twsf_xr.numerics.arrays import Floats, Ints, fading, or_zero, ratio, squares
-from twsf_xr.numerics.gaps import interpolate
 
 # Units change how they move together, so an innovation's weight halves in this many periods.
 HALF_LIFE = 30
@@ -25,32 +21,9 @@ HALF_LIFE = 30
 PRIOR_INNOVATIONS, LEAST_PRIOR = 6, 0.25
 # A control's move counts for at most this many times what nine in ten of them stay within.
 GROSS = 2.0
-
-
-class UsualVariance(NamedTuple):
-    """Of an innovation, by a unit's size."""
-
-    level: float
-    power: float
-    middle: float
-    """The size at which it is ``level``."""
-
-    def shape(self, sizes: Floats) -> Floats:
-        return (0.9 * sizes[:, 0] / self.middle + 0.1) ** self.power
-
-
-@dataclass(frozen=True)
-class TwinSettings:
-    """What ``tuning`` chooses, once for all launches."""
-
-    scale: Scale
-    variogram: Variogram
-    penalty: float
-    usual: UsualVariance
-    outliers: Outliers
-    memory: int
-    """How many periods before a launch are read."""
-    horizon: int
+# A unit wanders if the slow part of its record, over the quick part, is this many times what nine
+# controls in ten stay within. Fewer periods than these cannot show that.
+WANDERS, _LEAST_PERIODS = 1.3, 12
 
 
 class Footprint(NamedTuple):
@@ -79,71 +52,6 @@ class Twin(NamedTuple):
     """How many single wrong values in each unit's past were replaced."""
 
 
-class Past(NamedTuple):
-    """Some units before a launch."""
-
-    outcomes: Floats
-    """With likely values in place of single wrong ones."""
-    mended: Ints
-    sizes: Floats
-    values: Floats
-    """On the working scale, with gaps filled."""
-    stretch: Floats
-    """By what factor filling the gaps widens the error over the horizon."""
-
-
-class Window:
-    """The controls around a launch, on the working scale and with their gaps filled."""
-
-    def __init__(
-        self, pool: Pool, settings: TwinSettings, controls: Ints, launch: int, stop: int
-    ) -> None:
-        self.controls, self.launch, self.stop = controls, launch, stop
-        self.first, self.scale = max(launch - settings.memory, 0), settings.scale
-        self.before, self.leads = launch - self.first, stop - launch
-        self._settings = settings
-        outcomes = pool.outcomes[controls, self.first : stop]
-        self.actual = outcomes[:, self.before :]
-        _, self.sizes, past = self._mended(outcomes[:, : self.before])
-        self._values = values = np.hstack([past, self.scale.forward(self.actual, self.sizes)])
-        self.seen = ~np.isnan(values)
-        if not self.seen.all():
-            gaps = values - self._common
-            past = fill_by_kriging(gaps[:, : self.before], self._time)[0]
-            values = interpolate(np.hstack([past, gaps[:, self.before :]])) + self._common
-        self.past, self.after = values[:, : self.before], values[:, self.before :]
-
-    def read(self, outcomes: Floats) -> Past:
-        """From other units' untreated (unit, time) outcomes."""
-        outcomes, sizes, values = self._mended(seen := outcomes[:, self.first : self.launch])
-        mended, stretch = (np.abs(outcomes - seen) > 0).sum(axis=1), np.ones(len(seen))
-        if np.isnan(values).any():
-            common = self._common[: self.before]
-            gaps, added = fill_by_kriging(values - common, self._time)
-            mean = self._time.errors(len(self._time.ahead)).mean(axis=0, keepdims=True)
-            added /= self._settings.variogram.covariance(mean, mean)[0, 0]
-            values, stretch = gaps + common, np.sqrt(1 + added)
-        return Past(outcomes, mended, sizes, values, stretch)
-
-    @cached_property
-    def _common(self) -> Floats:
-        return np.append(0.0, bridged_steps(self._values, np.diff(self._values)).cumsum())
-
-    @property
-    def _time(self) -> TimeWeights:
-        return time_weights(self._settings.variogram, self.before, self._settings.horizon)
-
-    def _mended(self, past: Floats) -> tuple[Floats, Floats, Floats]:
-        """The outcomes without their wrong values, their sizes, and them on the working scale."""
-        values = self.scale.forward(past, sizes := self.scale.sizes(past))
-        rows, likely = self._settings.outliers.mended(past, values, self.first, self.scale)
-        if rows.size:
-            past = past.copy()
-            past[rows] = likely
-            values = self.scale.forward(past, sizes := self.scale.sizes(past))
-        return past, sizes, values
-
-
 class Comparison:
     def __init__(self, window: Window, settings: TwinSettings) -> None:
         self.window, self.settings, count = window, settings, len(window.controls)
@@ -165,18 +73,50 @@ class Comparison:
 
     def twins(self, outcomes: Floats) -> Twin:
         """Of units that are not among the controls, from their untreated (unit, time) outcomes."""
-        window = self.window
-        _, mended, sizes, past, stretch = window.read(outcomes)
-        innovations = or_zero(self.innovations(past))  # A unit with no past has no twin.
+        past = self.window.read(outcomes)
+        made = self._twins(past)
+        if (rows := np.flatnonzero(_slowness(made.footprint.seen) > self._most_slowness)).size:
+            # The controls have peers that share their drift, and a whole region that adopts has
+            # none. Its twin must start from its latest periods, and will err more.
+            comparison, stretch = self._for_wanderers
+            other = comparison._twins(Past(*(part[rows] for part in past)))  # noqa: SLF001
+            parts = *other[:3], *(stretch * part for part in other.footprint)
+            for whole, part in zip((*made[:3], *made.footprint), parts, strict=True):
+                whole[rows] = part
+        return made
+
+    def _twins(self, past: Past) -> Twin:
+        window, seen = self.window, ~np.isnan(past.outcomes[:, 1:])
+        innovations = or_zero(self.innovations(past.values))  # A unit with no past has no twin.
         weights = self.ridge.weights(innovations)
-        values = past @ self.time.ahead.T + weights @ self._moves
+        values = past.values @ self.time.ahead.T + weights @ self._moves
         values[:, ~window.seen[:, window.before :].any(axis=0)] = np.nan
-        seen = ~np.isnan(outcomes[:, window.first + 1 : window.launch])
-        footprint = self.footprint(innovations, seen, weights, self.settings.usual.shape(sizes))
-        twins, slopes = window.scale.back(values, sizes)
+        footprint = self.footprint(
+            innovations, seen, weights, self.settings.usual.shape(past.sizes)
+        )
+        twins, slopes = window.scale.back(values, past.sizes)
         twins = twins + slopes * self._convexity * footprint.variance[:, None]
-        footprint = Footprint(*((part.T * stretch).T for part in footprint))
-        return Twin(twins, np.broadcast_to(slopes, twins.shape), weights, footprint, mended)
+        footprint = Footprint(*((part.T * past.stretch).T for part in footprint))
+        return Twin(twins, slopes * np.ones_like(twins), weights, footprint, past.mended)
+
+    @cached_property
+    def _most_slowness(self) -> float:
+        if self.window.before < _LEAST_PERIODS or len(self.window.controls) < 2:
+            return np.inf
+        usual = np.sort(_slowness(self._controls_record[0]))
+        return WANDERS * max(float(usual[int(0.9 * (len(usual) - 1))]), 1.0)
+
+    @cached_property
+    def _for_wanderers(self) -> tuple["Comparison", float]:
+        """With more of a random walk; and its error over the leads, in units of this one's."""
+        variogram = self.settings.variogram.wandering()
+        other = Comparison(self.window, replace(self.settings, variogram=variogram))
+        expected, theirs = (
+            each.settings.variogram.of_the_mean(each.time) for each in (self, other)
+        )
+        # What the placebos err beyond the variogram is in every interval already.
+        seen = float(np.mean(self.placebos.mean(axis=1) ** 2))
+        return other, float(np.sqrt(theirs / max(expected, seen)))
 
     def innovations(self, past: Floats) -> Floats:
         return past @ self._whitener
@@ -259,6 +199,11 @@ class Comparison:
         # In a short past the controls may all have lain still by chance.
         seen = typical((own / self._shape)[counted > 0])
         return float(seen + (usual - seen) / (1 + counted.sum()))
+
+
+def _slowness(record: Floats) -> Floats:
+    """It is near one where a twin's innovations are as unforeseeable as its variogram says."""
+    return ratio(squares(record[:, 1]), squares(record[:, 0]))
 
 
 def prior_share(counted: Floats) -> Floats:

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from twsf_xr.models.twin.choosing import MEMORY, tune_twin
-from twsf_xr.models.twin.comparison import Comparison, Footprint, Twin, Window
+from twsf_xr.models.twin.comparison import Comparison, Footprint, Twin
 from twsf_xr.models.twin.placebos import calibrated_errors, fit_error_variogram
 from twsf_xr.models.twin.pool import Pool
+from twsf_xr.models.twin.window import Window
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, Ints
 
 # With fewer, a t distribution has no variance.
 _LEAST_DOF = 3.0
-# A footprint rests on about this many innovations, and its own error widens an interval too.
-_FOOTPRINT_DOF = 60
 
 
 class TwinPaths(NamedTuple):
@@ -99,14 +98,14 @@ class TwinModel:
         transform: str | None,
         memory: int = MEMORY,
     ) -> None:
-        self.pool, self.horizon = pool, horizon
+        self.pool, self.horizon = (pool := pool.without_copies()), horizon
         self.settings, trials = tune_twin(pool, launches, horizon, seasons, transform, memory)
         self.placebos: list[Comparison] = []
         self.placebos = [self.compare(*trial) for trial in trials]
         self.variogram = fit_error_variogram(self.placebos, self.settings.variogram)
         """Of the errors, over their footprints."""
         self.count = _independent(trials, horizon)
-        self.dof = max(self.count * _FOOTPRINT_DOF / (self.count + _FOOTPRINT_DOF), _LEAST_DOF)
+        self.dof = max(self.count, _LEAST_DOF)
 
     def compare(self, controls: Ints, launch: int, stop: int) -> Comparison:
         for made in self.placebos:

@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from twsf_xr.numerics.arrays import Bools, Floats, Ints, spread_out
+from twsf_xr.numerics.arrays import Bools, Floats, Ints, or_zero, spread_out
+
+# Where more than this share of the steps are zero, units may be alike by chance.
+_MOSTLY_STILL = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,23 @@ class Pool:
         kept = np.arange(len(self.allowed)) >= controls
         kept[spread_out(controls, most)] = True
         return Pool(self.outcomes, self.clean & kept[:, None], self.allowed)
+
+    def without_copies(self) -> "Pool":
+        """Of units with the same outcomes, such as those that are always zero, one stays in use.
+
+        Copies would be one another's perfect twins. Among sparse counts they are chance, and stay.
+        """
+        marks = or_zero(self.outcomes) @ np.sin(np.arange(self.periods) ** 2 + 1.0)
+        keys = marks + self.allowed * 1j + np.isfinite(self.outcomes).sum(axis=1) * 2j
+        kept = np.unique(keys, return_index=True)[1]
+        if not 2 < len(kept) < len(keys):
+            return self
+        steps = np.abs(np.diff(self.outcomes[kept]))
+        if (steps == 0).sum() > _MOSTLY_STILL * np.isfinite(steps).sum():
+            return self
+        return Pool(
+            self.outcomes, self.clean & np.isin(np.arange(len(keys)), kept)[:, None], self.allowed
+        )
 
     def serves_until(self, first: int, launch: int) -> Ints:
         """The first time at which each unit is no control, with a past read from ``first``."""

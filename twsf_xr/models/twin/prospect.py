@@ -5,11 +5,12 @@ from scipy.special import stdtr, stdtrit
 
 from twsf_xr.errors import InfeasibleError
 from twsf_xr.models.twin.choosing import placebo_launch
-from twsf_xr.models.twin.comparison import Comparison, Window
+from twsf_xr.models.twin.comparison import Comparison
 from twsf_xr.models.twin.launches import TwinModel
 from twsf_xr.models.twin.placebos import fit_error_variogram, winsorised
 from twsf_xr.models.twin.pool import Pool
 from twsf_xr.models.twin.variogram import time_weights
+from twsf_xr.models.twin.window import Window
 from twsf_xr.models.untreated.common_path import Seasons
 from twsf_xr.numerics.arrays import Floats, spread_out
 
@@ -46,6 +47,7 @@ class Prospect:
         dates = dates[spread_out(len(dates), _DATES)]
         model = TwinModel(pool, dates[-1:], horizon, seasons, transform)
         self.settings = settings = model.settings
+        pool = model.pool
         trials = [placebo_launch(pool, at, horizon, settings.memory) for at in dates.tolist()]
         tried = [model.compare(*trial) for trial in trials if trial] or model.placebos
         serving = pool.allowed & (pool.serves_until(max(end - settings.memory, 0), end) > end)
@@ -57,9 +59,8 @@ class Prospect:
         self.now = Comparison(Window(pool, settings, np.flatnonzero(serving), end, end), settings)
 
         variogram = fit_error_variogram(tried, settings.variogram)
-        errors = time_weights(settings.variogram, self.now.window.before, horizon).errors(horizon)
-        mean = errors.mean(axis=0, keepdims=True)
-        self.error = float(np.sqrt(variogram.covariance(mean, mean)[0, 0]))
+        time = time_weights(settings.variogram, self.now.window.before, horizon)
+        self.error = float(np.sqrt(variogram.of_the_mean(time)))
         """Of the mean over the horizon, for a footprint of variance one."""
         # The coming launch may be as hard as any of these.
         squares = [winsorised(each.placebos).mean(axis=1) ** 2 for each in tried]

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, toeplitz
 
-from twsf_xr.numerics.arrays import Floats, squares
+from twsf_xr.numerics.arrays import Floats, ratio, squares
 
 # The share of a deviation, and of a slope, that is left after one period.
 _DEVIATION_KEPT, _SLOPE_KEPT = 0.6, 0.8
 # The parts that do not wander.
 _PASSING = (0, 1, 4)
+# The share of a random walk that is mixed in for a unit that wanders.
+_WALK = np.array([0, 0, 0.3, 0, 0])
+_FAINT = 1e-9
 
 
 def by_lag(values: Floats) -> Floats:
@@ -44,6 +47,14 @@ class Variogram(NamedTuple):
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Between two sets of weighted sums over the same periods. Each row must sum to zero."""
         return -first @ self.matrix(first.shape[1]) @ second.T
+
+    def of_the_mean(self, time: "TimeWeights") -> float:
+        """The variance of the error that these weights make in the mean over their leads."""
+        mean = time.errors(len(time.ahead)).mean(axis=0, keepdims=True)
+        return float(self.covariance(mean, mean)[0, 0])
+
+    def wandering(self) -> "Variogram":
+        return self._replace(sizes=tuple((1 - _WALK.sum()) * np.array(self.sizes) + _WALK))
 
 
 class TimeWeights(NamedTuple):
@@ -74,6 +85,27 @@ def time_weights(variogram: Variogram, periods: int, leads: int) -> TimeWeights:
     errors = np.vecdot(ahead, 2 * table[periods:] - ahead @ table[:periods])
     passing = sum(variogram.sizes[part] for part in _PASSING) * squares(ahead)
     return TimeWeights(whitener, ahead, np.clip(1 - 2 * passing / errors, 0, 1))
+
+
+def shared_path(values: Floats, variogram: Variogram) -> Floats:
+    """The path that best fits every unit's changes from one seen value to its next.
+
+    Adding up mean steps instead would let the noise on each side of a gap pile up.
+    """
+    periods, (unit, time) = values.shape[1], np.nonzero(~np.isnan(values))
+    same = unit[1:] == unit[:-1]
+    unit, start, end = unit[1:][same], time[:-1][same], time[1:][same]
+    changes = values[unit, end] - values[unit, start]
+    weights = 1 / (variogram.sizes @ parts_at(periods, variogram.cycles))[end - start]
+    own = ratio(np.bincount(unit, weights * changes**2), np.bincount(unit))
+    weights *= ratio(1.0, own + np.median(own) if own.size else own, 1.0)[unit]
+    pairs = np.bincount(start * periods + end, weights, periods**2).reshape(periods, periods)
+    # Where no unit is seen, faint links draw a straight line.
+    links = pairs + _FAINT * (weights.mean() if weights.size else 1) * np.eye(periods, k=1)
+    links += links.T
+    pulls = [np.bincount(at, weights * changes, periods) for at in (end, start)]
+    system = np.diag(links.sum(axis=1)) - links
+    return np.append(0.0, np.linalg.solve(system[1:, 1:], (pulls[0] - pulls[1])[1:]))
 
 
 def fill_by_kriging(gaps: Floats, time: TimeWeights) -> tuple[Floats, Floats]:

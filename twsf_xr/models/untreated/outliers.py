@@ -15,6 +15,8 @@ BEYOND_PEERS = 2.0
 STILL = 0.5
 # Fewer steps than these do not show what is usual.
 _LEAST_STEPS = 6
+# The past before a break is given up only if so many values follow it.
+_LEAST_AFTER_BREAK = 12
 
 
 class Outliers(NamedTuple):
@@ -54,6 +56,20 @@ class Outliers(NamedTuple):
         likely = scale.back(values[rows] - excess, sizes[rows])[0]
         return suspects[rows], np.where(excess == 0, outcomes[rows], likely)
 
+    def before_a_break(self, values: Floats, first: int) -> Bools:
+        """Which ``values`` lie before a unit's last lasting step, such as an opening or a merger.
+
+        They have no single wrong value left, and begin at the period ``first``.
+        """
+        common = self.common[first : first + values.shape[1] - 1]
+        (rows, limits), outdated = self._suspects(values, common), np.zeros(values.shape, bool)
+        if rows.size:
+            following = np.isfinite(values[rows, :0:-1]).cumsum(axis=1)[:, ::-1]
+            breaks = np.abs(np.diff(values[rows]) - common) > limits[rows, None]
+            breaks &= following >= _LEAST_AFTER_BREAK
+            outdated[rows, :-1] = breaks[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+        return outdated
+
     def _suspects(self, values: Floats, common: Floats) -> tuple[Ints, Floats]:
         steps = np.diff(values)
         steps -= common
@@ -77,7 +93,8 @@ class Outliers(NamedTuple):
 def mend(outcomes: Floats, launches: Ints, scale: Scale) -> tuple[Floats, Bools]:
     """A table of controls and donors with its wrong values replaced, and where those were.
 
-    What a donor does at launch, or several do at one date or one age, is an effect and is left.
+    What several donors do at one date or one age is an effect, and so is a donor's only value
+    since its launch. Those are left.
     """
     values, wrong = (
         scale.forward(outcomes, typical_sizes(outcomes, scale)),
@@ -87,8 +104,11 @@ def mend(outcomes: Floats, launches: Ints, scale: Scale) -> tuple[Floats, Bools]
     wrong[rows] = np.abs(likely - outcomes[rows]) > 0
     unit, time = np.nonzero(wrong & (np.arange(outcomes.shape[1]) >= launches[:, None]))
     ages, donors = time - launches[unit], (launches < outcomes.shape[1]).sum()
-    shared = (np.bincount(time)[time] > 1) | (np.bincount(ages)[ages] > 1) | (ages == 0)
-    wrong[unit, time] = ~shared & (donors > 2)
+    shared = (np.bincount(time)[time] > 1) | (np.bincount(ages)[ages] > 1)
+    since_launch = np.isfinite(outcomes[unit]) & (
+        np.arange(values.shape[1]) >= launches[unit, None]
+    )
+    wrong[unit, time] = ~shared & (since_launch.sum(axis=1) > 1) & (donors > 2)
     if not wrong.any():
         return outcomes, wrong
     mended = outcomes.copy()

@@ -77,7 +77,10 @@ def least_size(history: Floats) -> float:
 
 
 def is_signed(history: Floats) -> bool:
-    return bool((history < 0).sum() > _STRAY_NEGATIVES * np.isfinite(history).sum())
+    """Negative values are common, or some unit lies below zero for much of its time."""
+    negatives, counts = (history < 0).sum(axis=1), np.isfinite(history).sum(axis=1)
+    lasting = (negatives > np.maximum(counts / 4, 1)).any()
+    return bool(lasting or negatives.sum() > _STRAY_NEGATIVES * counts.sum())
 
 
 def _multiplies(history: Floats, sizes: Floats) -> bool:
