@@ -9,8 +9,10 @@ from helpers import (
     small_panel,
     with_values,
 )
+from scipy.signal import lfilter
 
 import twsf_xr as tw
+from twsf_xr.models.spread import persistence
 
 ANALYSES = pytest.mark.parametrize("analysis", [tw.forecast, tw.effect])
 
@@ -74,3 +76,9 @@ def test_one_untreated_units_accident_leaves_the_others_alone(times, factor):
     clean, result = (p.twsf.forecast(14).drop_sel(unit="Ashford") for p in (panel, spoilt))
     assert (abs(result.estimate - clean.estimate) < clean.std_error).all()
     assert (result.std_error < 1.5 * clean.std_error).all()
+
+
+def test_noise_on_a_slow_walk_is_not_taken_for_noise_that_persists():
+    noise, steps = np.random.default_rng(0).normal(size=(2, 50, 200))
+    assert persistence(lfilter([1], [1, -0.5], noise)) == pytest.approx(0.5, abs=0.05)
+    assert persistence(noise + 0.7 * steps.cumsum(axis=1)) == 0

@@ -180,3 +180,22 @@ def test_a_unit_that_lies_below_zero_gets_an_effect_too():
     values[-1] -= 1.1 * values[-1].mean()
     found = as_panel(lifted(values, [40] * 8, step), [40] * 8).twsf.effect(4, targets=["u59"])
     assert (found.lower < found.upper).all() and (found.estimate > 0).all()
+
+
+def test_the_donors_own_ups_and_downs_widen_each_lead():
+    steady = lifted(sales(30, 60, noise=0.005, drift=0)[1], [50] * 12, step)
+    swinging = steady.copy()
+    swinging[:12, 50:] *= 1 + 0.05 * np.outer([1, -1] * 6, np.cos(np.pi * np.arange(0.5, 10) / 2))
+    calm, wide = (
+        as_panel(values, [50] * 12).twsf.effect(8, model="launch").std_error[:, 0]
+        for values in (steady, swinging)
+    )
+    assert (wide > 3 * calm).all()
+
+
+def test_a_day_when_the_donors_are_all_but_shut_shows_no_lift():
+    values = lifted(sales(30, 63, noise=0.005, drift=0)[1], [54] * 6, step)
+    values[:20, 0::7] *= 0.01
+    values[:6, 56] *= 2
+    found = as_panel(values, [54] * 6).twsf.effect(7, model="launch", targets=["u25"])
+    assert (np.abs(found.relative - 0.1) < 0.05).all()

@@ -94,3 +94,9 @@ def test_an_outcome_that_only_the_policy_brings_is_forecast_from_the_donors(mode
     found = as_panel(values, STARTS).twsf.forecast(4, model=model)
     assert_allclose(found.estimate, 30, atol=3)
     assert (found.std_error > 0).all()
+
+
+def test_a_trend_in_logs_does_not_run_away():
+    values = sales(20, 60, noise=0.002, drift=0)[1] * np.exp(0.1 * np.arange(60))
+    found = as_panel(values).twsf.forecast(100, state="control", transform="log")
+    assert (found.estimate.max("lead") < 20 * values[:, -1]).all()

@@ -46,3 +46,13 @@ def test_one_wild_last_value_is_flagged(model):
     panel.loc[{"unit": "u20", "time": 99}] *= 3
     flags = panel.twsf.forecast(4, model=model)["flags"]
     assert flags.unit[flags.str.contains("recent jump")].values.tolist() == ["u20"]
+
+
+def test_silence_widens_a_forecast_of_one_period_too():
+    panel = rollout(step).panel
+    silent = panel.where((panel.unit != "u20") | (panel.time < 70))
+    heard, unheard = (
+        p.twsf.forecast(1, state="control", targets=["u20"], interval="prediction").std_error
+        for p in (panel, silent)
+    )
+    assert unheard > 1.3 * heard

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from twsf_xr.intervals.wanted import Uncertainty
 from twsf_xr.numerics.arrays import Floats, diagonal, ratio
 
+# These put a band's width within about a percent.
 _DRAWS = 4096
 _CELLS_AT_ONCE = 1 << 19
 

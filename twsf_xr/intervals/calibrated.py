@@ -12,6 +12,7 @@ from twsf_xr.intervals.terms import ErrorKinds, Terms
 from twsf_xr.intervals.wanted import Estimand, Uncertainty
 from twsf_xr.numerics.arrays import Floats, cut, ratio
 
+# Beyond this, t is as good as normal.
 _MOST_DOF = 1000
 
 

@@ -28,6 +28,7 @@ from twsf_xr.numerics.triangles import Triangles
 from twsf_xr.paper import control
 from twsf_xr.paper.page import page_blocks
 
+# After a longer silence, the rule would run on filled values alone.
 _LONGEST_SILENCE = 7
 
 

@@ -27,8 +27,6 @@ _PERIODS, _LAGS, _RANKS = 200, (4, 7, 14), (2, 3, 6)
 _RULE_PERIODS, _ORIGINS = 24, 12
 # One series is weak evidence, so a weight falls only as its error to this power.
 _SHARPNESS = 6
-# A lift that has never left its level at launch is thought to move by this share of the drift.
-_LEAST_PRIOR = 0.3
 # With fewer, a t distribution has no variance.
 _LEAST_DOF = 3
 
@@ -70,9 +68,8 @@ class ByDate:
         # The twins have drifted since each launch, so a change from the lift at launch is shrunk.
         without = self.others[np.isfinite(self.others[:, times[-1]]) & (weights > 0), times[-1]]
         drift = (len(without) - 1) * without.var() if len(without) > 1 else by_age.covariance.mean()
-        apart, before = ahead[unseen:] - by_age.lift.mean(), series - by_age.lift.mean()
-        score, usual = (float(np.sqrt(ratio(average(x**2), drift, 1e12))) for x in (apart, before))
-        kept, left = kept_share(score, max(usual, _LEAST_PRIOR))
+        apart = ahead[unseen:] - by_age.lift.mean()
+        kept, left = kept_share(float(np.sqrt(ratio(average(apart**2), drift, 1e12))))
         covariance = errors.shared + left * drift + (1 - kept) * by_age.covariance.mean()
         self.curve = Curve(by_age.lift.mean() + kept * apart, covariance)
         self.dof = max(len(series) / (2 * leads), _LEAST_DOF)

@@ -20,8 +20,6 @@ _TRAIT_PRIOR = 0.15
 _SPREADS, _SWEEPS = np.geomspace(1e-4, 1, 32), 3
 # Where the lift is near zero, they are thought to be this share of a twin's error.
 _LEAST_SPREAD = 0.1
-# Beyond that limit, the likelihood falls as this power of the distance.
-_TAIL = 4
 
 
 class Variation(NamedTuple):
@@ -68,7 +66,7 @@ def fit_variation(lifts: Floats, variances: Floats, traits: Floats, size: float)
         left = lifts - traits @ slopes
         left -= np.average(seen - traits @ slopes, weights=weights)
     likelihood = np.logaddexp.reduce(prior + evidence / 2) - np.logaddexp.reduce(prior)
-    likelihood += np.log(kept).sum() * _TAIL - np.log(priors).sum() / 2
+    likelihood -= np.log(priors).sum() / 2
     shown = min(float(posterior(half_cauchy(spreads, least) + evidence / 2) @ spreads), spread)
     return Variation(
         spread, shown, weights * kept / (weights @ kept), slopes, covariance, float(likelihood)

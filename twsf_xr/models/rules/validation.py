@@ -150,9 +150,7 @@ def tune_rule(
         losses.append(loss)
     # Logarithms let every origin count alike, whatever the level was then.
     logs = average(np.log(np.hstack(losses) + 1e-11), axis=0)
-    prior = (
-        np.array([_LESS_LIKELY ** ((c.windows == "page") + (not c.centred)) for c in grid]) / ranks
-    )
+    prior = np.array([_LESS_LIKELY ** ((c.windows == "page") + (not c.centred)) for c in grid])
     shares = prior * np.exp(-_EVIDENCE * np.sqrt(len(backs)) * (logs - logs.min()))
     shares = normalise(shares, settings.averaging)
 

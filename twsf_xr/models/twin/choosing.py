@@ -43,8 +43,6 @@ MARGIN = 1.03
 # Where a mean of logs falls short by more than this, as for small counts, raising it would leave a
 # bias that a total of many units shows. Levels have none.
 MOST_SHORTFALL = 0.02
-# The weight of the error over all leads, beside that in single periods. It is the noisier.
-WHOLE = 0.3
 
 
 def tune_twin(
@@ -130,7 +128,7 @@ def _loss(
         misses.append(missed.ravel())
         means.append(average(missed))
     each, whole = (float(average(np.abs(np.concatenate(x)))) for x in (misses, means))
-    return each ** (1 - WHOLE) * whole**WHOLE
+    return float(np.sqrt(each * whole))
 
 
 def _goal(window: Window, settings: TwinSettings) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ _DEVIATION_KEPT, _SLOPE_KEPT = 0.6, 0.8
 _PASSING = (0, 1, 4)
 # The share of a random walk that is mixed in for a unit that wanders.
 _WALK = np.array([0, 0, 0.3, 0, 0])
+# A link this weak, beside the usual one, matters only where there is no other.
 _FAINT = 1e-9
 
 

@@ -18,7 +18,9 @@ from twsf_xr.numerics.ranks import resolve_rank
 from twsf_xr.paper.time_rule import TimeRule, fit_time_rule
 from twsf_xr.paper.treated import TreatedEstimator, treated_estimator
 
+# Fewer outcomes than these cannot place a target among the donors.
 _LEAST_SEEN = 3
+# A rule learns no more from further donors.
 _TRAINING_DONORS = 256
 
 

@@ -9,6 +9,7 @@ from twsf_xr.models.twsf.fit import Matched, TwsfFit
 from twsf_xr.numerics.arrays import Floats, ratio, squares
 from twsf_xr.numerics.ranks import noise_edge
 
+# A spectrum hardly changes with more windows than these.
 _MOST_EXAMPLES = 5000
 
 

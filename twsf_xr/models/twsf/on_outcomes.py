@@ -13,8 +13,12 @@ from twsf_xr.models.spread import persistence
 from twsf_xr.models.twsf.fit import TwsfFit
 from twsf_xr.numerics.arrays import Floats, Ints, fading, from_starts, ratio, spread_out, squares
 
+# Past errors come from so many donors and origins. More would add time, and change little.
 _HINDCAST_DONORS, _HINDCAST_ORIGINS = 64, 48
-_LEAST_EARLIER, _LEAST_MISFIT = 3, 1e-3
+# A launch tests a twin only if so many donors had the policy by then.
+_LEAST_EARLIER = 3
+# A misfit before adoption counts as at least this share of those after it.
+_LEAST_MISFIT = 1e-3
 # All twins are made of the same donors, whose noise cancels among the donors but not among targets.
 _THROUGH_DONORS = 0.1
 

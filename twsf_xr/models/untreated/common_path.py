@@ -68,9 +68,9 @@ def cycles_in(steps: Floats, seasons: Seasons) -> tuple[int, ...]:
 
 def yearly_path(
     steps: Floats, seasons: Seasons, cycles: tuple[int, ...], horizon: int
-) -> tuple[Floats, float, float]:
-    """What earlier years did at each time, through the horizon; how much to expect; the year."""
-    best = np.zeros(len(steps) + 1 + horizon), 0.0, 0.0
+) -> tuple[Floats, float]:
+    """What earlier years did at each time, through the horizon, and how much of it to expect."""
+    best = np.zeros(len(steps) + 1 + horizon), 0.0
     for year in (seasons.year,) if seasons.dated else _USUAL_YEARS:
         if not 0 < year <= len(steps):
             continue
@@ -94,5 +94,5 @@ def yearly_path(
             correlation = (count * correlation + _PRIOR_PERIODS / 2) / (count + _PRIOR_PERIODS)
         elif correlation * np.sqrt(count) < 2.5:
             continue
-        best = np.append(0.0, np.cumsum(earlier)), float(np.clip(1.5 * correlation, 0, 1)), year
+        best = np.append(0.0, np.cumsum(earlier)), float(np.clip(1.5 * correlation, 0, 1))
     return best

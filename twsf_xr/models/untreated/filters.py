@@ -42,9 +42,7 @@ class Filters:
         steps = np.diff(values)
         self.cycles = common_path.cycles_in(steps, seasons)
         shared = common_path.bridged_steps(values, steps)
-        self.last_year, share, self.year = common_path.yearly_path(
-            shared, seasons, self.cycles, leads
-        )
+        self.last_year, share = common_path.yearly_path(shared, seasons, self.cycles, leads)
         self.yearly, self.common = share * self.last_year, np.append(0.0, np.cumsum(shared))
         self._at: dict[int, tuple[Floats, Floats]] = {}
         self._choose_smoothers(values, horizon)

@@ -201,13 +201,6 @@ class Untreated:
             record |= {"lags": rule.best.lags, "rank": rule.best.rank}
         return record
 
-    def yearly_swing(self) -> float:
-        """How far the year's own pattern is expected to move a typical unit, over its size."""
-        yearly, sizes = self.filters.yearly, self.sizes
-        swing = yearly[self.periods :] - yearly[max(self.periods - 4, 0) : self.periods].mean()
-        slopes = self.scale.back(self.scale.forward(sizes, sizes), sizes)[1]
-        return float(np.abs(swing).mean() * np.median(slopes / sizes))
-
     def _past_errors(self) -> PastErrors:
         plugged = self.settings.baseline is not None
         rows = self.filters.lately_seen(_PLUGGED_UNITS if plugged else _HINDCAST_UNITS)
