@@ -150,7 +150,10 @@ def tune_rule(
         losses.append(loss)
     # Logarithms let every origin count alike, whatever the level was then.
     logs = average(np.log(np.hstack(losses) + 1e-11), axis=0)
-    prior = np.array([_LESS_LIKELY ** ((c.windows == "page") + (not c.centred)) for c in grid])
+    # A single rule of high rank often explodes on real data, so low ranks are favoured.
+    prior = (
+        np.array([_LESS_LIKELY ** ((c.windows == "page") + (not c.centred)) for c in grid]) / ranks
+    )
     shares = prior * np.exp(-_EVIDENCE * np.sqrt(len(backs)) * (logs - logs.min()))
     shares = normalise(shares, settings.averaging)
 

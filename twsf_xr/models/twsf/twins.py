@@ -139,7 +139,7 @@ def tune_twins(
     losses = np.abs(weights @ post - post).mean(axis=-1)
     # Errors this small are rounding, and must not pass for evidence.
     losses = np.log(ratio(losses, np.abs(post).mean(axis=-1), 1.0) + 1e-11)
-    shares = _shares(losses, averaging)
+    shares = _shares(losses, ranks, averaging)
     # An average of fits keeps each direction by the weight of the ranks that reach it.
     twins = _averaged(factors, scales, shares @ (ranks[:, None] > np.arange(ranks.max())))
     choice = RankChoice(ranks.clip(max=len(factors.values)), np.exp(losses.mean(axis=1)), shares)
@@ -170,11 +170,11 @@ def _held_out_weights(pre: Floats, scales: Floats, ranks: Ints) -> Floats:
     return weights
 
 
-def _shares(losses: Floats, averaging: bool) -> Floats:
-    """A rank loses its share as far as the donors agree that another does better."""
+def _shares(losses: Floats, ranks: Ints, averaging: bool) -> Floats:
+    """Low ranks are favoured, until the donors agree that another does better."""
     donors = losses.shape[1]
     excess = losses - losses[losses.mean(axis=1).argmin()]
-    shares = np.exp(-excess.mean(axis=1))
+    shares = np.exp(-excess.mean(axis=1)) / ranks
     if donors > 1:
         evidence = ratio(excess.mean(axis=1), excess.std(axis=1, ddof=1) / np.sqrt(donors))
         shares *= stdtr(donors - 1, -evidence)
