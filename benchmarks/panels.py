@@ -65,7 +65,7 @@ def untreated_series() -> dict[str, tuple[Series, int]]:
 
 
 def complete_series() -> dict[str, tuple[Series, int]]:
-    """Seven real series with no launch and no gap, each with the length of a usual test."""
+    """Seven public series with no launch and no gap, each with the length of a usual test."""
     planted, claims = untreated_series(), rollout("benefits_end_claims")
     markets = pd.read_csv(DATA / "panels" / "geolift_test_data.csv", parse_dates=["date"])
     markets = markets.pivot(index="date", columns="location", values="Y")
