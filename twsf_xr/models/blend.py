@@ -40,6 +40,7 @@ class Blend(LaunchModel):
             0.0,
             np.append(np.nan, self.lift.losses),
         )
+        self._donor_size = np.median(evidence.untreated.scale.sizes(evidence.donors))
         if outcomes is not None:
             worse, lifted = self._outcomes_over_lifted(outcomes), np.fmin(*self.lift.losses)
             shares = weigh_models(np.array([worse, 1.0]), len(evidence.adopted))
@@ -74,18 +75,31 @@ class Blend(LaunchModel):
         return float(max(at_launch * (ratios.mean() / at_launch) ** share, at_launch))
 
     def _errors(
-        self, outcomes: OnOutcomes, targets: Targets, twin: Forecast, lifted: Forecast
+        self,
+        outcomes: OnOutcomes,
+        targets: Targets,
+        twin: Forecast,
+        lifted: Forecast,
+        wary: bool = False,
     ) -> Floats:
-        """(member, target): the root mean square error of TWSF on the outcomes, and of the lift."""
+        """(member, target): the root mean square error of TWSF on the outcomes, and of the lift.
+
+        If ``wary``, a target unlike the donors in size may be further from the lift.
+        """
         untreated, outlook = self.evidence.untreated, targets.untreated
         alone = np.square(twin.scales[0]) * outcomes.spreads[0].variances  # type: ignore[arg-type]
         both = outlook.scale**2 * untreated.spread.variances
         both = both + self.lift.base(outlook.mean) ** 2 * self.lift.variances
+        # An effect may grow with a unit's size or not, whichever the donors suggest.
+        sizes = ratio(np.abs(twin.outcomes).mean(axis=1, keepdims=True), self._donor_size, 1.0)
+        unlike = (
+            np.maximum(ratio(1.0, sizes, 1.0) if self.lift.multiplies else sizes, 1) if wary else 1
+        )
         # Where the two disagree by more than the lift can err, the rest is TWSF's error.
         running = (targets.ages >= 0) & (
             targets.durations is None or targets.ages < targets.durations
         )
-        apart = ((twin.outcomes - lifted.outcomes) * running) ** 2 - _REACH**2 * both
+        apart = ((twin.outcomes - lifted.outcomes) * running) ** 2 - (_REACH * unlike) ** 2 * both
         return np.sqrt([np.maximum(alone.mean(axis=1), apart.mean(axis=1)), both.mean(axis=1)])
 
     @property
@@ -105,7 +119,7 @@ class Blend(LaunchModel):
 
         # Each target falls back on whichever member it has the history for.
         twin = self.outcomes.forecast(targets)
-        drifted = ratio(*self._errors(self.outcomes, targets, twin, lifted))
+        drifted = ratio(*self._errors(self.outcomes, targets, twin, lifted, wary=True))
         sound = (drifted <= DRIFT) & (twin.faults is None or twin.faults == "")
         weight = np.where(unheard, 1.0, self.by_outcomes * sound)[:, None]
         leading = weight[:, 0] >= 0.5
