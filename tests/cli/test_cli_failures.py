@@ -4,11 +4,14 @@ import socket
 import sys
 from pathlib import Path
 
+import dask
 import pandas as pd
 import pytest
 from cli_helpers import COLUMNS, PAPER_FLAGS, READ, failure, run, success, write_sales
 
 import twsf_xr as tw
+from twsf_xr import TwsfError
+from twsf_xr.cli.running import connected
 
 FORECAST = f"forecast {READ} --horizon 3 {PAPER_FLAGS}"
 
@@ -155,3 +158,11 @@ def test_characters_that_no_font_has_are_one_warning():
     write_sales({8: name})
     (line,) = success(f"{FORECAST} --targets {name} --plot a.png").stderr.splitlines()[:-1]
     assert "No installed font" in line
+
+
+def test_a_malformed_address_does_not_become_dasks_default():
+    before = dask.config.get("scheduler", None)
+    with pytest.raises(TwsfError) as caught, connected("tcp://127.0.0.1:port", timeout=0.2):
+        pass
+    assert dask.config.get("scheduler", None) == before
+    assert "Cannot reach" in str(caught.value)

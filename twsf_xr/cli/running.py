@@ -68,6 +68,8 @@ def connected(scheduler: str | None = None, timeout: float = 10) -> Iterator[Any
         for each in logs:
             each.setLevel(logging.CRITICAL + 1)
         try:
+            # A client with a malformed address would stay dask's default, so try it first.
+            Client(scheduler, timeout=timeout, set_as_default=False).close()
             client = Client(scheduler, timeout=timeout)
         except (OSError, ValueError) as error:
             raise TwsfError(
